@@ -1,0 +1,60 @@
+"""The one exception for bad input, the one warning for doubtful results, and checks that raise."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the mend."""
+
+
+class ResultWarning(UserWarning):
+    """A result that is unconverged, limited by the grid, or outside the theory's assumptions."""
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest match."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f" Choose from: {', '.join(names)}." if names else " It takes none."
+    return InputError(f"Unknown {kind} {given!r}.{hint}{choices}")
+
+
+def require_choice(kind: str, given: object, known: Iterable[str]) -> None:
+    names = list(known)
+    if given not in names:
+        raise unknown(kind, given, names)
+
+
+def require_finite(**values: object) -> None:
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, not {value!r}.")
+
+
+def require_positive(**values: float) -> None:
+    """Also bounds the magnitude, so that squares and ratios of inputs stay representable."""
+    require_finite(**values)
+    for name, value in values.items():
+        if value <= 0:
+            raise InputError(f"{name} must be positive, not {value!r}.")
+        if not 1e-30 <= value <= 1e30:
+            raise InputError(f"{name} = {value!r} is out of range: choose units that bring it nearer to 1.")
+
+
+def require_nonnegative(**values: float) -> None:
+    require_finite(**values)
+    for name, value in values.items():
+        if value < 0:
+            raise InputError(f"{name} must not be negative, but is {value!r}.")
+
+
+def require_integer(minimum: int | None = None, **values: object) -> None:
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            raise InputError(f"{name} must be a whole number, not {value!r}.")
+        if minimum is not None and int(value) < minimum:
+            raise InputError(f"{name} must be at least {minimum}, not {value}.")

@@ -1,0 +1,1 @@
+"""The projected Hamiltonian: one-body dispersions, and the direct and exchange kernels."""

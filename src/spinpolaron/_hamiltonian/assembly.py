@@ -1,0 +1,85 @@
+"""From a sampled band and an interaction to the fastest kernel that the band's structure allows."""
+
+import numpy as np
+from scipy.special import gammaincc
+
+from spinpolaron._errors import InputError
+from spinpolaron._hamiltonian.kernel import Kernel, StoredKernel
+from spinpolaron._hamiltonian.landau_kernel import LandauKernel
+from spinpolaron._hamiltonian.orbital_kernel import OrbitalKernel
+from spinpolaron._hamiltonian.table_kernel import TableKernel
+from spinpolaron._lattice import Grid
+from spinpolaron._quadrature import gauss_panels
+from spinpolaron._resources import COMPLEX_BYTES, memory_budget
+from spinpolaron._typing import Array
+from spinpolaron._units import Units
+from spinpolaron.bands._landau_sample import LandauSample
+from spinpolaron.bands._orbital_sample import OrbitalSample
+from spinpolaron.bands._plane_wave_sample import PlaneWaveSample
+from spinpolaron.bands._sample import Sample
+from spinpolaron.interactions import Hubbard, Interaction
+
+# Stored blocks cost N per entry, and are the quicker while N is below what a structured kernel costs.
+_COST_OF_A_CONVOLUTION = 110
+_COST_OF_A_STENCIL = 400
+_SHARE_OF_MEMORY_FOR_BLOCKS = 0.5
+
+
+def transfer_weights(sample: Sample, interaction: Interaction, units: Units) -> Array:
+    """V(Q+G) / A, [Q, G]. The term q = 0 counts only the total charge, and is left out."""
+    transfers = sample.transfers
+    used = transfers.inside & (transfers.lengths > 0)
+    weights = np.zeros(used.shape)
+    weights[used] = interaction._potential(transfers.lengths[used], units) / sample.grid.area
+    return weights
+
+
+def orbital_couplings(sample: OrbitalSample, interaction: Interaction, units: Units) -> Array:
+    size, orbitals = sample.vectors.shape
+    if isinstance(interaction, Hubbard):
+        return np.tile(np.eye(orbitals, dtype=complex) * interaction.u / size, (size, 1, 1))
+    if sample.orbital_width is None:
+        raise InputError(
+            f"{interaction.name} diverges on point orbitals. Give the band an orbital_width, the standard "
+            f"deviation of each orbital's Gaussian density (the lattice spacing is "
+            f"{sample.grid.lattice.spacing:.3g}), or use hubbard."
+        )
+    factors = sample.orbital_factors()
+    return (factors * transfer_weights(sample, interaction, units)[..., None]).mT @ factors.conj()
+
+
+def assemble_kernel(sample: Sample, interaction: Interaction, units: Units) -> Kernel:
+    budget = _SHARE_OF_MEMORY_FOR_BLOCKS * memory_budget()
+    kernel: Kernel
+    if isinstance(sample, LandauSample):
+        kernel = LandauKernel(sample, transfer_weights(sample, interaction, units))
+        cost = _COST_OF_A_CONVOLUTION if sample.modulation.uniform else _COST_OF_A_STENCIL
+    elif isinstance(sample, OrbitalSample):
+        couplings = orbital_couplings(sample, interaction, units)
+        kernel = OrbitalKernel(sample, couplings)
+        cost = _COST_OF_A_CONVOLUTION * np.count_nonzero(couplings.any(axis=0))
+    else:
+        assert isinstance(sample, PlaneWaveSample)
+        return StoredKernel(TableKernel(sample, transfer_weights(sample, interaction, units)), budget)
+    size = sample.grid.size
+    fits = COMPLEX_BYTES * kernel.half * size**2 < budget
+    return StoredKernel(kernel, budget) if size < cost and fits else kernel
+
+
+def zero_transfer_energy(grid: Grid, interaction: Interaction, units: Units) -> float:
+    """What q = 0 adds to eps_F, chosen so that a charge does not feel its periodic images.
+
+    It is the integral of V minus its sum over the other q (Ewald's construction), under a smooth window.
+    It cancels in every binding energy, and matters only for the gap.
+    """
+    if isinstance(interaction, Hubbard):
+        return 0.0
+    scale = 14 / grid.torus.spacing
+
+    def windowed(q: Array) -> Array:
+        return interaction._potential(q, units) * gammaincc(3, (q / scale) ** 2)
+
+    q, weights = gauss_panels(np.concatenate([[0], 7 * scale * 0.5 ** np.arange(24, -1, -1)]), 20)
+    steps = grid.torus.reciprocal
+    total = windowed(steps.lengths(steps.points(7 * scale)[1:])).sum() / grid.area
+    return float(weights @ (q * windowed(q)) / (2 * np.pi) - total) / 2

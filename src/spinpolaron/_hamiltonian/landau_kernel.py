@@ -1,0 +1,109 @@
+"""Exchange in a Landau level or an ideal band, in memory of order N^2.
+
+Stripped of its pair factor, a diagonal P[k, k+Q] has Fourier components that belong to the magnetic
+translations tau_u, u = Q + G. A Landau level multiplies each by a number. An ideal band also couples u to
+u - D for reciprocal vectors D, with a strength that falls like exp(-B D^2 / 8):
+
+    S_D(u) = eta_D exp(2 pi i D^Q) sum_p c_D(p) exp(-i pi p^D) exp(2 pi i p^u)
+    c_D(p) = F(p) F(p+D) sum_G V(p+G)/A K_G conj(K_{G-D}),     F the level's form factor.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from spinpolaron._hamiltonian.fourier import GridFourier
+from spinpolaron._hamiltonian.kernel import FormFactorKernel
+from spinpolaron._lattice import wedge
+from spinpolaron._resources import COMPLEX_BYTES, require_memory
+from spinpolaron._typing import Array
+from spinpolaron._weierstrass import parity
+from spinpolaron.bands._landau_sample import LandauSample, level_form_factor
+
+_WEAKEST_COUPLING = 1e-11
+
+
+class LandauKernel(FormFactorKernel):
+    sample: LandauSample
+
+    def __init__(self, sample: LandauSample, weights: Array) -> None:
+        super().__init__(sample, weights)
+        self._fourier = GridFourier(self.grid.shape)
+        self._tables: dict[tuple[int, int], Array] = {}
+        self._shifts, self._couplings = self._couplings_by_shift()
+        require_memory(COMPLEX_BYTES * self.half * self.grid.size * len(self._shifts), "The exchange kernel")
+
+    def _couplings_by_shift(self) -> tuple[Array, Array]:
+        """One of each pair +-D that matters, and eta_D c_D(p) exp(-i pi p^D) on a box of grid steps p."""
+        sample, reciprocal = self.sample, self.grid.lattice.reciprocal
+        level, modulation = sample.level_transfers, sample.modulation
+        steps = np.rint(level.reduced[level.inside] * self.grid.shape).astype(int)
+        reach = np.abs(steps).max(axis=0)
+        differences = sample.transfers.shifts[:, None] - level.shifts
+        radius = 0 if modulation.uniform else 2 * level.lengths[level.inside].max()
+        floor = _WEAKEST_COUPLING * sample.norms.min() / sample.norms.max()
+
+        def form_factor(reduced: Array) -> Array:
+            return level_form_factor(sample.level, sample.b * reciprocal.lengths(reduced) ** 2 / 2)
+
+        shifts, boxes = [], []
+        for shift in reciprocal.points(radius):
+            if tuple(shift) < (0, 0):
+                continue
+            screened = self.weights @ (modulation.at(differences) * modulation.at(differences - shift).conj())
+            phases = parity(shift) * np.exp(-1j * np.pi * sample.sense * wedge(level.reduced, shift))
+            box = np.zeros(2 * reach + 1, dtype=complex)
+            values = form_factor(level.reduced) * form_factor(level.reduced + shift) * screened * phases
+            box[tuple((steps + reach).T)] = values[level.inside]
+            if not boxes or np.abs(box).sum() > floor * np.abs(boxes[0]).sum():
+                shifts.append(shift)
+                boxes.append(box)
+        return np.array(shifts), np.array(boxes)
+
+    def _table(self, momenta: slice) -> Array:
+        """S_D / 2 for D = 0 and S_D otherwise, [Q, Fourier index, D]."""
+        key = (momenta.start, momenta.stop)
+        if key not in self._tables:
+            sense, (rows, columns) = self.sample.sense, self.grid.shape
+            pairs = self.grid.centered[momenta]
+
+            def transform(axis: int, offset: float) -> Array:
+                side, width = self.grid.shape[axis], self._couplings.shape[1 + axis]
+                return np.exp(2j * np.pi * np.outer(np.arange(side) + offset, np.arange(width) - width // 2) / side)
+
+            table = np.empty((len(pairs), rows, columns, len(self._shifts)), dtype=complex)
+            for first in np.unique(pairs[:, 0]):
+                halfway = np.ascontiguousarray(np.moveaxis(self._couplings @ transform(1, -sense * first).T, 0, -1))
+                for index in np.flatnonzero(pairs[:, 0] == first):
+                    table[index] = np.tensordot(transform(0, sense * pairs[index, 1]), halfway, axes=1)
+            table *= np.exp(2j * np.pi * sense * wedge(self._shifts, pairs[:, None]))[:, None, None]
+            table[..., 0] /= 2
+            self._tables[key] = table.reshape(len(pairs), self.grid.size, -1)
+        return self._tables[key]
+
+    @cached_property
+    def _targets(self) -> Array:
+        """Where D takes each Fourier index, for the Q of a whole slab laid end to end."""
+        moves = self.sample.sense * self._shifts[:, ::-1] * (-1, 1)
+        targets = self.grid.index(self.grid.pairs[:, None] + moves)
+        return (self.grid.size * np.arange(self.grid.shape[1])[:, None, None] + targets).astype(np.int32).ravel()
+
+    def _couple(self, table: Array, spectrum: Array) -> Array:
+        rows = table.shape[0] * table.shape[1]
+        starts = np.arange(rows + 1, dtype=np.int32) * np.int32(len(self._shifts))
+        stencil = csr_array((table.ravel(), self._targets[: table.size], starts), shape=(rows, rows))
+        flat = spectrum.reshape(rows, -1)
+        # The table holds half of a Hermitian matrix, transposed.
+        return (stencil.T @ flat + (stencil @ flat.conj()).conj()).reshape(spectrum.shape)
+
+    def exchange(self, momenta: slice, diagonals: Array) -> Array:
+        factors, table = self.sample.pair_factors[momenta, :, None], self._table(momenta)
+        spectrum = self._fourier.forward(factors.conj() * diagonals)
+        if len(self._shifts) == 1:
+            spectrum *= 2 * table.real
+        else:
+            spectrum = self._couple(table, spectrum)
+        result = self._fourier.inverse(spectrum)
+        result *= factors
+        return result

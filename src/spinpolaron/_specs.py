@@ -1,0 +1,112 @@
+"""Models as text: `name:key=value,key=value`, whose keys are the fields of a dataclass."""
+
+import dataclasses
+import hashlib
+import types
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from spinpolaron._errors import InputError, unknown
+
+T = TypeVar("T")
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class Model:
+    """A dataclass of physical parameters, which results record."""
+
+    name: ClassVar[str]
+
+    def describe(self) -> dict[str, Any]:
+        """The name and the parameters as plain JSON values. Arrays stand as digests, functions by name."""
+        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        return {"name": self.name} | {f.name: plain(getattr(self, f.name)) for f in fields if f.init}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.describe()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray):
+        if value.size <= 16:
+            return plain(value.tolist())
+        return "sha256:" + hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if callable(value):
+        return f"function {getattr(value, '__qualname__', type(value).__name__)}"
+    return str(value)
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    name, _, rest = spec.partition(":")
+    return name.strip().lower(), split_parameters(rest, spec)
+
+
+def split_parameters(text: str, spec: str) -> dict[str, str]:
+    parameters: dict[str, str] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals:
+            hint = " Write decimals with a point, not a comma." if key[:1].isdigit() else ""
+            raise InputError(f"Cannot read {item.strip()!r} in {spec!r}: expected key=value.{hint}")
+        if key in parameters:
+            raise InputError(f"The key {key!r} is given twice in {spec!r}.")
+        parameters[key] = value
+    return parameters
+
+
+def from_spec(kind: str, registry: Mapping[str, Callable[..., T]], spec: str | Mapping[str, Any]) -> T:
+    """Build a model from its text, or from a mapping like the one that `describe` returns."""
+    parameters: dict[str, Any]
+    if isinstance(spec, str):
+        name, parameters = split_spec(spec)
+    elif isinstance(spec, Mapping):
+        parameters = dict(spec)
+        name = parameters.pop("name", "")
+    else:
+        raise InputError(f"Expected a {kind} or its name, not {spec!r}.")
+    if name not in registry:
+        raise unknown(kind, name, registry)
+    return build(registry[name], name, parameters)
+
+
+def build(model: Any, name: str, parameters: Mapping[str, Any]) -> Any:
+    """Call a dataclass with parameters whose text is converted to the fields' types."""
+    fields = {field.name: field for field in dataclasses.fields(model) if field.init}
+    for key in parameters:
+        if key not in fields:
+            raise unknown(f"{name} key", key, fields)
+    for key, field in fields.items():
+        required = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+        if required and key not in parameters:
+            raise InputError(f"{name} needs {key}: write {name}:{key}=VALUE.")
+    hints = typing.get_type_hints(model)
+    return model(**{key: _convert(key, value, hints[key]) for key, value in parameters.items()})
+
+
+def _convert(key: str, value: Any, hint: Any) -> Any:
+    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    allowed = typing.get_args(hint) if is_union else (hint,)
+    if not isinstance(value, str) or str in allowed:
+        return value
+    try:
+        if bool in allowed:
+            return _BOOLEANS[value.lower()]
+        if float in allowed:
+            return float(value)
+        if int in allowed:
+            return int(value)
+    except (KeyError, ValueError):
+        wanted = "true or false" if bool in allowed else "a number" if float in allowed else "a whole number"
+        hint = " Write decimals with a point, not a comma." if "," in value else ""
+        raise InputError(f"{key} must be {wanted}, not {value!r}.{hint}") from None
+    return value

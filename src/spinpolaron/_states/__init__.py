@@ -1,0 +1,1 @@
+"""Geminal states: their energy and gradient, and the closed forms."""

@@ -1,0 +1,54 @@
+"""The ideal band that is closest to a given Berry curvature."""
+
+import warnings
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from spinpolaron._errors import InputError, ResultWarning
+from spinpolaron._lattice import Grid, Lattice, grid_shape
+from spinpolaron._typing import Array
+from spinpolaron._units import HBAR_OVER_E
+from spinpolaron.bands._landau import MagneticBand
+
+Ideal = TypeVar("Ideal", bound=MagneticBand)
+
+# Harmonic G of the weight reaches the curvature damped by exp(-B G^2 / 4). Past this exponent it is unseen.
+_DAMPING_REACH = 8.0
+# Among bands that fit equally well, prefer the one with the weakest modulation.
+_RIDGE = 1e-5
+
+
+def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Lattice, physical: bool) -> Ideal:
+    if curvature.ndim != 2 or not np.isfinite(curvature).all():
+        raise InputError("curvature must be a finite array of shape (N1, N2).")
+    if lattice.handedness < 0:
+        raise InputError("The lattice must be right-handed: swap a1 with a2, and transpose the curvature.")
+    b = lattice.area / (2 * np.pi)
+    chern = curvature.mean() / b
+    if abs(abs(chern) - 1) > 0.05:
+        raise InputError(f"The curvature integrates to C = {chern:.3g}, but an ideal band has |C| = 1.")
+    first, second = np.linalg.norm(lattice.vectors, axis=1)
+    fixed = {
+        "aspect": float(second / first),
+        "angle": float(np.degrees(np.arccos(lattice.vectors[0] @ lattice.vectors[1] / (first * second)))),
+        "chern": round(chern),
+    } | ({"tesla": HBAR_OVER_E / b} if physical else {"magnetic_length": float(np.sqrt(b))})
+    shells = lattice.reciprocal.points(np.sqrt(4 * _DAMPING_REACH / b)).tolist()
+    waves = [(m1, m2) for m1, m2 in shells if (m1, m2) > (0, 0)]
+    momenta = Grid(model(**fixed).lattice, grid_shape(curvature.shape)).momenta
+
+    def band(parameters: Array) -> Ideal:
+        return model(**fixed, harmonics=dict(zip(waves, parameters.view(complex).tolist(), strict=True)))
+
+    def misfit(parameters: Array) -> Array:
+        difference = (band(parameters).berry_curvature(momenta) - curvature.ravel()) / b
+        return np.concatenate([difference / np.sqrt(curvature.size), _RIDGE * parameters])
+
+    fit = least_squares(misfit, np.zeros(2 * len(waves)), bounds=(-6, 6))
+    if (error := float(np.linalg.norm(fit.fun[: curvature.size]))) > 0.01:
+        message = f"No ideal band has this curvature: the closest misses it by {error:.1%} of its mean (rms)."
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return band(fit.x)

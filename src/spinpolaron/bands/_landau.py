@@ -1,0 +1,209 @@
+"""Landau levels, and the ideal bands that a periodic magnetic field makes of the lowest one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinpolaron._errors import InputError, require_finite, require_integer, require_positive
+from spinpolaron._lattice import Grid, Lattice, integer_box
+from spinpolaron._typing import Array
+from spinpolaron._units import HBAR_OVER_E, MEV_NM, REDUCED, Units
+from spinpolaron.bands._base import Band
+from spinpolaron.bands._landau_sample import LandauSample, Modulation, lowest_level_functions
+
+_HIGHEST_LEVEL = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class MagneticBand(Band):
+    """A band with one flux quantum in each cell, of area 2 pi l_B^2.
+
+    `magnetic_length` is l_B in reduced units (default 1). `tesla` gives the field in its place, and makes
+    the units meV and nm. a1 lies along x; a2 is `aspect` times as long, at `angle` degrees from it.
+    `chern` = +1 is the time-reversed band.
+    """
+
+    magnetic_length: float | None = None
+    tesla: float | None = None
+    aspect: float = 1.0
+    angle: float = 60.0
+    chern: int = -1
+
+    def __post_init__(self) -> None:
+        if self.tesla is None:
+            if self.magnetic_length is None:
+                object.__setattr__(self, "magnetic_length", 1.0)
+            require_positive(magnetic_length=self.magnetic_length)  # type: ignore[arg-type]
+        elif self.magnetic_length is not None:
+            raise InputError("Give either magnetic_length or tesla, not both: each fixes the other.")
+        else:
+            require_positive(tesla=self.tesla)
+        require_finite(aspect=self.aspect, angle=self.angle)
+        if not (0.1 <= self.aspect <= 10 and 10 <= self.angle <= 170):
+            raise InputError("aspect must lie between 0.1 and 10, and angle between 10 and 170 degrees.")
+        if self.chern not in (-1, 1):
+            raise InputError(f"chern must be -1 or 1, not {self.chern!r}.")
+
+    @property
+    def units(self) -> Units:
+        return REDUCED if self.tesla is None else MEV_NM
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        b = HBAR_OVER_E / self.tesla if self.tesla else (self.magnetic_length or 1.0) ** 2
+        angle = np.radians(self.angle)
+        shape = np.array([[1, 0], [self.aspect * np.cos(angle), self.aspect * np.sin(angle)]])
+        return Lattice(shape * np.sqrt(2 * np.pi * b / shape[1, 1]))
+
+    @property
+    def _level(self) -> int:
+        return 0
+
+    @property
+    def _potential(self) -> dict[tuple[int, int], complex]:
+        """The Fourier coefficients of Q(r)."""
+        return {}
+
+    def _potential_at(self, coordinates: Array) -> Array:
+        values = np.zeros(coordinates.shape[:-1])
+        for wave, coefficient in self._potential.items():
+            values += (coefficient * np.exp(2j * np.pi * coordinates @ wave)).real
+        return values
+
+    @cached_property
+    def _modulation(self) -> Modulation:
+        if not self._potential:
+            return Modulation(self.lattice, np.zeros((1, 2), dtype=int), np.ones(1))
+        for side in (32, 64, 128, 256):
+            potential = self._potential_at(np.moveaxis(np.indices((side, side)) / side, 0, -1))
+            spectrum = np.fft.fft2(np.exp((potential - potential.max()) / 2))
+            waves = integer_box(side // 2 - 1, side // 2 - 1)
+            coefficients = spectrum[tuple(waves.T)] / spectrum[0, 0]
+            kept = np.abs(coefficients) > 1e-14
+            reach = max(np.abs(waves[kept]).max(), np.abs(list(self._potential)).max())
+            if reach < 0.4 * side:
+                return Modulation(self.lattice, waves[kept], coefficients[kept])
+        raise InputError("The ideal band's modulation is too sharp to resolve: reduce gamma or the harmonics.")
+
+    def _sample(self, grid: Grid) -> LandauSample:
+        return LandauSample(
+            grid=grid,
+            energies=np.zeros(grid.size),
+            chern=self.chern,
+            modulation=self._modulation,
+            level=self._level,
+        )
+
+    def _norm(self, momenta: ArrayLike) -> Array:
+        return self._modulation.norm(-self.chern * self.lattice.reciprocal.coordinates(np.asarray(momenta)))
+
+    def beta(self, momenta: ArrayLike) -> Array:
+        """beta = ln K(k) at Cartesian momenta of shape (..., 2)."""
+        return np.log(self._norm(momenta)[0])
+
+    def berry_curvature(self, momenta: ArrayLike) -> Array:
+        """Omega = C (B + laplacian(beta) / 2) at Cartesian momenta."""
+        norm, along_x, along_y, laplacian = self._norm(momenta)
+        variation = (laplacian / norm - (along_x**2 + along_y**2) / norm**2) / 2
+        return self.chern * (self.lattice.area / (2 * np.pi) + variation)
+
+    def quantum_metric(self, momenta: ArrayLike) -> Array:
+        """g = (level + 1/2) |Omega| times the unit matrix, shape (..., 2, 2)."""
+        return (self._level + 0.5) * np.abs(self.berry_curvature(momenta))[..., None, None] * np.eye(2)
+
+    def wavefunction(self, momenta: ArrayLike, positions: ArrayLike) -> Array:
+        """phi_k(r) in the symmetric gauge, with mean square 1. The Cartesian arguments broadcast."""
+        if self._level:
+            raise InputError("Wavefunctions are given for the lowest Landau level only: use level=0.")
+        momenta, positions = np.broadcast_arrays(np.asarray(momenta, float), np.asarray(positions, float))
+
+        def unscaled(k: Array, r: Array) -> Array:
+            lowest = lowest_level_functions(self.lattice, -self.chern * k, r)[0]
+            weight = np.exp(self._potential_at(self.lattice.coordinates(r)) / 4 - self.beta(k) / 2)
+            return (lowest if self.chern < 0 else lowest.conj()) * weight
+
+        cell = Grid(self.lattice, (96, 96)).reduced @ self.lattice.vectors
+        return unscaled(momenta, positions) / np.sqrt(np.mean(np.abs(unscaled(0 * cell, cell)) ** 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LandauLevel(MagneticBand):
+    """Landau level `level` of a parabolic band: lambda_q = L_level(B q^2 / 2) exp(-B q^2 / 4) tau_q."""
+
+    name = "landau"
+    level: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_integer(0, level=self.level)
+        if self.level > _HIGHEST_LEVEL:
+            raise InputError(f"level must be at most {_HIGHEST_LEVEL}, not {self.level}.")
+
+    @property
+    def _level(self) -> int:
+        return self.level
+
+
+@dataclass(frozen=True, kw_only=True)
+class IdealBand(MagneticBand):
+    """The lowest Landau level times exp(Q(r)/4), with Q = sum_G Q_G exp(i G.r).
+
+    `gamma` is Q_G on the shortest G (six on the triangular lattice). `harmonics` adds any others, as
+    {(m1, m2): Q_G} for G = m1 b1 + m2 b2 or as the text "m1 m2 Q_G; ..."; Q_{-G} = conj(Q_G) is implied.
+    """
+
+    name = "ideal"
+    gamma: float = 0.0
+    harmonics: Mapping[tuple[int, int], complex] | str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_finite(gamma=self.gamma)
+        object.__setattr__(self, "harmonics", _read_harmonics(self.harmonics) or None)
+        self._modulation  # noqa: B018  (refuses a modulation that cannot be resolved)
+
+    def describe(self) -> dict[str, Any]:
+        terms = (f"{m1} {m2} {value}" for (m1, m2), value in _read_harmonics(self.harmonics).items())
+        return super().describe() | {"harmonics": "; ".join(terms) or None}
+
+    @cached_property
+    def _potential(self) -> dict[tuple[int, int], complex]:
+        potential: dict[tuple[int, int], complex] = {}
+        for (m1, m2), value in _read_harmonics(self.harmonics).items():
+            if abs(potential.get((m1, m2), value) - value) > 1e-12 * abs(value):
+                raise InputError(f"Q must be real: the harmonics {m1, m2} and {-m1, -m2} are not conjugate.")
+            potential |= {(m1, m2): value, (-m1, -m2): value.conjugate()}
+        reciprocal = self.lattice.reciprocal
+        for m1, m2 in reciprocal.points(reciprocal.spacing)[1:].tolist():
+            potential[m1, m2] = potential.get((m1, m2), 0) + self.gamma
+        return {wave: value for wave, value in potential.items() if value and any(wave)}
+
+    @classmethod
+    def from_curvature(cls, curvature: ArrayLike, lattice: ArrayLike, *, physical: bool = False) -> "IdealBand":
+        """The ideal band whose Berry curvature is closest to `curvature[i, j]`, given at (i/N1, j/N2).
+
+        `lattice` has the rows a1 and a2, right-handed, in nm if `physical`. The result is turned so that
+        a1 lies along x. It is fitted, since the exact inverse amplifies noise like exp(B G^2 / 4).
+        """
+        from spinpolaron.bands._ideal_fit import fit_ideal_band
+
+        return fit_ideal_band(cls, np.asarray(curvature, dtype=float), Lattice(lattice), physical)
+
+
+def _read_harmonics(given: Mapping[tuple[int, int], complex] | str | None) -> dict[tuple[int, int], complex]:
+    try:
+        rows: list[Any]
+        if isinstance(given, str):
+            rows = [term.split() for term in given.split(";") if term.strip()]
+        else:
+            rows = [(str(m1), str(m2), value) for (m1, m2), value in (given or {}).items()]
+        harmonics = {(int(m1), int(m2)): complex(value) for m1, m2, value in rows}
+        if np.isfinite(list(harmonics.values())).all():
+            return harmonics
+    except (TypeError, ValueError, AttributeError):
+        pass
+    raise InputError(f"Cannot read harmonics {given!r}: give finite terms such as '1 0 0.3; 1 1 0.1+0.2j'.")

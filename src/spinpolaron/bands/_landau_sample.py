@@ -1,0 +1,169 @@
+"""A Landau level or an ideal band on a grid, through the magnetic translations tau_q.
+
+In reduced coordinates and the periodic gauge, the lowest level has lambda_q = exp(-B q^2 / 4) tau_q, with
+
+    tau_{Q+G}(k) = tau_Q(k) * eta_G exp(-i pi G^Q) * exp(-2 pi i G^k).
+
+An ideal band has lambda_q(k) = sum_G K_G lambda^LLL_{q-G}(k) / sqrt(K(k) K(k+q)).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import eval_laguerre
+
+from spinpolaron._lattice import Lattice, as_complex, wedge
+from spinpolaron._typing import Array
+from spinpolaron._weierstrass import Weierstrass, parity
+from spinpolaron.bands._sample import EVERY, Sample, Transfers
+
+_SMALLEST_FORM_FACTOR = 1e-10
+
+
+def level_form_factor(level: int, x: Array) -> Array:
+    """L_level(x) exp(-x/2), with x = B q^2 / 2."""
+    return eval_laguerre(level, x) * np.exp(-x / 2)
+
+
+def level_cutoff(level: int, smallest: float = _SMALLEST_FORM_FACTOR) -> float:
+    """The q l_B beyond which a Landau level's form factor stays below `smallest`."""
+    q = np.arange(0.0, 15 + 3 * np.sqrt(level), 0.01)
+    return float(q[np.abs(level_form_factor(level, q**2 / 2)) > smallest].max()) + 0.0123
+
+
+def lowest_level_functions(lattice: Lattice, momenta: Array, position: Array) -> Array:
+    """phi_k(r) at Cartesian momenta, and its x and y derivatives, up to one constant: (3, ...)."""
+    b = lattice.area / (2 * np.pi)
+    functions = Weierstrass(lattice, as_complex(position) + 1j * b * as_complex(momenta))
+    slopes = functions.damped_sigma_gradient + 0.5j * np.moveaxis(momenta, -1, 0) * functions.damped_sigma
+    return np.exp(0.5j * (momenta * position).sum(axis=-1)) * np.stack([functions.damped_sigma, *slopes])
+
+
+@dataclass(frozen=True, eq=False)
+class Modulation:
+    """The weight K(r) = exp(Q(r)/2) = sum_G K_G exp(i G.r) that turns the lowest level into an ideal band."""
+
+    lattice: Lattice
+    waves: Array
+    """Integer coordinates of the G."""
+    coefficients: Array
+
+    @property
+    def uniform(self) -> bool:
+        return len(self.waves) == 1
+
+    def at(self, waves: Array) -> Array:
+        """K_G for any integer coordinates."""
+        reach = np.abs(self.waves).max() + 1
+        table = np.zeros((2 * reach + 1, 2 * reach + 1), dtype=complex)
+        table[tuple((self.waves + reach).T)] = self.coefficients
+        return table[tuple(np.moveaxis(np.clip(waves, -reach, reach) + reach, -1, 0))]
+
+    def norm(self, reduced: Array) -> Array:
+        """K(k) and its derivatives along kx and ky, then its Laplacian: (4, ...)."""
+        b = self.lattice.area / (2 * np.pi)
+        vectors = self.waves @ self.lattice.reciprocal.vectors
+        squared = (vectors**2).sum(axis=1)
+        kept = b * squared / 4 < 45
+        terms = (parity(self.waves) * self.coefficients * np.exp(-b * squared / 4))[kept]
+        factors = np.stack([squared * 0 + 1, -1j * b * vectors[:, 1], 1j * b * vectors[:, 0], -(b**2) * squared])
+        phases = np.exp(2j * np.pi * wedge(self.waves[kept], reduced[..., None, :]))
+        return np.moveaxis((phases @ (terms * factors[:, kept]).T).real, -1, 0)
+
+
+@dataclass(kw_only=True, eq=False)
+class LandauSample(Sample):
+    """A Landau level, or the lowest one under a periodic modulation. The lattice is right-handed.
+
+    With `chern` = +1 the band is the time-reversed one, whose state at k is conj(phi_{-k}).
+    """
+
+    modulation: Modulation
+    level: int = 0
+
+    @cached_property
+    def b(self) -> float:
+        """B = l_B^2."""
+        return self.grid.lattice.area / (2 * np.pi)
+
+    @cached_property
+    def sense(self) -> int:
+        """+1 for the paper's chirality, -1 for its time reverse."""
+        return -self.chern
+
+    @cached_property
+    def norms(self) -> Array:
+        """K(k)."""
+        return self.modulation.norm(self.sense * self.grid.reduced)[0]
+
+    @cached_property
+    def beta(self) -> Array:
+        return np.log(self.norms) - np.log(self.norms).mean()
+
+    @cached_property
+    def level_transfers(self) -> Transfers:
+        """The transfers that the unmodulated level supports."""
+        smallest = _SMALLEST_FORM_FACTOR * self.norms.min() / self.norms.max()
+        return Transfers(self.grid, level_cutoff(self.level, smallest) / np.sqrt(self.b))
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        if self.modulation.uniform:
+            return self.level_transfers
+        weights = np.abs(self.modulation.coefficients) / self.norms.min()
+        kept = weights > _SMALLEST_FORM_FACTOR
+        lengths = self.grid.lattice.reciprocal.lengths(self.modulation.waves[kept])
+        reach = lengths + np.sqrt(4 * np.log(weights[kept] / _SMALLEST_FORM_FACTOR) / self.b)
+        return Transfers(self.grid, reach.max())
+
+    @property
+    def for_closed_forms(self) -> "LandauSample":
+        # A higher level differs from the lowest by its interaction alone: the guiding centres are the same.
+        return replace(self, level=0) if self.level else self
+
+    @cached_property
+    def pair_factors(self) -> Array:
+        """tau_Q(k) / sqrt(K(k) K(k+Q)), [Q, k]."""
+        grid = self.grid
+        factors = np.empty((grid.size, grid.size), dtype=complex)
+        for row, (momentum, targets) in enumerate(zip(grid.centered, grid.plus, strict=True)):
+            landing = grid.reduced[targets]
+            wrap = np.rint(grid.reduced + momentum - landing)
+            angle = -np.pi * self.sense * (wedge(momentum, grid.reduced) + wedge(wrap, landing))
+            factors[row] = parity(wrap) * np.exp(1j * angle) / np.sqrt(self.norms * self.norms[targets])
+        return factors
+
+    @cached_property
+    def _level_factors(self) -> Array:
+        """The part of lambda^level_{Q+G}(k) that does not depend on k, [Q, G, 1]."""
+        transfers = self.level_transfers
+        phases = np.exp(-1j * np.pi * self.sense * wedge(transfers.shifts, self.grid.centered[:, None]))
+        envelope = transfers.inside * level_form_factor(self.level, self.b * transfers.lengths**2 / 2)
+        return (parity(transfers.shifts) * phases * envelope)[..., None]
+
+    @cached_property
+    def _waves(self) -> Array:
+        """exp(-2 pi i G^k), [k, G]."""
+        return np.exp(-2j * np.pi * self.sense * wedge(self.level_transfers.shifts, self.grid.reduced[:, None]))
+
+    @cached_property
+    def _mixing(self) -> Array:
+        """K_{G - G'}, [G, G']."""
+        return self.modulation.at(self.transfers.shifts[:, None] - self.level_transfers.shifts)
+
+    def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:
+        if not self.modulation.uniform:
+            coefficients = self._mixing.T @ (self.transfers.inside[momenta, :, None] * coefficients)
+        return self.pair_factors[momenta, :, None] * (self._waves @ (self._level_factors[momenta] * coefficients))
+
+    def density(self, diagonals: Array, momenta: slice = EVERY) -> Array:
+        values = self._level_factors[momenta] * (self._waves.T @ (self.pair_factors[momenta, :, None] * diagonals))
+        if self.modulation.uniform:
+            return values
+        return self.transfers.inside[momenta, :, None] * (self._mixing @ values)
+
+    def amplitudes(self, position: Array) -> Array:
+        # The factor exp(Q(r)/4) is common to every k, and is left out.
+        values = lowest_level_functions(self.grid.lattice, self.sense * self.grid.momenta, position)
+        return ((values if self.sense > 0 else values.conj()) / np.sqrt(self.norms))[..., None]

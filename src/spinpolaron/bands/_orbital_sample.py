@@ -1,0 +1,60 @@
+"""A tight-binding band on a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinpolaron._typing import Array
+from spinpolaron.bands._sample import EVERY, Sample, Transfers
+
+_SMALLEST_FORM_FACTOR = 1e-8
+
+
+@dataclass(kw_only=True, eq=False)
+class OrbitalSample(Sample):
+    """lambda_q(k) = exp(-q^2 w^2 / 2) sum_a conj(u_a(k)) u_a(k+q) exp(-i q.tau_a)."""
+
+    vectors: Array
+    """u[k, a], the eigenvectors of H(k) = sum_R exp(i k.R) H(R), which is periodic in k."""
+    positions: Array
+    """Cartesian orbital centres tau[a]."""
+    orbital_width: float | None
+    """w. Point orbitals (None) allow on-site interactions only."""
+
+    @property
+    def _width(self) -> float:
+        # Point orbitals borrow a width for trial states and pictures. No energy is computed from it.
+        return self.orbital_width or 0.2 * np.sqrt(self.grid.lattice.area)
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        cutoff = np.sqrt(-2 * np.log(_SMALLEST_FORM_FACTOR)) / self._width
+        return Transfers(self.grid, max(cutoff, self.grid.lattice.reciprocal.spacing))
+
+    def orbital_factors(self, momenta: slice = EVERY) -> Array:
+        """The Fourier transform of each orbital's density, [Q, G, a]."""
+        transfers = self.transfers
+        envelope = transfers.inside[momenta] * np.exp(-0.5 * (transfers.lengths[momenta] * self._width) ** 2)
+        return envelope[..., None] * np.exp(-1j * transfers.vectors[momenta] @ self.positions.T)
+
+    def orbital_overlaps(self, momenta: slice = EVERY) -> Array:
+        """conj(u_a(k)) u_a(k+Q), [Q, k, a]."""
+        return self.vectors.conj() * self.vectors[self.grid.plus[momenta]]
+
+    def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:
+        return self.orbital_overlaps(momenta) @ (self.orbital_factors(momenta).mT @ coefficients)
+
+    def density(self, diagonals: Array, momenta: slice = EVERY) -> Array:
+        return self.orbital_factors(momenta) @ (self.orbital_overlaps(momenta).mT @ diagonals)
+
+    def amplitudes(self, position: Array) -> Array:
+        lattice = self.grid.lattice
+        nearest = np.round(lattice.coordinates(position - self.positions))
+        reach = 11 * self._width + np.linalg.norm(lattice.vectors, axis=1).sum()
+        cells = (nearest[:, None] + lattice.points(reach)) @ lattice.vectors
+        offsets = position - self.positions[:, None] - cells
+        exponent = -(offsets**2).sum(axis=-1) / (4 * self._width**2)
+        gaussian = np.exp(exponent - exponent.max())
+        jet = gaussian * np.stack([np.ones_like(gaussian), *np.moveaxis(-offsets / (2 * self._width**2), -1, 0)])
+        return np.einsum("dar,ark->dka", jet, np.exp(1j * cells @ self.grid.momenta.T)) * self.vectors

@@ -1,0 +1,87 @@
+"""A continuum band on a grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinpolaron._resources import COMPLEX_BYTES, progress, require_memory
+from spinpolaron._typing import Array
+from spinpolaron.bands._sample import EVERY, Sample, Transfers
+
+# Energies are quadratic in the form factors, so this leaves a relative error near 1e-9.
+_SMALLEST_FORM_FACTOR = 2e-5
+_PROBED_MOMENTA = 48
+
+
+@dataclass(kw_only=True, eq=False)
+class PlaneWaveSample(Sample):
+    """Bloch functions psi_k(r) = sum_G u[k, G, :] exp(i (k+G).r), with k = `grid.momenta`."""
+
+    vectors: Array
+    """u[k, G, component], normalised at each k."""
+    waves: Array
+    """Integer coordinates of the G, shape (waves, 2)."""
+
+    def _overlaps(self, vectors: Array, shift: Array) -> Array:
+        """sum_G conj(u[k, G]) u[k', G + shift], as a matrix over k and k'."""
+        left, right = np.nonzero((self.waves[:, None] + shift == self.waves).all(axis=-1))
+        count = len(vectors)
+        return vectors[:, left].reshape(count, -1).conj() @ vectors[:, right].reshape(count, -1).T
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        reciprocal = self.grid.lattice.reciprocal
+        chosen = np.unique(np.linspace(0, self.grid.size - 1, _PROBED_MOMENTA).astype(int))
+        vectors, reduced = self.vectors[chosen], self.grid.reduced[chosen]
+        cutoff = reciprocal.spacing
+        for shift in reciprocal.points(2 * reciprocal.lengths(self.waves - self.waves.mean(axis=0)).max()):
+            matters = np.abs(self._overlaps(vectors, shift)) > _SMALLEST_FORM_FACTOR
+            lengths = reciprocal.lengths(reduced - reduced[:, None] + shift)
+            cutoff = lengths[matters].max(initial=cutoff)
+        # The margin keeps the edge off the shells of the grid, where rounding would break symmetries.
+        return Transfers(self.grid, cutoff * 1.0123)
+
+    @cached_property
+    def table(self) -> Array:
+        """Every form factor, [Q, k, G]."""
+        grid, transfers = self.grid, self.transfers
+        count = len(transfers.shifts)
+        require_memory(COMPLEX_BYTES * grid.size**2 * (count + 8), f"The form factors on {grid}")
+        progress("form factors on %s", grid)
+        # k + Q + G = k' + (G + wrap), and only a few wraps occur.
+        wraps = np.rint(grid.reduced + grid.centered[:, None] - grid.reduced[grid.plus]).astype(int)
+        distinct, kind = np.unique(wraps.reshape(-1, 2), axis=0, return_inverse=True)
+        members = [np.divmod(np.flatnonzero(kind == number), grid.size) for number in range(len(distinct))]
+        column = {tuple(shift): number for number, shift in enumerate(transfers.shifts)}
+        table = np.zeros((grid.size, grid.size, count), dtype=complex)
+        for shift in np.unique((transfers.shifts[:, None] + distinct).reshape(-1, 2), axis=0):
+            overlaps = self._overlaps(self.vectors, shift)
+            for wrap, (momenta, k) in zip(distinct, members, strict=True):
+                if (number := column.get(tuple(shift - wrap))) is not None:
+                    table[momenta, k, number] = overlaps[k, grid.plus[momenta, k]]
+        table *= transfers.inside[:, None]
+        return table
+
+    def form_factors(self, step: tuple[int, int]) -> Array:
+        grid = self.grid
+        targets = grid.index(grid.pairs + step)
+        shifts = (grid.pairs + step) // grid.shape
+        values = np.empty(grid.size, dtype=complex)
+        for shift in np.unique(shifts, axis=0):
+            k = np.flatnonzero((shifts == shift).all(axis=1))
+            left, right = np.nonzero((self.waves[:, None] + shift == self.waves).all(axis=-1))
+            values[k] = (self.vectors[k][:, left].conj() * self.vectors[targets[k]][:, right]).sum(axis=(1, 2))
+        return values
+
+    def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:
+        return self.table[momenta] @ coefficients
+
+    def density(self, diagonals: Array, momenta: slice = EVERY) -> Array:
+        return self.table[momenta].mT @ diagonals
+
+    def amplitudes(self, position: Array) -> Array:
+        momenta = self.grid.momenta[:, None] + self.waves @ self.grid.lattice.reciprocal.vectors
+        phases = np.exp(1j * momenta @ position)
+        jet = np.stack([phases, 1j * momenta[..., 0] * phases, 1j * momenta[..., 1] * phases])
+        return np.einsum("dkg,kgc->dkc", jet, self.vectors)
