@@ -1,5 +1,66 @@
-"""Spin polarons in Chern ferromagnets."""
+"""Spin polarons in Chern ferromagnets.
 
-from spinpolaron._errors import InputError, ResultWarning
+    magnet = spinpolaron.Ferromagnet("ideal:gamma=0.5", "dual-gate:distance=10", grid=(12, 12))
+    polaron = spinpolaron.solve(magnet, flips=4)
 
-__all__ = ["InputError", "ResultWarning"]
+Names are imported on first use, so that the command line starts without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from spinpolaron import backgrounds, bands, interactions, plot, wavefunctions
+    from spinpolaron._dispersion import Dispersion, dispersion
+    from spinpolaron._errors import InputError, ResultWarning
+    from spinpolaron._extrapolation import Extrapolation, extrapolate, skyrmion_limit
+    from spinpolaron._ferromagnet import Ferromagnet
+    from spinpolaron._magnon_spectrum import MagnonSpectrum, magnons
+    from spinpolaron._overlap import overlap
+    from spinpolaron._polaron import Polaron
+    from spinpolaron._solve import sector_hamiltonian, solve
+    from spinpolaron._states.few_body_state import FewBodyState
+    from spinpolaron._states.geminal import Geminal
+    from spinpolaron._studies.results import load, load_polarons, save, to_dataset
+    from spinpolaron._studies.sweep import sweep
+    from spinpolaron._texture import Texture
+    from spinpolaron._zeeman import ZeemanLadder, zeeman_ladder
+
+_SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
+_NAMES_BY_MODULE = {
+    "_dispersion": ("Dispersion", "dispersion"),
+    "_errors": ("InputError", "ResultWarning"),
+    "_extrapolation": ("Extrapolation", "extrapolate", "skyrmion_limit"),
+    "_ferromagnet": ("Ferromagnet",),
+    "_magnon_spectrum": ("MagnonSpectrum", "magnons"),
+    "_overlap": ("overlap",),
+    "_polaron": ("Polaron",),
+    "_solve": ("sector_hamiltonian", "solve"),
+    "_states.few_body_state": ("FewBodyState",),
+    "_states.geminal": ("Geminal",),
+    "_studies.results": ("load", "load_polarons", "save", "to_dataset"),
+    "_studies.sweep": ("sweep",),
+    "_texture": ("Texture",),
+    "_zeeman": ("ZeemanLadder", "zeeman_ladder"),
+}
+
+__all__ = [
+    "Dispersion", "Extrapolation", "Ferromagnet", "FewBodyState", "Geminal", "InputError", "MagnonSpectrum",
+    "Polaron", "ResultWarning", "Texture", "ZeemanLadder", "backgrounds", "bands", "dispersion", "extrapolate",
+    "interactions", "load", "load_polarons", "magnons", "overlap", "plot", "save", "sector_hamiltonian",
+    "skyrmion_limit", "solve", "sweep", "to_dataset", "wavefunctions", "zeeman_ladder",
+]  # fmt: skip
+__version__ = "0.1.0"
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f"{__name__}.{name}")
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spinpolaron._errors import InputError, require_choice, require_finite
-from spinpolaron._hamiltonian.assembly import assemble_kernel, zero_transfer_energy
+from spinpolaron._hamiltonian.assembly import assemble_kernel, stored_block_memory, zero_transfer_energy
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.kernel import Kernel
 from spinpolaron._hamiltonian.plane import PlaneHamiltonian
@@ -106,6 +106,7 @@ class Ferromagnet:
             self._dispersion = from_spec("dispersion", _DISPERSIONS, dispersion)
         self._shape = None if isinstance(grid, str) and grid.strip().lower() == "plane" else grid_shape(grid)
         self._hamiltonians: dict[str, Hamiltonian] = {}
+        self._memo: dict[object, Any] = {}
         if self._shape is None:
             if not isinstance(self._band, LandauLevel) or self._dispersion.name not in ("band", "flat"):
                 raise InputError("The plane is for a Landau level without dispersion. Use a grid such as 15x15.")
@@ -168,6 +169,11 @@ class Ferromagnet:
         if self._shape is None:
             raise InputError("This needs the momenta of a torus: use a grid such as 15x15 in place of the plane.")
         return Grid(self.band.lattice, self._shape)
+
+    def _memory(self) -> float:
+        """Bytes for the sampled band and its kernel, by estimate."""
+        size = self._grid.size
+        return COMPLEX_BYTES * size**2 * (_TABLES_OF_A_GRID + self.band._tables) + stored_block_memory(size, self.band._structured)
 
     @cached_property
     def _plane(self) -> PlaneHamiltonian:

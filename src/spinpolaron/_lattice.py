@@ -173,6 +173,10 @@ class Grid:
         pairs = np.asarray(pairs)
         return pairs[..., 0] % self.shape[0] * self.shape[1] + pairs[..., 1] % self.shape[1]
 
+    def label(self, number: Array | int) -> tuple[int, int]:
+        """(i, j) of one momentum."""
+        return divmod(int(number), self.shape[1])
+
     @cached_property
     def plus(self) -> Array:
         """plus[p, k] is the number of p + k."""

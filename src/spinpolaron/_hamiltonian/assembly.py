@@ -48,6 +48,13 @@ def orbital_couplings(sample: OrbitalSample, interaction: Interaction, units: Un
     return (factors * transfer_weights(sample, interaction, units)[..., None]).mT @ factors.conj()
 
 
+def stored_block_memory(size: int, structured: bool) -> float:
+    """Bytes that the dense blocks may take. They give way when memory is short."""
+    if structured and size >= _COST_OF_A_STENCIL:
+        return 0.0
+    return min(0.6 * COMPLEX_BYTES * size**3, _SHARE_OF_MEMORY_FOR_BLOCKS * memory_budget())
+
+
 def assemble_kernel(sample: Sample, interaction: Interaction, units: Units) -> Kernel:
     budget = _SHARE_OF_MEMORY_FOR_BLOCKS * memory_budget()
     kernel: Kernel

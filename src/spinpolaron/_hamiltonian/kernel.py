@@ -42,6 +42,10 @@ class Kernel(ABC):
         identity = np.broadcast_to(np.eye(size, dtype=complex), (momenta.stop - momenta.start, size, size))
         return self.exchange(momenta, identity)
 
+    def exchange_at(self, momentum: int) -> Callable[[Array], Array]:
+        """X_Q for one Q, as a map on columns that is cheap to apply many times."""
+        return lambda columns: self.exchange(slice(momentum, momentum + 1), columns[None])[0]
+
     def is_own_mirror(self, slab: slice) -> bool:
         """Whether the slab holds -Q along with every Q."""
         return bool(slab.start <= self.grid.negative[slab.start] < slab.stop)
@@ -129,6 +133,9 @@ class StoredKernel(Kernel):
 
     def exchange(self, momenta: slice, diagonals: Array) -> Array:
         return self.blocks(momenta) @ diagonals
+
+    def exchange_at(self, momentum: int) -> Callable[[Array], Array]:
+        return self.blocks(slice(momentum, momentum + 1))[0].__matmul__
 
     def direct(self, momenta: slice, diagonals: Array) -> Array:
         return self._source.direct(momenta, diagonals)

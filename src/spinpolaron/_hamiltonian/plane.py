@@ -64,7 +64,7 @@ class PlaneHamiltonian:
     """Radial quadrature weights for the direct and exchange energies. Here q is in units of 1 / l_B."""
 
     def __init__(self, potential: Callable[[Array], Array], length: float, level: int = 0) -> None:
-        self.length = length
+        self.length, self.level = length, level
         edges = np.concatenate([[0], 0.5 ** np.arange(15, 0, -1), np.arange(1.0, 18 + level)])
         q, weights = gauss_panels(edges, 16)
         self._q, self._x = q, q**2 / 2

@@ -25,11 +25,6 @@ _CLEARANCE = 1e-7
 
 class ClosedForm(ABC):
     def __init__(self, sample: Sample) -> None:
-        if abs(sample.chern) != 1:
-            raise InputError(
-                f"The closed forms wind once around the hole, which binds only for |C| = 1, and this band has "
-                f"C = {sample.chern}. Use the method free or exact."
-            )
         self.sample = sample.for_closed_forms
         self.grid = sample.grid
 
@@ -77,7 +72,7 @@ class Vortex(ClosedForm):
 
     def _undressed(self, size: float, position: Array) -> tuple[Array, Array, Pullback]:
         transfers = self.sample.transfers
-        winding = as_complex(transfers.vectors * (1, -self.sample.chern))
+        winding = as_complex(transfers.vectors * (1, -1 if self.sample.chern > 0 else 1))
         used = transfers.inside & (transfers.lengths > 0)
         pole = used * np.exp(1j * transfers.vectors @ position) / np.where(used, winding, 1)
         cutoff, cutoff_slope = _cutoff(size, transfers.lengths)
@@ -97,9 +92,7 @@ class WeierstrassForm(ClosedForm):
 
     sample: LandauSample
 
-    def __init__(self, sample: Sample) -> None:
-        if not isinstance(sample, LandauSample):
-            raise InputError("weierstrass is for Landau and ideal bands only. Use the method vortex or free.")
+    def __init__(self, sample: LandauSample) -> None:
         super().__init__(sample)
         grid = self.grid
         self._momenta = sample.sense * grid.momenta
@@ -139,4 +132,14 @@ class WeierstrassForm(ClosedForm):
         return reverse(f), reverse(g), pullback
 
 
-CLOSED_FORMS: dict[str, type[ClosedForm]] = {"weierstrass": WeierstrassForm, "vortex": Vortex}
+def closed_form(method: str, sample: Sample) -> ClosedForm:
+    if abs(sample.chern) != 1:
+        raise InputError(
+            f"{method} winds once around the hole, which carries one charge only if |C| = 1, and this band has "
+            f"C = {sample.chern}. Use the method free or exact."
+        )
+    if method == "vortex":
+        return Vortex(sample)
+    if not isinstance(sample, LandauSample):
+        raise InputError("weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact.")
+    return WeierstrassForm(sample)

@@ -163,13 +163,5 @@ def energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal) -> tuple[float
         gradient += contour.moments(z**2 * coefficient * s * resolvent, s * resolvent) * fock.conj().T
         hole_row += column.conj() * s * contour.mean(z * coefficient * resolvent)
 
-    # Turning the hole orbital turns the occupied ones, and uncovers the part of f that it had removed.
     without_hole = down.conj().T - np.outer(down.conj().T @ hole, hole.conj())
-    f_gradient = orbitals.scale * (up @ gradient @ without_hole)
-    g_gradient = (hole_row @ without_hole - (state.f @ hole).conj() @ f_gradient) / np.linalg.norm(state.g)
-    return value, f_gradient, g_gradient
-
-
-def occupations(state: Geminal) -> Array:
-    """The mean occupation of each pair orbital."""
-    return state._contour.mean(state._contour.occupation)
+    return value, *state._pulled_back(up @ gradient @ without_hole, hole_row @ without_hole)

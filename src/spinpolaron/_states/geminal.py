@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from spinpolaron._errors import InputError, require_integer
-from spinpolaron._states.contour import Contour, balancing_scale
+from spinpolaron._states.contour import Contour, balancing_scale, contour_points
 from spinpolaron._typing import Array
 
 _SMALLEST_SINGULAR_VALUE = 1e-13
@@ -80,3 +80,45 @@ class Geminal:
     def _normalised(self) -> tuple[Array, Array]:
         """f and g of the same state, scaled so that `_contour.log_norm` is the logarithm of its norm."""
         return self._orbitals.scale * self._pairing, self._hole.conj()
+
+    def _pulled_back(self, f_gradient: Array, g_gradient: Array) -> tuple[Array, Array]:
+        """Derivatives along conj(f) and conj(g), from those taken at `_normalised`."""
+        f_gradient = self._orbitals.scale * f_gradient
+        # Turning the hole orbital uncovers the part of f that it had removed.
+        return f_gradient, (g_gradient - (self.f @ self._hole).conj() @ f_gradient) / np.linalg.norm(self.g)
+
+    def _densities(self) -> tuple[Array, Array]:
+        """The one-body density matrices of the electrons and of the holes."""
+        orbitals = self._orbitals
+        occupations = self._contour.mean(self._contour.occupation)
+        electrons, holes = ((u * occupations) @ u.conj().T for u in (orbitals.up, orbitals.down))
+        return electrons, holes + np.outer(orbitals.hole, orbitals.hole.conj())
+
+    def _raising_norm(self) -> float:
+        """<S+ S->, by Wick's theorem on the contour."""
+        orbitals, contour = self._orbitals, self._contour
+        shared = orbitals.down.conj().T @ orbitals.up
+        occupation = contour.occupation
+        exchanged = np.sum(contour.moments(occupation, occupation) * np.abs(shared) ** 2)
+        exchanged += contour.mean(occupation) @ np.abs(orbitals.hole.conj() @ orbitals.up) ** 2
+        flipped = orbitals.s * contour.resolvent
+        return float(exchanged + contour.mean(contour.z * (flipped @ shared.diagonal()) * (flipped @ shared.diagonal().conj())))
+
+    def _rephased(self, phases: Array) -> "Geminal":
+        """Each hole at k multiplied by phases[k], and each electron by its conjugate."""
+        return Geminal(phases.conj()[:, None] * self.f * phases, self.g * phases, self.flips)
+
+
+def geminal_overlap(bra: Geminal, ket: Geminal) -> complex:
+    """<bra|ket> of the normalised states."""
+    (f_bra, g_bra), (f_ket, g_ket) = bra._normalised, ket._normalised
+    triangle, basis = scipy.linalg.schur(f_bra.conj().T @ f_ket, output="complex")
+    left, right = g_ket @ basis, basis.conj().T @ g_bra.conj()
+    points = contour_points(bra.flips)
+    log_norm = (bra._contour.log_norm + ket._contour.log_norm) / 2
+    total = 0j
+    for z in np.exp(2j * np.pi * (np.arange(points) + 0.25) / points):
+        matrix = np.eye(len(basis)) + z * triangle
+        hole = left @ scipy.linalg.solve_triangular(matrix, right)
+        total += hole * np.exp(np.log(matrix.diagonal()).sum() - log_norm) / z**bra.flips
+    return total / points

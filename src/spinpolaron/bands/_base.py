@@ -1,6 +1,7 @@
 """What every band model offers."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from spinpolaron._lattice import Grid, Lattice
 from spinpolaron._specs import Model
@@ -11,6 +12,9 @@ from spinpolaron.bands._sample import Sample
 class Band(Model, ABC):
     """One isolated band of one flavour, apart from any momentum grid."""
 
+    _structured: ClassVar[bool] = True
+    """Whether the exchange can be applied without its dense blocks."""
+
     @property
     @abstractmethod
     def lattice(self) -> Lattice:
@@ -19,6 +23,11 @@ class Band(Model, ABC):
     @property
     def units(self) -> Units:
         return REDUCED
+
+    @property
+    def _tables(self) -> float:
+        """About how many N x N complex arrays the sampled band and its kernel take."""
+        return 4
 
     @abstractmethod
     def _sample(self, grid: Grid) -> Sample:

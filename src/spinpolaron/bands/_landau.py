@@ -89,6 +89,10 @@ class MagneticBand(Band):
                 return Modulation(self.lattice, waves[kept], coefficients[kept])
         raise InputError("The ideal band's modulation is too sharp to resolve: reduce gamma or the harmonics.")
 
+    @property
+    def _tables(self) -> float:
+        return 36 if self._potential else 2
+
     def _sample(self, grid: Grid) -> LandauSample:
         return LandauSample(
             grid=grid,

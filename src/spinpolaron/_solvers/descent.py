@@ -1,0 +1,63 @@
+"""L-BFGS, with one meaning of "converged" for every variational method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from spinpolaron._resources import progress, serial_scipy
+from spinpolaron._states.geminal import VanishingStateError
+from spinpolaron._typing import Array
+
+# In units of the energy scale. A stall counts as convergence only where the slope is small too.
+_SMALLEST_GAIN = 1e-11
+_STALLED_SLOPE = 3e-4
+_WALL = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    point: Array
+    energy: float
+    converged: bool
+
+
+def descend(
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    *,
+    scale: float,
+    steps: int,
+    label: str,
+    slope: float = 1e-6,
+    bounds: Sequence[tuple[float, float]] | None = None,
+) -> Descent:
+    """Minimise until the gradient's norm falls under `slope * scale`. The best point seen is returned."""
+    best_point, best_energy, best_slope = start, np.inf, np.inf
+    lower, upper = np.array(bounds).T if bounds else (-np.inf, np.inf)
+
+    def scaled(point: Array) -> tuple[float, Array]:
+        nonlocal best_point, best_energy, best_slope
+        try:
+            energy, gradient = objective(point)
+        except VanishingStateError:
+            energy = np.inf
+        if not np.isfinite(energy):
+            return min(best_energy, 0) / scale + _WALL, np.zeros_like(point)
+        gradient = gradient / scale
+        if energy <= best_energy:
+            blocked = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
+            best_point, best_energy, best_slope = point.copy(), energy, float(np.linalg.norm(gradient[~blocked]))
+        progress("%s, energy %.8g", label, best_energy)
+        return energy / scale, gradient
+
+    def stop_when_flat(intermediate_result: object) -> None:
+        if best_slope < slope:
+            raise StopIteration
+
+    options = {"maxiter": steps, "maxfun": 2 * steps + 10, "ftol": _SMALLEST_GAIN, "gtol": 1e-14, "maxcor": 12}
+    with serial_scipy():
+        result = minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=stop_when_flat, options=options)
+    out_of_steps = result.status == 1
+    return Descent(best_point, best_energy, best_slope < (slope if out_of_steps else max(slope, _STALLED_SLOPE)))

@@ -1,0 +1,94 @@
+"""One spin flip: the Hamiltonian diag(E_electron(k) + E_hole(k+Q)) - X_Q."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from spinpolaron._hamiltonian.few_body import Hamiltonian
+from spinpolaron._solvers.eigen import Levels, lowest_levels
+from spinpolaron._typing import Array
+from spinpolaron.bands._sample import Sample
+
+_SURVEY_STEPS = 30
+_LARGEST_DENSE = 700
+
+
+def _pair_energies(hamiltonian: Hamiltonian, momenta: slice) -> Array:
+    return (hamiltonian.electron + hamiltonian.hole[hamiltonian.grid.plus[momenta]])[..., None]
+
+
+def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> Levels:
+    """The lowest levels of sum_k psi(k) c+_{k,up} c_{k+Q,down} |FM>. Only their energies are meaningful."""
+    grid, kernel = hamiltonian.grid, hamiltonian.kernel
+    if momentum >= kernel.half:
+        # -Q has the same exchange, with the roles of the electron and the hole swapped.
+        hamiltonian, momentum = Hamiltonian(kernel, hamiltonian.hole, hamiltonian.electron), grid.negative[momentum]
+    momenta = slice(momentum, momentum + 1)
+    diagonal = _pair_energies(hamiltonian, momenta)[0]
+    if grid.size <= _LARGEST_DENSE:
+        energies, vectors = np.linalg.eigh(np.diagflat(diagonal) - kernel.blocks(momenta)[0])
+        return Levels(energies[:count], vectors.T[:count], np.zeros(min(count, grid.size)), True)
+    exchange = kernel.exchange_at(momentum)
+
+    def apply(vector: Array) -> Array:
+        column = vector.reshape(-1, 1)
+        return diagonal * column - exchange(column)
+
+    operator = LinearOperator((grid.size, grid.size), apply, dtype=complex)
+    return lowest_levels(operator, count, hamiltonian.scale, "magnons at {},{}".format(*grid.label(momentum)))
+
+
+def survey_magnons(hamiltonian: Hamiltonian, sample: Sample) -> Array:
+    """An upper bound on the lowest magnon at every Q, close where it is isolated.
+
+    A short Lanczos run advances all Q together, so that it costs about as much as a few geminal energies.
+    """
+    grid, kernel = hamiltonian.grid, hamiltonian.kernel
+    mirrored = Hamiltonian(kernel, hamiltonian.hole, hamiltonian.electron)
+    steps, random = min(_SURVEY_STEPS, grid.size), np.random.default_rng(0)
+    lowest = np.empty(grid.size)
+    for slab in kernel.slabs:
+        diagonal = np.concatenate([_pair_energies(h, slab) for h in (hamiltonian, mirrored)], axis=-1)
+        plane_wave = sample.project(np.eye(len(sample.transfers.shifts), 1) * np.ones((len(diagonal), 1, 1)), slab)
+        vector = plane_wave + 0.1 * np.exp(2j * np.pi * random.random(diagonal.shape))
+        vector /= np.linalg.norm(vector, axis=1, keepdims=True)
+        previous = np.zeros_like(vector)
+        tridiagonal = np.zeros((len(diagonal), 2, steps + 1, steps + 1))
+        for step in range(steps):
+            image = diagonal * vector - kernel.exchange(slab, vector)
+            image -= previous * tridiagonal[:, None, :, step, step - 1]
+            tridiagonal[..., step, step] = np.vecdot(vector, image, axis=1).real
+            image -= vector * tridiagonal[:, None, :, step, step]
+            tridiagonal[..., step + 1, step] = norms = np.linalg.norm(image, axis=1)
+            previous, vector = vector, image / np.maximum(norms, 1e-300)[:, None]
+        levels = np.linalg.eigvalsh(tridiagonal[..., :steps, :steps])[..., 0]
+        lowest[grid.negative[slab]], lowest[slab] = levels[:, 1], levels[:, 0]
+    return lowest
+
+
+def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
+    """rho_s from omega = 2 rho_s A_cell q^2, and its error from the extrapolation to q = 0.
+
+    An anisotropic stiffness gives the geometric mean, which sets the skyrmion's energy. It is NaN where the
+    magnons curve downwards.
+    """
+    grid = hamiltonian.grid
+    first, second = grid.torus.reciprocal.short_basis
+    directions = np.array([first, second, min(first + second, first - second, key=grid.torus.reciprocal.lengths)])
+    multiples = np.arange(1, np.clip(min(grid.shape) // 3, 2, 4) + 1)
+    levels = np.array(
+        [
+            [magnon_levels(hamiltonian, int(grid.index(sign * m * step)), 1).energies[0] for sign in (1, -1)]
+            for m in multiples
+            for step in directions
+        ]
+    )
+    curvatures = levels.mean(axis=1).reshape(len(multiples), 3) / multiples[:, None] ** 2
+    x, y = (directions @ grid.torus.reciprocal.vectors).T
+
+    def extrapolated(points: int) -> float:
+        at_zero = np.polynomial.polynomial.polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)[0]
+        xx, xy, yy = np.linalg.solve(np.column_stack([x * x, 2 * x * y, y * y]), at_zero)
+        return float(np.sqrt(xx * yy - xy**2) / (2 * grid.lattice.area)) if xx > 0 and xx * yy > xy**2 else np.nan
+
+    stiffness = extrapolated(len(multiples))
+    return stiffness, abs(stiffness - extrapolated(len(multiples) - 1))

@@ -1,0 +1,76 @@
+"""Variational states at fixed total momentum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spinpolaron._errors import InputError
+from spinpolaron._hamiltonian.few_body import Hamiltonian
+from spinpolaron._solvers.eigen import Levels
+from spinpolaron._solvers.free import dissolved, optimise_free
+from spinpolaron._solvers.parametric import Shape, Variational
+from spinpolaron._states.closed_forms import ClosedForm
+from spinpolaron._states.geminal import Geminal
+from spinpolaron._states.projection import sectors
+from spinpolaron._states.sector import Sector
+
+# A polaron at xi has no weight at one momentum, which moves with xi. Three centres cover the zone.
+_CENTER_SHIFTS = ((1 / 3, 1 / 3), (2 / 3, 2 / 3))
+_SECTORS_PURSUED = 3
+
+
+def recentred(form: ClosedForm, found: Variational) -> list[Variational]:
+    """The same closed form about other centres."""
+    assert found.shape.center is not None
+    shapes: list[Shape] = [
+        replace(found.shape, center=((found.shape.center[0] + x) % 1, (found.shape.center[1] + y) % 1))
+        for x, y in _CENTER_SHIFTS
+    ]
+    return [replace(found, state=form.build(shape.vector(), found.state.flips)[0], shape=shape) for shape in shapes]
+
+
+class Projections:
+    """Several states of one polaron, each projected on every momentum."""
+
+    def __init__(self, hamiltonian: Hamiltonian, candidates: Sequence[Variational]) -> None:
+        self._hamiltonian, self._candidates = hamiltonian, candidates
+        self._table = np.array([sectors(hamiltonian, candidate.state).energies for candidate in candidates])
+        self.energies = self._table.min(axis=0)
+
+    def at(self, momentum: int | None) -> Variational:
+        """The lowest projection at one momentum, or for None at any."""
+        momentum = int(np.argmin(self.energies)) if momentum is None else momentum
+        if np.isinf(self.energies[momentum]):
+            raise InputError(
+                "This state has no weight at the momentum {},{}, since the Bloch function there vanishes at its "
+                "centre. Give another center, or none.".format(*self._hamiltonian.grid.label(momentum))
+            )
+        candidate = self._candidates[int(np.argmin(self._table[:, momentum]))]
+        return replace(candidate, energy=float(self.energies[momentum]), momentum=momentum)
+
+    def optimised(self, momentum: int | None) -> Variational:
+        """The free optimum at one momentum, or for None over the most promising inequivalent ones."""
+        hamiltonian = self._hamiltonian
+        momenta = [momentum]
+        if momentum is None:
+            order = np.argsort(self.energies)[: np.isfinite(self.energies).sum()]
+            firsts = np.unique(hamiltonian.representatives[order], return_index=True)[1]
+            momenta = order[np.sort(firsts)[:_SECTORS_PURSUED]].tolist()
+        best = optimise_free(hamiltonian, [(self.at(q).state, q) for q in momenta])
+        lowest = int(np.argmin(hamiltonian.hole)) if momentum is None else momentum
+        return min(best, dissolved(hamiltonian, best.state.flips, lowest), key=lambda result: result.energy)
+
+
+def one_flip_optimum(hamiltonian: Hamiltonian, momentum: int, levels: Levels) -> Variational:
+    """With one flip, projected geminals span the sector, so the optimum is its lowest eigenvector.
+
+    The momenta of the electron and of one hole fix the other hole, so f can hold every amplitude.
+    """
+    grid = hamiltonian.grid
+    sector = Sector(grid, 1, momentum)
+    electrons, holes = sector.electron_ranks, sector.holes.members[sector.hole_ranks]
+    f = np.zeros((grid.size, grid.size), dtype=complex)
+    f[electrons, holes[:, 0]], f[electrons, holes[:, 1]] = levels.vectors[0], -levels.vectors[0]
+    state = Geminal(f, np.ones(grid.size), 1)
+    return Variational(state, float(levels.energies[0]), levels.converged, momentum=momentum)

@@ -1,0 +1,91 @@
+"""Optimising a polaron on the infinite plane. Sizes here are in units of l_B."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinpolaron._hamiltonian.plane import PlaneHamiltonian
+from spinpolaron._solvers.descent import descend
+from spinpolaron._solvers.parametric import typical_size
+from spinpolaron._states.plane_state import PlaneState, orbitals_for, vortex_amplitudes
+from spinpolaron._typing import Array
+
+_SMALLEST_SIZE = 0.2
+_SEARCH_WIDTH = 1.6
+_WIDENINGS = 4
+_TAIL_REACH = 2.2
+_BASIS_RATIO = 1.15
+_QUADRATURE_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneOptimum:
+    state: PlaneState
+    energy: float
+    converged: bool
+    size: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _vortex(hamiltonian: PlaneHamiltonian, flips: int, size: float) -> PlaneState:
+    orbitals = orbitals_for(hamiltonian, size, flips)
+    return PlaneState(orbitals, vortex_amplitudes(orbitals.nodes, np.array([size]))[:, 0], flips)
+
+
+def plane_vortex(hamiltonian: PlaneHamiltonian, flips: int, size: float | None) -> PlaneOptimum:
+    if size is not None or flips == 0:
+        state = _vortex(hamiltonian, flips, size or 1.0)
+        return PlaneOptimum(state, state.energy_and_gradient(hamiltonian)[0] if flips else 0.0, True, size)
+
+    def objective(point: Array) -> tuple[float, Array]:
+        size = float(np.exp(point[0]))
+        state = _vortex(hamiltonian, flips, size)
+        value, gradient = state.energy_and_gradient(hamiltonian)
+        return value, np.array([gradient @ (state.amplitudes * (state.orbitals.nodes - 1)) / (size**2 + 0.5)])
+
+    # The cost grows with the size, so the upper bound moves out only when the optimum presses on it.
+    point = np.log([typical_size(flips)])
+    for _ in range(_WIDENINGS + (flips < 100)):
+        bounds = [(np.log(_SMALLEST_SIZE * np.sqrt(flips)), point[0] + np.log(_SEARCH_WIDTH))]
+        scale, label = hamiltonian.fock_energy / 100, f"vortex on the plane, {flips} flips"
+        found = descend(objective, point, scale=scale, steps=60, label=label, slope=1e-5, bounds=bounds)
+        point = found.point
+        if not (unbound := bool(np.isclose(point[0], bounds[0][1]))):
+            break
+    size = float(np.exp(point[0]))
+    warnings = ("The size ran to its upper bound: this is not a bound state of finite size.",) * unbound
+    return PlaneOptimum(_vortex(hamiltonian, flips, size), found.energy, found.converged and not unbound, size, warnings)
+
+
+def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptimum:
+    """Optimise s_m within the span of vortices of all sizes.
+
+    That span holds every smooth s_m that decays. It leaves out only ripples that the quadrature cannot see,
+    and that an optimiser would otherwise use to fall below the true minimum.
+    """
+    flips = start.state.flips
+    if flips == 0:
+        return start
+    assert start.size is not None
+    largest = start.size * (1 if start.warnings else _TAIL_REACH * (2 if flips < 30 else 1))
+    orbitals = orbitals_for(hamiltonian, largest / 1.5, flips)
+    sizes = largest / _BASIS_RATIO ** np.arange(np.log(largest / _SMALLEST_SIZE) / np.log(_BASIS_RATIO))
+    origin = PlaneState(orbitals, vortex_amplitudes(orbitals.nodes, np.array([start.size]))[:, 0], flips).balanced
+    # Orthonormal in a metric close to the Hessian: the angle between states, with stiffer small radii.
+    stiffness = 1 / np.sqrt(1 + orbitals.nodes / (1 + origin[0] ** 2)) + 0.02
+    metric = np.sqrt(orbitals.counts * stiffness) / (1 + origin**2)
+    family = vortex_amplitudes(orbitals.nodes, sizes)
+    family /= np.linalg.norm(metric[:, None] * family, axis=0)
+    _, strengths, mixing = np.linalg.svd(metric[:, None] * family, full_matrices=False)
+    kept = strengths > 1e-5 * strengths[0]
+    basis = family @ mixing[kept].T / strengths[kept]
+
+    def objective(point: Array) -> tuple[float, Array]:
+        value, gradient = PlaneState(orbitals, origin + basis @ point, flips).energy_and_gradient(hamiltonian)
+        return value, gradient @ basis
+
+    scale, label = hamiltonian.fock_energy / flips, f"free on the plane, {flips} flips"
+    found = descend(objective, np.zeros(kept.sum()), scale=scale, steps=600, label=label)
+    state = PlaneState(orbitals, origin + basis @ found.point, flips)
+    resolved = state.quadrature_error(hamiltonian) < _QUADRATURE_TOLERANCE
+    return PlaneOptimum(state, found.energy, found.converged and resolved and not start.warnings, warnings=start.warnings)

@@ -1,0 +1,87 @@
+"""A geminal state on the infinite plane, with its energy and gradient."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinpolaron._hamiltonian.plane import Orbitals, PlaneHamiltonian
+from spinpolaron._states.contour import Contour, balancing_scale
+from spinpolaron._typing import Array
+
+# The amplitudes of a vortex of size L have fallen by exp(-20) at this many L^2 / B orbitals.
+_ORBITALS_PER_SQUARED_SIZE = 40
+
+
+def vortex_amplitudes(orbitals: Array, sizes: Array) -> Array:
+    """s_m = (1 + 1 / 2L^2)^-m / sqrt(m), scaled to s_1 = 1, [m, size]. Sizes are in units of l_B."""
+    return np.exp(-np.outer(orbitals - 1, np.log1p(0.5 / sizes**2))) / np.sqrt(orbitals)[:, None]
+
+
+def orbitals_for(hamiltonian: PlaneHamiltonian, size: float, flips: int) -> Orbitals:
+    return hamiltonian.orbitals(_ORBITALS_PER_SQUARED_SIZE * size**2 + 2 * flips + 32)
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneState:
+    """(sum_m s_m c+_{m-1,up} c_{m,down})^flips c_{0,down} |FM>, with s given on the nodes of `orbitals`."""
+
+    orbitals: Orbitals
+    amplitudes: Array
+    flips: int
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(np.sqrt(balancing_scale(self.amplitudes**2, self.flips, self.orbitals.counts)))
+
+    @property
+    def balanced(self) -> Array:
+        return self._scale * self.amplitudes
+
+    @cached_property
+    def _contour(self) -> Contour:
+        return Contour.around(self.balanced**2, self.flips, counts=self.orbitals.counts)
+
+    @property
+    def occupations(self) -> Array:
+        return self._contour.mean(self._contour.occupation)
+
+    def direct_energy(self, hamiltonian: PlaneHamiltonian) -> float:
+        """The Hartree energy of the mean charge density."""
+        charge = hamiltonian.hole + self.occupations @ (self.orbitals.down - self.orbitals.up)
+        return float(hamiltonian.direct @ charge**2 / 2)
+
+    def energy_and_gradient(self, hamiltonian: PlaneHamiltonian) -> tuple[float, Array]:
+        """The energy from the bare carrier, and its derivatives along the amplitudes.
+
+        Parseval's identity cancels the self-energies against the uniform part of the exchange. What is left
+        is weighted by the magnon energy, and has no large terms that cancel.
+        """
+        orbitals, contour, s = self.orbitals, self._contour, self.balanced
+        z, resolvent = contour.z[:, None], contour.resolvent
+        electrons = _transform(contour.occupation, orbitals.up)
+        holes = _transform(contour.occupation, orbitals.down) + hamiltonian.hole
+        flips = _transform(s * resolvent, orbitals.flip)
+        direct, exchange = hamiltonian.direct, hamiltonian.exchange
+        bare = (direct + exchange) @ hamiltonian.hole**2
+        twice = (holes - electrons) ** 2 @ direct + (electrons**2 + holes**2 + 2 * z * flips**2) @ exchange
+        energies = (twice - bare) / 2
+        value = float(contour.mean(energies))
+
+        hartree = direct * (holes - electrons)
+        by_occupation = _transform(exchange * electrons - hartree, orbitals.up.T)
+        by_occupation += _transform(exchange * holes + hartree, orbitals.down.T)
+        by_flip = 2 * z * _transform(exchange * flips, orbitals.flip.T)
+        gradient = 2 * z * s * resolvent * ((energies - value)[:, None] * orbitals.counts + by_occupation * resolvent)
+        gradient += by_flip * resolvent * (2 * resolvent - 1)
+        return value, self._scale * contour.mean(gradient)
+
+    def quadrature_error(self, hamiltonian: PlaneHamiltonian) -> float:
+        """How far the radial quadrature misses Parseval's identity for this state, relative to the flips."""
+        values = self.balanced / (1 + self.balanced**2)
+        radial = hamiltonian.measure @ (values @ self.orbitals.flip) ** 2
+        return float(abs(radial - self.orbitals.counts @ values**2)) / max(self.flips, 1)
+
+
+def _transform(values: Array, table: Array) -> Array:
+    return values.real @ table + 1j * (values.imag @ table)

@@ -1,0 +1,70 @@
+"""How far a result can be trusted."""
+
+import numpy as np
+
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._polaron import Polaron
+from spinpolaron._solvers.magnons import survey_magnons
+from spinpolaron._typing import Array
+
+# Energies within this share of the exchange splitting count as zero.
+_RESOLUTION = 1e-7
+# Against the plane, a Landau polaron is off by about 1% when its radius is this share of the torus.
+_LARGEST_RADIUS = 0.2
+
+
+def _resolution(magnet: Ferromagnet) -> float:
+    return _RESOLUTION * (2 * magnet._plane.fock_energy if magnet._shape is None else magnet._hamiltonian().scale)
+
+
+def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
+    return bool(delta_e < -_resolution(magnet))
+
+
+def attached_magnons(size: int, flips: int, spin_squared: float) -> float:
+    """S - S_own, with S (S + 1) = <S^2>."""
+    return max(0.0, round(float(np.sqrt(spin_squared + 0.25)) - size / 2 + flips, 9))
+
+
+def _lowest_magnons(magnet: Ferromagnet) -> Array:
+    if magnet._shape is None:
+        return magnet._plane.magnon_energy(np.linspace(0, 10, 201) / magnet._plane.length)
+    if "magnons" not in magnet._memo:
+        magnet._memo["magnons"] = survey_magnons(magnet._hamiltonian(), magnet._sample)
+    return magnet._memo["magnons"]
+
+
+def magnet_doubts(magnet: Ferromagnet) -> list[str]:
+    messages = list(magnet._warnings)
+    if (lowest := _lowest_magnons(magnet).min()) < -_resolution(magnet):
+        messages.append(
+            f"The ferromagnet is unstable: a magnon has the energy {lowest:.3g} {magnet.units.energy}. "
+            "A negative delta_e then does not show a bound polaron."
+        )
+    return messages
+
+
+def _is_squeezed(polaron: Polaron) -> bool:
+    magnet = polaron.magnet
+    if magnet._shape is None or polaron.flips == 0:
+        return False
+    if polaron.radius is not None:
+        return polaron.radius > _LARGEST_RADIUS * magnet._grid.torus.spacing
+    # A flip bound by less than the softest magnon costs has a tail that reaches around the torus.
+    binding = (polaron.flips * polaron.zeeman - polaron.delta_e) / polaron.flips
+    return bool(_resolution(magnet) < binding < _lowest_magnons(magnet)[1:].min())
+
+
+def doubts(polaron: Polaron) -> list[str]:
+    messages, n = magnet_doubts(polaron.magnet), polaron.flips
+    if not polaron.converged:
+        messages.append(f"n = {n} did not converge: delta_e is only an upper bound.")
+    if polaron.attached_magnons > 0.5:
+        mend = "spin=own finds the polaron itself, and a" if polaron.method == "exact" else "A"
+        messages.append(
+            f"n = {n} is a smaller polaron or a bare carrier with {polaron.attached_magnons:.2g} zero-momentum "
+            f"magnons attached, not a state that binds all its flips. {mend} larger grid may bind a weak one."
+        )
+    elif _is_squeezed(polaron):
+        messages.append(f"n = {n} is too large for the torus {polaron.magnet._grid}: check it on a larger grid.")
+    return messages
