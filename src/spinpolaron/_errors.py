@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -12,6 +13,12 @@ class InputError(ValueError):
 
 class ResultWarning(UserWarning):
     """A result that is unconverged, limited by the grid, or outside the theory's assumptions."""
+
+
+def issue_warnings(messages: Iterable[str]) -> None:
+    """Issue each distinct message, pointing at the caller of the public function."""
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, ResultWarning, stacklevel=3)
 
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:

@@ -77,7 +77,8 @@ class Ferromagnet:
     Args:
         band: A model from `spinpolaron.bands`, or its text as on the command line.
         interaction: A model from `spinpolaron.interactions`, its text, or any function V(|q|) of an array.
-        grid: (N1, N2), "15x15", or "plane" for a Landau level without boundaries.
+        grid: (N1, N2), "15x15", or "plane" for a Landau level without boundaries. The default is
+            12x12, or what suits the band's cell or data.
         background: A model from `spinpolaron.backgrounds`, or its text.
         dispersion: The bare dispersion: "band" (its own), "flat", "cosine:hopping=t" (-t sum cos k.R over
             the nearest R), or a function of Cartesian momenta of shape (N, 2) in the first zone.
@@ -89,7 +90,7 @@ class Ferromagnet:
         self,
         band: Band | str | Mapping[str, Any],
         interaction: Interaction | Callable[[Array], Any] | str | Mapping[str, Any],
-        grid: str | int | Sequence[int] = (12, 12),
+        grid: str | int | Sequence[int] | None = None,
         *,
         background: Background | str | Mapping[str, Any] = "normal-ordered",
         dispersion: Callable[[Array], Any] | str | Mapping[str, Any] = "band",
@@ -104,6 +105,7 @@ class Ferromagnet:
             self._dispersion = _FunctionDispersion(dispersion)
         else:
             self._dispersion = from_spec("dispersion", _DISPERSIONS, dispersion)
+        grid = self._band._default_grid if grid is None else grid
         self._shape = None if isinstance(grid, str) and grid.strip().lower() == "plane" else grid_shape(grid)
         self._hamiltonians: dict[str, Hamiltonian] = {}
         self._memo: dict[object, Any] = {}
@@ -147,6 +149,13 @@ class Ferromagnet:
         """The same physics on another grid."""
         dispersion: Any = self._dispersion
         return Ferromagnet(self.band, self.interaction, grid, background=self.background, dispersion=dispersion)
+
+    def _inherit(self, relative: "Ferromagnet") -> None:
+        """Take over what another magnet has built, as far as the two agree."""
+        mine, theirs = self.describe(), relative.describe()
+        if all(mine[key] == theirs[key] for key in ("band", "grid")):
+            shared = ["_grid", "_sample"] + ["_kernel", "_plane"] * (mine["interaction"] == theirs["interaction"])
+            vars(self).update({name: vars(relative)[name] for name in shared if name in vars(relative)})
 
     def form_factors(self, step: tuple[int, int]) -> Array:
         """lambda_q(k) for q = (step[0]/N1) b1 + (step[1]/N2) b2, indexed by the (i, j) of k."""

@@ -188,6 +188,19 @@ class Grid:
     def negative(self) -> Array:
         return self.index(-self.pairs)
 
+    @cached_property
+    def directions(self) -> Array:
+        """The three shortest steps of the grid that are not parallel."""
+        steps = self.torus.reciprocal
+        first, second = steps.short_basis
+        return np.array([first, second, min(first + second, first - second, key=lambda step: float(steps.lengths(step)))])
+
+    def quadratic_form(self, values: Array) -> Array:
+        """The symmetric M with q.M.q = values[d] along each of the `directions`: (..., 2, 2)."""
+        x, y = (self.directions @ self.torus.reciprocal.vectors).T
+        xx, xy, yy = np.linalg.solve(np.column_stack([x * x, 2 * x * y, y * y]), values)
+        return np.moveaxis(np.array([[xx, xy], [xy, yy]]), (0, 1), (-2, -1))
+
     def diagonals(self, matrix: Array) -> Array:
         """d[Q, k] = matrix[k, k + Q]."""
         return matrix[np.arange(self.size), self.plus]

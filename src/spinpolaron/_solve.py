@@ -1,6 +1,5 @@
 """The main job: choose a solver, and turn what it finds into a labelled result."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from spinpolaron._errors import InputError, ResultWarning, require_choice
+from spinpolaron._errors import InputError, issue_warnings, require_choice
 from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._options import Options, read_flips
 from spinpolaron._overlap import overlap, state_on
@@ -246,8 +245,7 @@ def solve(
         checked.check(magnet, n)
     solver = Solver(magnet, checked, start)
     found = {n: solver.polaron(n) for n in sorted(set(numbers))}
-    for message in dict.fromkeys(message for polaron in found.values() for message in polaron.warnings):
-        warnings.warn(message, ResultWarning, stacklevel=2)
+    issue_warnings(message for polaron in found.values() for message in polaron.warnings)
     return [found[n] for n in numbers] if isinstance(flips, Iterable) else found[numbers[0]]
 
 

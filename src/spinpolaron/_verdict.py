@@ -13,12 +13,12 @@ _RESOLUTION = 1e-7
 _LARGEST_RADIUS = 0.2
 
 
-def _resolution(magnet: Ferromagnet) -> float:
+def resolution(magnet: Ferromagnet) -> float:
     return _RESOLUTION * (2 * magnet._plane.fock_energy if magnet._shape is None else magnet._hamiltonian().scale)
 
 
 def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
-    return bool(delta_e < -_resolution(magnet))
+    return bool(delta_e < -resolution(magnet))
 
 
 def attached_magnons(size: int, flips: int, spin_squared: float) -> float:
@@ -36,7 +36,7 @@ def _lowest_magnons(magnet: Ferromagnet) -> Array:
 
 def magnet_doubts(magnet: Ferromagnet) -> list[str]:
     messages = list(magnet._warnings)
-    if (lowest := _lowest_magnons(magnet).min()) < -_resolution(magnet):
+    if (lowest := _lowest_magnons(magnet).min()) < -resolution(magnet):
         messages.append(
             f"The ferromagnet is unstable: a magnon has the energy {lowest:.3g} {magnet.units.energy}. "
             "A negative delta_e then does not show a bound polaron."
@@ -52,7 +52,7 @@ def _is_squeezed(polaron: Polaron) -> bool:
         return polaron.radius > _LARGEST_RADIUS * magnet._grid.torus.spacing
     # A flip bound by less than the softest magnon costs has a tail that reaches around the torus.
     binding = (polaron.flips * polaron.zeeman - polaron.delta_e) / polaron.flips
-    return bool(_resolution(magnet) < binding < _lowest_magnons(magnet)[1:].min())
+    return bool(resolution(magnet) < binding < _lowest_magnons(magnet)[1:].min())
 
 
 def doubts(polaron: Polaron) -> list[str]:

@@ -14,7 +14,7 @@ from spinpolaron._errors import require_finite
 from spinpolaron._specs import Model, from_spec
 from spinpolaron._typing import Array
 
-__all__ = ["Background", "Filling", "FlatHole", "NormalOrdered"]
+__all__ = ["Background", "Filling", "FlatHole", "HartreeFock", "NormalOrdered"]
 
 
 class Background(Model, ABC):
@@ -58,7 +58,17 @@ class Filling(Background):
         return -bare + fock - self.nu * hartree
 
 
-_BACKGROUNDS: dict[str, type[Background]] = {model.name: model for model in (NormalOrdered, FlatHole, Filling)}
+@dataclass(frozen=True)
+class HartreeFock(Background):
+    """E_hole = -eps + a constant: the band's energies already hold the self-energy of the filled flavour."""
+
+    name = "hartree-fock"
+
+    def _hole_energy(self, bare: Array, fock: Array, hartree: Array) -> Array:
+        return -bare + fock.mean()
+
+
+_BACKGROUNDS: dict[str, type[Background]] = {model.name: model for model in (NormalOrdered, FlatHole, Filling, HartreeFock)}
 
 
 def _as_background(given: Background | str | Mapping[str, Any]) -> Background:

@@ -64,7 +64,7 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: bool = False) -> None:
     """Print a table at its full width, so that no digit is cut. Columns with no value are left out."""
     from rich import box
     from rich.console import Console
@@ -75,7 +75,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     shown = [i for i in range(len(headers)) if any(row[i] is not None for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i in shown:
-        table.add_column(Text(headers[i]), justify="right", no_wrap=True)
+        table.add_column(Text(headers[i]), justify="left" if left else "right", no_wrap=True)
     for row in rows:
         table.add_row(*(Text(cell_text(row[i])) for i in shown))
     Console(width=400).print(table)

@@ -72,23 +72,20 @@ def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
     magnons curve downwards.
     """
     grid = hamiltonian.grid
-    first, second = grid.torus.reciprocal.short_basis
-    directions = np.array([first, second, min(first + second, first - second, key=grid.torus.reciprocal.lengths)])
     multiples = np.arange(1, np.clip(min(grid.shape) // 3, 2, 4) + 1)
     levels = np.array(
         [
             [magnon_levels(hamiltonian, int(grid.index(sign * m * step)), 1).energies[0] for sign in (1, -1)]
             for m in multiples
-            for step in directions
+            for step in grid.directions
         ]
     )
     curvatures = levels.mean(axis=1).reshape(len(multiples), 3) / multiples[:, None] ** 2
-    x, y = (directions @ grid.torus.reciprocal.vectors).T
 
     def extrapolated(points: int) -> float:
         at_zero = np.polynomial.polynomial.polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)[0]
-        xx, xy, yy = np.linalg.solve(np.column_stack([x * x, 2 * x * y, y * y]), at_zero)
-        return float(np.sqrt(xx * yy - xy**2) / (2 * grid.lattice.area)) if xx > 0 and xx * yy > xy**2 else np.nan
+        principal = np.linalg.eigvalsh(grid.quadratic_form(at_zero))
+        return float(np.sqrt(principal.prod()) / (2 * grid.lattice.area)) if principal[0] > 0 else np.nan
 
     stiffness = extrapolated(len(multiples))
     return stiffness, abs(stiffness - extrapolated(len(multiples) - 1))

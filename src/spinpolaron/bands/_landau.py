@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._errors import InputError, require_finite, require_integer, require_positive
+from spinpolaron._errors import InputError, require_choice, require_finite, require_integer, require_positive
 from spinpolaron._lattice import Grid, Lattice, integer_box
 from spinpolaron._typing import Array
-from spinpolaron._units import HBAR_OVER_E, MEV_NM, REDUCED, Units
+from spinpolaron._units import HBAR_OVER_E, MEV_NM, REDUCED, UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import Band
 from spinpolaron.bands._landau_sample import LandauSample, Modulation, lowest_level_functions
+from spinpolaron.bands._report import BandReport, Geometry, Survey
 
 _HIGHEST_LEVEL = 10
 
@@ -102,6 +103,14 @@ class MagneticBand(Band):
             level=self._level,
         )
 
+    def _geometry(self, grid: Grid) -> Geometry:
+        return Geometry(grid.momenta, self.berry_curvature(grid.momenta), self.quantum_metric(grid.momenta))
+
+    def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
+        geometry = self._geometry(grid or Grid(self.lattice, (48, 48)))
+        report = BandReport(index=0, isolated=True, chern=self.chern, emin=0.0, emax=0.0)
+        return Survey((report.with_geometry(geometry, self.lattice),), self.units.energy)
+
     def _norm(self, momenta: ArrayLike) -> Array:
         return self._modulation.norm(-self.chern * self.lattice.reciprocal.coordinates(np.asarray(momenta)))
 
@@ -187,15 +196,19 @@ class IdealBand(MagneticBand):
         return {wave: value for wave, value in potential.items() if value and any(wave)}
 
     @classmethod
-    def from_curvature(cls, curvature: ArrayLike, lattice: ArrayLike, *, physical: bool = False) -> "IdealBand":
+    def from_curvature(cls, curvature: ArrayLike, lattice: ArrayLike, *, unit_system: str = "reduced") -> "IdealBand":
         """The ideal band whose Berry curvature is closest to `curvature[i, j]`, given at (i/N1, j/N2).
 
-        `lattice` has the rows a1 and a2, right-handed, in nm if `physical`. The result is turned so that
+        `lattice` has the rows a1 and a2, right-handed, in "reduced" units, "meV-nm" or "eV-angstrom".
+        The result is turned so that
         a1 lies along x. It is fitted, since the exact inverse amplifies noise like exp(B G^2 / 4).
         """
         from spinpolaron.bands._ideal_fit import fit_ideal_band
 
-        return fit_ideal_band(cls, np.asarray(curvature, dtype=float), Lattice(lattice), physical)
+        require_choice("unit_system", unit_system, UNIT_SYSTEMS)
+        units, _, length = UNIT_SYSTEMS[unit_system]
+        scaled = np.asarray(curvature, dtype=float) * length**2
+        return fit_ideal_band(cls, scaled, Lattice(Lattice(lattice).vectors * length), units.physical)
 
 
 def _read_harmonics(given: Mapping[tuple[int, int], complex] | str | None) -> dict[tuple[int, int], complex]:

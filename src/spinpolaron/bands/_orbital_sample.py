@@ -32,10 +32,18 @@ class OrbitalSample(Sample):
         cutoff = np.sqrt(-2 * np.log(_SMALLEST_FORM_FACTOR)) / self._width
         return Transfers(self.grid, max(cutoff, self.grid.lattice.reciprocal.spacing))
 
+    def envelope(self, lengths: Array) -> Array:
+        return np.exp(-0.5 * (lengths * self._width) ** 2)
+
+    def form_factors(self, step: tuple[int, int]) -> Array:
+        q = np.divide(step, self.grid.shape) @ self.grid.lattice.reciprocal.vectors
+        overlaps = self.vectors.conj() * self.vectors[self.grid.index(self.grid.pairs + step)]
+        return self.envelope(np.linalg.norm(q)) * overlaps @ np.exp(-1j * self.positions @ q)
+
     def orbital_factors(self, momenta: slice = EVERY) -> Array:
         """The Fourier transform of each orbital's density, [Q, G, a]."""
         transfers = self.transfers
-        envelope = transfers.inside[momenta] * np.exp(-0.5 * (transfers.lengths[momenta] * self._width) ** 2)
+        envelope = transfers.inside[momenta] * self.envelope(transfers.lengths[momenta])
         return envelope[..., None] * np.exp(-1j * transfers.vectors[momenta] @ self.positions.T)
 
     def orbital_overlaps(self, momenta: slice = EVERY) -> Array:

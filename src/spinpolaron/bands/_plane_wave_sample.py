@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spinpolaron._lattice import Lattice
 from spinpolaron._resources import COMPLEX_BYTES, progress, require_memory
 from spinpolaron._typing import Array
 from spinpolaron.bands._sample import EVERY, Sample, Transfers
@@ -12,6 +13,28 @@ from spinpolaron.bands._sample import EVERY, Sample, Transfers
 # Energies are quadratic in the form factors, so this leaves a relative error near 1e-9.
 _SMALLEST_FORM_FACTOR = 2e-5
 _PROBED_MOMENTA = 48
+_LARGEST_EDGE_WEIGHT = 1e-4
+FORM_FACTOR_TABLES = 200
+"""A typical number of G in the table of form factors, for estimates made before the band is known."""
+
+
+def edge_warnings(vectors: Array, waves: Array, lattice: Lattice) -> list[str]:
+    """Bloch vectors [k, wave, component] that reach the edge of their basis are not converged."""
+    basis, present = lattice.reciprocal.short_basis, set(map(tuple, waves.tolist()))
+    edge = [any(tuple(wave + step) not in present for step in (*basis, *-basis)) for wave in waves]
+    weight = (np.abs(vectors[:, edge]) ** 2).sum(axis=(1, 2)).max()
+    message = f"The plane-wave cut-off is too low: the outermost waves hold {weight:.1e} of a state. Add more waves."
+    return [message] if weight > _LARGEST_EDGE_WEIGHT else []
+
+
+def on_grid(vectors: Array, waves: Array, offsets: Array) -> tuple[Array, Array]:
+    """Relabel vectors that were given at k + offsets[k], for whole offsets, as vectors at k."""
+    shifted = waves + np.rint(offsets).astype(int)[:, None]
+    union, places = np.unique(shifted.reshape(-1, 2), axis=0, return_inverse=True)
+    moved = np.zeros((len(vectors), len(union), vectors.shape[2]), dtype=complex)
+    moved[np.arange(len(vectors))[:, None], places.reshape(shifted.shape[:2])] = vectors
+    used = moved.any(axis=(0, 2))
+    return moved[:, used], union[used]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -23,9 +46,13 @@ class PlaneWaveSample(Sample):
     waves: Array
     """Integer coordinates of the G, shape (waves, 2)."""
 
+    def _meeting(self, shift: Array) -> tuple[Array, ...]:
+        """The numbers of G and of G + shift, wherever both are in the basis."""
+        return np.nonzero((self.waves[:, None] + shift == self.waves).all(axis=-1))
+
     def _overlaps(self, vectors: Array, shift: Array) -> Array:
         """sum_G conj(u[k, G]) u[k', G + shift], as a matrix over k and k'."""
-        left, right = np.nonzero((self.waves[:, None] + shift == self.waves).all(axis=-1))
+        left, right = self._meeting(shift)
         count = len(vectors)
         return vectors[:, left].reshape(count, -1).conj() @ vectors[:, right].reshape(count, -1).T
 
@@ -70,7 +97,7 @@ class PlaneWaveSample(Sample):
         values = np.empty(grid.size, dtype=complex)
         for shift in np.unique(shifts, axis=0):
             k = np.flatnonzero((shifts == shift).all(axis=1))
-            left, right = np.nonzero((self.waves[:, None] + shift == self.waves).all(axis=-1))
+            left, right = self._meeting(shift)
             values[k] = (self.vectors[k][:, left].conj() * self.vectors[targets[k]][:, right]).sum(axis=(1, 2))
         return values
 

@@ -1,15 +1,64 @@
-"""Bands by name."""
+"""Bands by name or by file."""
 
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from spinpolaron._specs import from_spec
+from spinpolaron._errors import InputError
+from spinpolaron._specs import from_spec, split_parameters, split_spec
 from spinpolaron.bands._base import Band
+from spinpolaron.bands._bloch_vectors import BlochVectors
+from spinpolaron.bands._gallery import Checkerboard, Haldane, Hofstadter, Kagome
 from spinpolaron.bands._landau import IdealBand, LandauLevel
+from spinpolaron.bands._twisted import TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer
+from spinpolaron.bands._wannier90.band import Wannier90
 
-BANDS: dict[str, type[Band]] = {model.name: model for model in (LandauLevel, IdealBand)}
+_MODELS = (LandauLevel, IdealBand, Haldane, Checkerboard, Kagome, Hofstadter)
+_MATERIALS = (TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer, Wannier90)
+BANDS: dict[str, type[Band]] = {model.name: model for model in (*_MODELS, *_MATERIALS)}
+_FILE_WITH_KEYS = re.compile(r"(.+?):(\s*\w+\s*=.*)", re.DOTALL)
 
 
-def band_from_spec(spec: str | Mapping[str, Any], band_index: int | None = None) -> Band:
-    """The band that `--band SPEC|FILE` names, or that `Band.describe` described."""
-    return from_spec("band", BANDS, spec)
+def _exists(path: str) -> bool:
+    try:
+        return Path(path).expanduser().exists()
+    except (OSError, RuntimeError, ValueError):
+        return False
+
+
+def band_parameters(spec: str | Path | Mapping[str, Any]) -> dict[str, Any]:
+    """A band's name and keys. A file has the name "file" and a path."""
+    if isinstance(spec, Mapping):
+        return {"name": "file"} | dict(spec) if "path" in spec else dict(spec)
+    if not isinstance(spec, str | Path):
+        raise InputError(f"Expected a band, its name or its file, not {spec!r}.")
+    text = str(spec)
+    if text.partition(":")[0].strip().lower() not in BANDS:
+        match = None if _exists(text) else _FILE_WITH_KEYS.fullmatch(text)
+        path = match[1] if match else text
+        if _exists(path) or re.search(r"[/\\.]", path.partition(":")[0]) or path[1:2] == ":":
+            return {"name": "file", "path": path} | (split_parameters(match[2], text) if match else {})
+    name, parameters = split_spec(text)
+    return {"name": name} | parameters
+
+
+def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: int | None = None) -> Band:
+    """The band that `--band` names ("ideal:gamma=0.5", "FILE", "FILE:key=value"), or `Band.describe` gave."""
+    parameters = band_parameters(spec)
+    parameters.pop("contents", None)
+    if parameters.get("name") == "file":
+        path = Path(str(parameters.pop("path", ""))).expanduser()
+        if path.suffix.lower() == ".npz":
+            del parameters["name"]
+            return _single(BlochVectors.load(path, **parameters), band_index)
+        parameters |= {"name": Wannier90.name, "path": path}
+    if parameters.get("name") in (LandauLevel.name, IdealBand.name):
+        return _single(from_spec("band", BANDS, parameters), band_index)
+    return from_spec("band", BANDS, parameters if band_index is None else parameters | {"band_index": band_index})
+
+
+def _single(band: Band, band_index: int | None) -> Band:
+    if band_index:
+        raise InputError(f"{band.name} has one band, so band_index must be 0. A Landau level takes level=N.")
+    return band

@@ -1,0 +1,61 @@
+"""spinpolaron bands"""
+
+from typing import Annotated
+
+import typer
+
+import spinpolaron as sp
+from spinpolaron._cli import system
+from spinpolaron._cli.output import Json, print_json, print_table, print_warnings, working
+
+_COLUMNS = {
+    "index": "band",
+    "isolated": "isolated",
+    "chern": "Chern",
+    "emin": "min",
+    "emax": "max",
+    "bandwidth": "width",
+    "direct_gap_below": "direct gap\nbelow",
+    "direct_gap_above": "direct gap\nabove",
+    "indirect_gap_above": "indirect gap\nabove",
+    "curvature_spread": "curvature\nspread",
+    "trace_excess": "trace\nexcess",
+}
+
+
+def bands(
+    band: system.Band = "landau",
+    band_index: Annotated[int | None, typer.Option(metavar="I", help="Report this band alone.")] = None,
+    grid: Annotated[str | None, typer.Option(metavar="N1xN2", help="The mesh for the curvature and the metric.")] = None,
+    figure: system.Figure = None,
+    json: Json = False,
+) -> None:
+    """Report a model's bands: widths, gaps, Chern numbers and geometry.
+
+    The curvature spread is the standard deviation of the Berry curvature over its uniform value for |C| = 1.
+    The trace excess is the integral of (tr g - |Omega|) / 2 pi, which vanishes for an ideal band.
+
+    \b
+    Examples:
+      spinpolaron bands --band haldane:t2=0.2
+      spinpolaron bands --band ideal:gamma=1 --plot geometry.png
+      spinpolaron bands --band model_hr.dat --json
+    """
+    from spinpolaron._files import FIGURE_SUFFIXES, require_output
+
+    if figure:
+        require_output(figure, FIGURE_SUFFIXES)
+    with working():
+        model = sp.bands.band_from_spec(band, band_index)
+        survey = model.survey(only_chosen=band_index is not None, grid=grid)
+        summary = survey.summary()
+        if json:
+            print_json(summary | {"inputs": {"band": model.describe()}, "version": sp.__version__})
+        else:
+            typer.echo(f"band {system.model_text(model.describe())}\nenergies in {survey.energy_unit}\n")
+            print_table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in summary["bands"]))
+        print_warnings(survey.warnings)
+        if figure:
+            from spinpolaron._plotting.figures import geometry_figure, save_figure
+
+            save_figure(geometry_figure(model, grid or model._plot_grid), figure)

@@ -1,0 +1,97 @@
+"""The polaron's energy over the Brillouin zone, and its effective mass."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spinpolaron._errors import issue_warnings
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._options import Options, read_flips
+from spinpolaron._solve import Solver
+from spinpolaron._specs import plain
+from spinpolaron._typing import Array
+from spinpolaron._units import HBAR_SQUARED_OVER_ELECTRON_MASS
+from spinpolaron._verdict import is_bound, magnet_doubts, resolution
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dispersion:
+    """The lowest energy with `flips` flips at each total momentum, measured from the lowest bare carrier."""
+
+    flips: int
+    method: str
+    carrier: str
+    bandwidth: float
+    minimum: tuple[int, int]
+    mass: float
+    """hbar^2 / sqrt(det d^2E/dk^2), in hbar^2 / (energy length^2), from the minimum's nearest neighbours."""
+    mass_in_electron_masses: float | None
+    converged: bool
+    warnings: tuple[str, ...]
+    delta_e: Array = field(repr=False)
+    """Indexed by (i, j)."""
+    magnet: Ferromagnet = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        values = {key: plain(value) for key, value in vars(self).items() if key not in ("delta_e", "magnet")}
+        return values | {"delta_e": self.delta_e.tolist()}
+
+
+def _sector_energies(solver: Solver, flips: int) -> tuple[Array, bool]:
+    """One energy for each class of equivalent momenta, copied to its members."""
+    options, hamiltonian = solver.options, solver.exact.hamiltonian
+    classes = hamiltonian.representatives
+    energies, converged = np.empty(len(classes)), True
+    linear = options.method == "exact" or flips == 0 or (options.method == "free" and flips == 1)
+    projections = None if linear else solver.projections(flips)
+    for first in np.unique(classes).tolist():
+        members = np.flatnonzero(classes == first)
+        if projections is None:
+            levels = solver.exact.levels(flips, first, own_spin=options.spin == "own")
+            energies[members], converged = levels.energies[0], converged and levels.converged
+        else:
+            best = int(members[np.argmin(projections.energies[members])])
+            found = projections.optimised(best) if options.method == "free" else projections.at(best)
+            energies[members], converged = found.energy, converged and found.converged
+    return energies, converged
+
+
+def dispersion(magnet: Ferromagnet, flips: int = 1, *, method: str = "free", carrier: str = "hole", spin: str = "any") -> Dispersion:
+    """The polaron's band: what `solve` gives at each momentum, with symmetric ones computed once."""
+    (flips,), grid = read_flips([flips]), magnet._grid
+    options = Options(method=method, carrier=carrier, spin=spin, momentum="best")
+    options.check(magnet, flips)
+    energies, converged = _sector_energies(Solver(magnet, options), flips)
+    lowest = int(np.argmin(energies))
+    neighbours = energies[grid.index(grid.pairs[lowest] + [grid.directions, -grid.directions])]
+    rises = neighbours.sum(axis=0) - 2 * energies[lowest]
+    curvatures = np.linalg.eigvalsh(grid.quadratic_form(rises))
+    messages = magnet_doubts(magnet)
+    if rises.max() < resolution(magnet):
+        mass = np.inf
+    elif curvatures[0] > 0:
+        mass = float(1 / np.sqrt(curvatures.prod()))
+    else:
+        mass = np.nan
+        messages.append(f"The grid {grid} does not resolve the minimum, so no mass is given.")
+    if np.isfinite(mass) and flips and not is_bound(magnet, neighbours.max()):
+        messages.append("The polaron is not bound at every momentum next to its minimum, so the mass may be a bare carrier's.")
+    if np.isfinite(mass) and rises.max() > 1.2 * np.ptp(energies):
+        messages.append(f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid.")
+    if not converged:
+        messages.append("The solver did not converge at every momentum: those energies are only upper bounds.")
+    issue_warnings(messages)
+    return Dispersion(
+        flips=flips,
+        method=method,
+        carrier=carrier,
+        bandwidth=float(np.ptp(energies)),
+        minimum=grid.label(lowest),
+        mass=mass,
+        mass_in_electron_masses=mass * HBAR_SQUARED_OVER_ELECTRON_MASS if magnet.units.physical else None,
+        converged=converged,
+        warnings=tuple(messages),
+        delta_e=energies.reshape(grid.shape),
+        magnet=magnet,
+    )

@@ -1,0 +1,118 @@
+"""Magnons, the spin stiffness, and the energy of a large skyrmion."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spinpolaron._errors import InputError, issue_warnings, require_integer
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._lattice import Grid
+from spinpolaron._options import read_pair
+from spinpolaron._resources import require_memory
+from spinpolaron._solvers.magnons import magnon_levels, spin_stiffness
+from spinpolaron._typing import Array
+from spinpolaron._verdict import magnet_doubts
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MagnonSpectrum:
+    """The levels of one spin flip. Q is the hole's momentum minus the electron's."""
+
+    momenta: tuple[tuple[int, int], ...] | None
+    """(i, j) of each Q; None on the plane."""
+    wavevectors: Array
+    """Cartesian Q, shape (momenta, 2)."""
+    energies: Array
+    """[momentum, level]."""
+    stiffness: float
+    """rho_s, from omega = 2 rho_s A_cell Q^2. NaN if the magnons curve downwards."""
+    stiffness_error: float
+    """From the extrapolation to Q = 0 on this grid."""
+    carrier_gap: float
+    """Half the cost of a bare hole and a bare electron: eps_F in a Landau level."""
+    converged: bool
+    warnings: tuple[str, ...]
+    magnet: Ferromagnet = field(repr=False)
+
+    @property
+    def skyrmion_energy(self) -> float:
+        """4 pi rho_s."""
+        return 4 * np.pi * self.stiffness
+
+    def summary(self) -> dict[str, Any]:
+        rows = [
+            {"momentum": self.momenta and list(self.momenta[index]), "wavevector": vector, "energies": energies}
+            for index, (vector, energies) in enumerate(zip(self.wavevectors.tolist(), self.energies.tolist(), strict=True))
+        ]
+        names = ("stiffness", "stiffness_error", "skyrmion_energy", "carrier_gap", "converged", "warnings")
+        ratio = self.skyrmion_energy / self.carrier_gap
+        return {"magnons": rows, "skyrmion_over_gap": ratio} | {name: getattr(self, name) for name in names}
+
+
+def zone_path(grid: Grid) -> Array:
+    """Steps of the grid from the zone's centre to an edge, to the next corner, and back."""
+    reciprocal = grid.lattice.reciprocal
+    first, second = reciprocal.short_basis
+    if (first @ reciprocal.vectors) @ (second @ reciprocal.vectors) < -1e-9:
+        second = -second
+    edges = np.array([first, second]) @ reciprocal.vectors
+    corner = reciprocal.coordinates(np.linalg.solve(edges, (edges**2).sum(axis=1) / 2))
+    stops = np.rint(np.array([(0, 0), first / 2, corner, (0, 0)]) * grid.shape + 1e-9).astype(int)
+    path = [stops[0]]
+    for stop in stops[1:]:
+        # Straight legs through grid points where there are such, and the nearest points otherwise.
+        leg = stop - path[-1]
+        count = np.gcd(*leg) if 2 * np.gcd(*leg) >= np.abs(leg).max() else np.abs(leg).max()
+        path += list(np.rint(np.linspace(path[-1], stop, count + 1)[1:]).astype(int))
+    return np.array(path)
+
+
+def _on_the_plane(magnet: Ferromagnet) -> dict[str, Any]:
+    plane = magnet._plane
+    lengths = np.linspace(0, 6, 25) / plane.length
+    return {
+        "momenta": None,
+        "wavevectors": np.outer(lengths, (1, 0)),
+        "energies": plane.magnon_energy(lengths)[:, None],
+        "stiffness": plane.stiffness,
+        "stiffness_error": 0.0,
+        "converged": True,
+    }
+
+
+def _on_a_torus(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None, levels: int) -> dict[str, Any]:
+    grid = magnet._grid
+    steps = zone_path(grid) if momenta is None else np.array([read_pair("momentum", m, int) for m in momenta])
+    if not len(steps):
+        raise InputError("momenta is empty: give pairs (i, j), or None for a path through the zone.")
+    require_memory(magnet._memory(), f"The kernel on {grid}")
+    hamiltonian = magnet._hamiltonian()
+    found = [magnon_levels(hamiltonian, momentum, levels) for momentum in grid.index(steps).tolist()]
+    stiffness, error = spin_stiffness(hamiltonian)
+    return {
+        "momenta": tuple(map(tuple, steps.tolist())),
+        "wavevectors": steps @ grid.torus.reciprocal.vectors,
+        "energies": np.array([level.energies for level in found]),
+        "stiffness": stiffness,
+        "stiffness_error": error,
+        "converged": all(level.converged for level in found),
+    }
+
+
+def magnons(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None = None, *, levels: int = 2) -> MagnonSpectrum:
+    """The lowest `levels` magnons at momenta (i, j) of the grid; by default along a path through the zone."""
+    require_integer(1, levels=levels)
+    if magnet._shape is None and momenta is not None:
+        raise InputError("Momenta (i, j) need a grid. On the plane, leave them out.")
+    fields = _on_the_plane(magnet) if magnet._shape is None else _on_a_torus(magnet, momenta, levels)
+    messages = magnet_doubts(magnet)
+    if not fields["converged"]:
+        messages.append("Some magnon levels did not converge, and are only upper bounds.")
+    if not fields["stiffness_error"] <= 0.02 * fields["stiffness"]:
+        messages.append("The stiffness is not resolved to 2%: the grid is too coarse, or the magnons curve downwards.")
+    if magnet._shape and abs(chern := magnet._sample.chern) != 1:
+        messages.append(f"With C = {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete with one carrier.")
+    issue_warnings(messages)
+    return MagnonSpectrum(carrier_gap=magnet.gap / 2, warnings=tuple(messages), magnet=magnet, **fields)

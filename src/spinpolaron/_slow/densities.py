@@ -1,0 +1,36 @@
+"""The projected densities, one q at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._hamiltonian.assembly import transfer_weights
+from spinpolaron._typing import Array
+
+
+def weighted_transfers(magnet: Ferromagnet) -> Iterator[tuple[tuple[int, int], float]]:
+    """Each q other than 0 within the cut-off, in steps of the grid, with V(q) / A."""
+    sample = magnet._sample
+    weights = transfer_weights(sample, magnet.interaction, magnet.units)
+    steps = np.rint(sample.transfers.reduced * sample.grid.shape).astype(int)
+    for (first, second), weight in zip(steps[weights != 0].tolist(), weights[weights != 0], strict=True):
+        yield (first, second), float(weight)
+
+
+def density_matrix(magnet: Ferromagnet, step: tuple[int, int]) -> Array:
+    """Lambda_q[k, k+q] = lambda_q(k)."""
+    grid = magnet._grid
+    matrix = np.zeros((grid.size, grid.size), dtype=complex)
+    matrix[np.arange(grid.size), grid.index(grid.pairs + step)] = magnet._sample.form_factors(step)
+    return matrix
+
+
+def exchange_and_direct(magnet: Ferromagnet, matrix: Array) -> tuple[Array, Array]:
+    """The kernel's two maps, from their definition."""
+    exchange, direct = np.zeros((2, *matrix.shape), dtype=complex)
+    for step, weight in weighted_transfers(magnet):
+        density = density_matrix(magnet, step)
+        exchange += weight * density @ matrix @ density.conj().T
+        direct += weight * density * np.vdot(density, matrix)
+    return exchange, direct

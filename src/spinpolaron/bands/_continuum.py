@@ -1,0 +1,150 @@
+"""Bands of a Hamiltonian in a basis of plane waves."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from spinpolaron._errors import InputError, require_choice, require_integer
+from spinpolaron._lattice import Grid, Lattice
+from spinpolaron._resources import COMPLEX_BYTES, progress, require_memory
+from spinpolaron._typing import Array
+from spinpolaron._units import UNIT_SYSTEMS, Units
+from spinpolaron.bands._base import finite_array
+from spinpolaron.bands._bloch import BlochBand
+from spinpolaron.bands._plane_wave_sample import FORM_FACTOR_TABLES, PlaneWaveSample, edge_warnings, on_grid
+
+
+class PlaneWaveBand(BlochBand):
+    """Bloch vectors are indexed [wave, component], flattened. H(k) is asked for near the first zone only."""
+
+    _structured = False
+    _search: ClassVar[dict[str, Any]] = {"starts": 2, "precision": 2e-3}
+
+    @property
+    @abstractmethod
+    def _waves(self) -> Array:
+        """Integer coordinates of the G."""
+
+    @abstractmethod
+    def _window_at(self, momentum: Array, vectors: bool) -> tuple[Array, Array]:
+        """The levels near the band at one Cartesian momentum, with their vectors if wanted."""
+
+    @property
+    def _tables(self) -> float:
+        return FORM_FACTOR_TABLES
+
+    @property
+    def _mesh_side(self) -> int:
+        return 12
+
+    @property
+    def _plot_grid(self) -> tuple[int, int]:
+        return 24, 24
+
+    def _eigensystem(self, momenta: Array, vectors: bool) -> tuple[Array, Array]:
+        results = []
+        for number, momentum in enumerate(momenta @ self.lattice.reciprocal.vectors, start=1):
+            results.append(self._window_at(momentum, vectors))
+            if len(momenta) > 20:
+                progress("band structure, momentum %d of %d", number, len(momenta))
+        energies, states = map(np.array, zip(*results, strict=True))
+        return energies, states
+
+    def _dispersion(self, energies: Array) -> Array:
+        return energies[:, self._levels(self.band_index)[0]]
+
+    def _sample(self, grid: Grid) -> PlaneWaveSample:
+        chosen = self._chosen
+        energies, states = self._eigensystem(grid.centered, True)
+        vectors = self._vector(states, self.band_index).reshape(grid.size, len(self._waves), -1)
+        notes = (*chosen["notes"], *edge_warnings(vectors, self._waves, self.lattice))
+        vectors, waves = on_grid(vectors, self._waves, grid.centered - grid.reduced)
+        fields = chosen | {"notes": notes}
+        return PlaneWaveSample(grid=grid, energies=self._dispersion(energies), vectors=vectors, waves=waves, **fields)
+
+
+def window(matrix: Array, first: int, last: int, vectors: bool) -> tuple[Array, Array]:
+    found = scipy.linalg.eigh(matrix, subset_by_index=(first, last), eigvals_only=not vectors, check_finite=False)
+    return found if vectors else (found, np.empty(0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Continuum(PlaneWaveBand):
+    """Your own plane-wave model.
+
+    Args:
+        vectors: The rows a1 and a2.
+        waves: Integer coordinates (m1, m2) of the plane waves exp(i (k+G).r), centred on G = 0.
+            `Continuum.shell` lists them.
+        hamiltonian: A function from a Cartesian k to the matrix H(k), indexed wave * components + component.
+        band_index: The band, counted from the lowest level of H.
+        unit_system: "reduced" (e^2 = 1), "meV-nm" or "eV-angstrom".
+    """
+
+    name = "continuum"
+
+    vectors: ArrayLike
+    waves: ArrayLike
+    hamiltonian: Callable[[Array], ArrayLike]
+    band_index: int = 0
+    unit_system: str = "reduced"
+
+    def __post_init__(self) -> None:
+        require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
+        require_integer(0, band_index=self.band_index)
+        if not callable(self.hamiltonian):
+            raise InputError("hamiltonian must be a function from a momentum (kx, ky) to a matrix.")
+        self._check_index()
+
+    @staticmethod
+    def shell(vectors: ArrayLike, radius: float) -> Array:
+        """The (m1, m2) with |G| up to `radius` times the shortest G."""
+        reciprocal = Lattice(vectors).reciprocal
+        return reciprocal.points(radius * reciprocal.spacing)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice(Lattice(self.vectors).vectors * UNIT_SYSTEMS[self.unit_system][2])
+
+    @property
+    def units(self) -> Units:
+        return UNIT_SYSTEMS[self.unit_system][0]
+
+    @cached_property
+    def _waves(self) -> Array:
+        return finite_array("waves", self.waves, int, None, 2)
+
+    def _matrix(self, momentum: Array) -> Array:
+        _, energy, length = UNIT_SYSTEMS[self.unit_system]
+        matrix = finite_array("H(k)", self.hamiltonian(momentum * length), complex, None, None)
+        if matrix.shape[0] != matrix.shape[1] or len(matrix) % len(self._waves):
+            raise InputError(f"H(k) must be square, with a multiple of {len(self._waves)} rows (the waves), not {matrix.shape}.")
+        if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
+            raise InputError(f"H(k) is not Hermitian at k = {(momentum * length).tolist()}.")
+        return energy * matrix
+
+    @cached_property
+    def _indices(self) -> Sequence[int]:
+        size = len(self._matrix(np.zeros(2)))
+        require_memory(8.0 * COMPLEX_BYTES * size**2, "H(k)", "Use fewer plane waves.")
+        return range(size)
+
+    @property
+    def _reported(self) -> Sequence[int]:
+        return self._indices[max(0, self.band_index - 1) : self.band_index + 2]
+
+    @property
+    def _first_level(self) -> int:
+        return max(0, self._reported[0] - 1)
+
+    def _levels(self, index: int) -> tuple[int, int]:
+        return index - self._first_level, index - self._first_level
+
+    def _window_at(self, momentum: Array, vectors: bool) -> tuple[Array, Array]:
+        return window(self._matrix(momentum), self._first_level, min(self._reported[-1] + 1, self._indices[-1]), vectors)
