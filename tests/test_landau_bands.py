@@ -19,7 +19,9 @@ def test_form_factors_equal_real_space_quadrature(band, step):
     cell = Grid(band.lattice, (40, 40)).reduced @ band.lattice.vectors
     functions = band.wavefunction(grid.momenta[:, None], cell)
     q = np.divide(step, grid.shape) @ band.lattice.reciprocal.vectors
-    expected = (functions.conj() * np.exp(-1j * cell @ q) * functions[grid.index(grid.pairs + step)]).mean(axis=1)
+    expected = (functions.conj() * np.exp(-1j * cell @ q) * functions[grid.index(grid.pairs + step)]).mean(
+        axis=1
+    )
     np.testing.assert_allclose(band._sample(grid).form_factors(step), expected, atol=1e-10)
 
 
@@ -28,7 +30,9 @@ def test_curvature_and_metric_follow_from_the_form_factors(band):
     grid = Grid(band.lattice, (36, 36))
     sample = band._sample(grid)
     steps = band.lattice.reciprocal.vectors / 36
-    flux = band.berry_curvature(grid.momenta + steps.sum(axis=0) / 2) * band.lattice.reciprocal.area / grid.size
+    flux = (
+        band.berry_curvature(grid.momenta + steps.sum(axis=0) / 2) * band.lattice.reciprocal.area / grid.size
+    )
     np.testing.assert_allclose(sample.plaquette_flux.ravel(), flux, rtol=0.02)
     assert sample.plaquette_flux.sum() == pytest.approx(2 * np.pi * band.chern)
     distance = steps[0] @ band.quantum_metric(grid.momenta + steps[0] / 2) @ steps[0]

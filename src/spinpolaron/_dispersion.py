@@ -57,7 +57,9 @@ def _sector_energies(solver: Solver, flips: int) -> tuple[Array, bool]:
     return energies, converged
 
 
-def dispersion(magnet: Ferromagnet, flips: int = 1, *, method: str = "free", carrier: str = "hole", spin: str = "any") -> Dispersion:
+def dispersion(
+    magnet: Ferromagnet, flips: int = 1, *, method: str = "free", carrier: str = "hole", spin: str = "any"
+) -> Dispersion:
     """The polaron's band: what `solve` gives at each momentum, with symmetric ones computed once."""
     (flips,), grid = read_flips([flips]), magnet._grid
     options = Options(method=method, carrier=carrier, spin=spin, momentum="best")
@@ -76,11 +78,18 @@ def dispersion(magnet: Ferromagnet, flips: int = 1, *, method: str = "free", car
         mass = np.nan
         messages.append(f"The grid {grid} does not resolve the minimum, so no mass is given.")
     if np.isfinite(mass) and flips and not is_bound(magnet, neighbours.max()):
-        messages.append("The polaron is not bound at every momentum next to its minimum, so the mass may be a bare carrier's.")
+        messages.append(
+            "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare "
+            "carrier's."
+        )
     if np.isfinite(mass) and rises.max() > 1.2 * np.ptp(energies):
-        messages.append(f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid.")
+        messages.append(
+            f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
+        )
     if not converged:
-        messages.append("The solver did not converge at every momentum: those energies are only upper bounds.")
+        messages.append(
+            "The solver did not converge at every momentum: those energies are only upper bounds."
+        )
     issue_warnings(messages)
     return Dispersion(
         flips=flips,

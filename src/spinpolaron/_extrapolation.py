@@ -55,15 +55,28 @@ def _infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
     if remainder is None:
         remainder, error = 0.0, float(np.ptp(energies) * sides[2] / (sides[2] - sides[0]))
         if np.ptp(energies) > 10 * noise:
-            messages.append(f"n = {polarons[-1].flips} does not settle steadily on these grids, so the error is a rough guess.")
+            messages.append(
+                f"n = {polarons[-1].flips} does not settle steadily on these grids, so the error is a rough "
+                "guess."
+            )
     else:
         # A quick decay may hide a slow one behind it. The slowest that is expected is Coulomb's 1 / side^3.
         slow = abs(energies[2] - energies[1]) / ((sides[2] / sides[1]) ** 3 - 1)
         error = max(abs(remainder), float(slow))
-    return Extrapolation(delta_e=float(energies[2] + remainder), error=error + noise, warnings=tuple(messages), polarons=tuple(polarons))
+    return Extrapolation(
+        delta_e=float(energies[2] + remainder),
+        error=error + noise,
+        warnings=tuple(messages),
+        polarons=tuple(polarons),
+    )
 
 
-def extrapolate(magnet: Ferromagnet, flips: int, grids: Iterable[str | int | Sequence[int]], **options: Unpack[SolveOptions]) -> Extrapolation:
+def extrapolate(
+    magnet: Ferromagnet,
+    flips: int,
+    grids: Iterable[str | int | Sequence[int]],
+    **options: Unpack[SolveOptions],
+) -> Extrapolation:
     """Repeat `solve` on three or more grids, and estimate delta_e on an infinite one.
 
     The last three are fitted with E + c / side^p. The error is the larger of that correction and of the one
@@ -74,11 +87,16 @@ def extrapolate(magnet: Ferromagnet, flips: int, grids: Iterable[str | int | Seq
     return limit
 
 
-def extrapolate_each(magnet: Ferromagnet, flips: str | Iterable[int], grids: Iterable[str | int | Sequence[int]], options: Any) -> list[Extrapolation]:
+def extrapolate_each(
+    magnet: Ferromagnet, flips: str | Iterable[int], grids: Iterable[str | int | Sequence[int]], options: Any
+) -> list[Extrapolation]:
     numbers, checked = read_flips(flips), checked_options(options)
     magnets = sorted(map(magnet.with_grid, grids), key=lambda each: each._grid.size)
     if len({each._grid.size for each in magnets}) < max(3, len(magnets)):
-        raise InputError("An extrapolation needs three or more grids of different sizes, such as 9,12,15. One grid is written 15x15.")
+        raise InputError(
+            "An extrapolation needs three or more grids of different sizes, such as 9,12,15. One grid is "
+            "written 15x15."
+        )
     if isinstance(checked.momentum, tuple) and any(checked.momentum):
         raise InputError("The momentum (i, j) is another wavevector on each grid. Use (0, 0) or 'best'.")
     for each in magnets:
@@ -94,15 +112,27 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     smaller by a logarithm. So delta_e is fitted with E + U (a + b / ln n), which suits any interaction.
     `delta_e + magnet.gap / 2` is to be compared with 4 pi rho_s.
     """
-    large = sorted({p.flips: p for p in polarons if p.flips >= SMALLEST_SKYRMION}.values(), key=lambda p: p.flips)
+    large = sorted(
+        {p.flips: p for p in polarons if p.flips >= SMALLEST_SKYRMION}.values(), key=lambda p: p.flips
+    )
     states = [p.state for p in large if isinstance(p.state, PlaneState) and p.options["size"] is None]
-    if len(large) < 4 or len(states) < len(large) or any(p.magnet.describe() != large[0].magnet.describe() for p in large):
-        raise InputError(f"skyrmion_limit needs four or more polarons of one magnet on the plane, with n >= {SMALLEST_SKYRMION} and the size optimised.")
+    if (
+        len(large) < 4
+        or len(states) < len(large)
+        or any(p.magnet.describe() != large[0].magnet.describe() for p in large)
+    ):
+        raise InputError(
+            "skyrmion_limit needs four or more polarons of one magnet on the plane, with n >= "
+            f"{SMALLEST_SKYRMION} and the size optimised."
+        )
     charging = np.array([state.direct_energy(large[0].magnet._plane) for state in states])
     logs = np.log([p.flips for p in large])
     energies = np.array([p.delta_e - p.flips * p.zeeman for p in large])
     terms = np.column_stack([np.ones(len(large)), charging, charging / logs, charging**2])
-    limit, *others = (np.linalg.lstsq(terms[rows, :columns], energies[rows])[0][0] for rows, columns in ((slice(-3, None), 3), (slice(-4, -1), 3), (slice(-4, None), 4)))
+    limit, *others = (
+        np.linalg.lstsq(terms[rows, :columns], energies[rows])[0][0]
+        for rows, columns in ((slice(-3, None), 3), (slice(-4, -1), 3), (slice(-4, None), 4))
+    )
     messages = tuple(dict.fromkeys(message for p in large for message in p.warnings))
     issue_warnings(messages)
     error = 2 * float(np.abs(np.subtract(others, limit)).max())

@@ -1,20 +1,20 @@
 """The ferromagnet: a band, an interaction and a background, on a torus or on the infinite plane."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spinpolaron._errors import InputError, require_choice, require_finite
+from spinpolaron._errors import InputError, require_choice
 from spinpolaron._hamiltonian.assembly import assemble_kernel, stored_block_memory, zero_transfer_energy
+from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.kernel import Kernel
 from spinpolaron._hamiltonian.plane import PlaneHamiltonian
 from spinpolaron._lattice import Grid, grid_shape
 from spinpolaron._resources import COMPLEX_BYTES, progress, require_memory
-from spinpolaron._specs import Model, from_spec, plain
+from spinpolaron._specs import plain
 from spinpolaron._typing import Array
 from spinpolaron._units import Units
 from spinpolaron.backgrounds import Background, FlatHole, _as_background
@@ -24,51 +24,6 @@ from spinpolaron.interactions import Interaction, _as_interaction
 
 CARRIERS = ("hole", "electron")
 _TABLES_OF_A_GRID = 4
-
-
-@dataclass(frozen=True)
-class _OwnDispersion(Model):
-    name = "band"
-
-    def energies(self, sample: Sample) -> Array:
-        return sample.energies
-
-
-@dataclass(frozen=True)
-class _NoDispersion(_OwnDispersion):
-    name = "flat"
-
-    def energies(self, sample: Sample) -> Array:
-        return np.zeros(sample.grid.size)
-
-
-@dataclass(frozen=True)
-class _CosineDispersion(_OwnDispersion):
-    name = "cosine"
-    hopping: float
-
-    def __post_init__(self) -> None:
-        require_finite(hopping=self.hopping)
-
-    def energies(self, sample: Sample) -> Array:
-        neighbours = sample.grid.lattice.points(sample.grid.lattice.spacing)[1:]
-        return -self.hopping * np.cos(2 * np.pi * sample.grid.reduced @ neighbours.T).sum(axis=1)
-
-
-@dataclass(frozen=True)
-class _FunctionDispersion(_OwnDispersion):
-    name = "function"
-    function: Callable[[Array], Any]
-
-    def energies(self, sample: Sample) -> Array:
-        grid = sample.grid
-        values = np.asarray(self.function(grid.centered @ grid.lattice.reciprocal.vectors))
-        if values.shape != (grid.size,) or not np.isrealobj(values) or not np.isfinite(values).all():
-            raise InputError("dispersion must map momenta of shape (N, 2) to N finite real energies.")
-        return values.astype(float)
-
-
-_DISPERSIONS = {model.name: model for model in (_OwnDispersion, _NoDispersion, _CosineDispersion)}
 
 
 class Ferromagnet:
@@ -98,26 +53,24 @@ class Ferromagnet:
         self._band = band if isinstance(band, Band) else band_from_spec(band)
         self._interaction = _as_interaction(interaction)
         self._background = _as_background(background)
-        self._dispersion: _OwnDispersion
-        if isinstance(dispersion, _OwnDispersion):
-            self._dispersion = dispersion
-        elif callable(dispersion):
-            self._dispersion = _FunctionDispersion(dispersion)
-        else:
-            self._dispersion = from_spec("dispersion", _DISPERSIONS, dispersion)
+        self._dispersion = as_dispersion(dispersion)
         grid = self._band._default_grid if grid is None else grid
         self._shape = None if isinstance(grid, str) and grid.strip().lower() == "plane" else grid_shape(grid)
         self._hamiltonians: dict[str, Hamiltonian] = {}
         self._memo: dict[object, Any] = {}
         if self._shape is None:
             if not isinstance(self._band, LandauLevel) or self._dispersion.name not in ("band", "flat"):
-                raise InputError("The plane is for a Landau level without dispersion. Use a grid such as 15x15.")
+                raise InputError(
+                    "The plane is for a Landau level without dispersion. Use a grid such as 15x15."
+                )
         else:
             needed = _TABLES_OF_A_GRID * COMPLEX_BYTES * float(self._shape[0] * self._shape[1]) ** 2
             require_memory(needed, "The grid {}x{}".format(*self._shape))
 
     def __repr__(self) -> str:
-        return f"Ferromagnet({self.band!r}, {self.interaction!r}, {self.grid!r}, background={self.background!r})"
+        return (
+            f"Ferromagnet({self.band!r}, {self.interaction!r}, {self.grid!r}, background={self.background!r})"
+        )
 
     @property
     def band(self) -> Band:
@@ -142,19 +95,22 @@ class Ferromagnet:
     def describe(self) -> dict[str, Any]:
         """The inputs as plain values; for built-in models, `Ferromagnet(**magnet.describe())` is a copy."""
         models = {"band": self.band, "interaction": self.interaction, "background": self.background}
-        grid = "plane" if self._shape is None else str(self._grid)
-        return plain(models | {"dispersion": self._dispersion, "grid": grid})
+        return plain(models | {"dispersion": self._dispersion, "grid": self._grid_name})
 
     def with_grid(self, grid: str | int | Sequence[int]) -> "Ferromagnet":
         """The same physics on another grid."""
         dispersion: Any = self._dispersion
-        return Ferromagnet(self.band, self.interaction, grid, background=self.background, dispersion=dispersion)
+        return Ferromagnet(
+            self.band, self.interaction, grid, background=self.background, dispersion=dispersion
+        )
 
     def _inherit(self, relative: "Ferromagnet") -> None:
         """Take over what another magnet has built, as far as the two agree."""
         mine, theirs = self.describe(), relative.describe()
         if all(mine[key] == theirs[key] for key in ("band", "grid")):
-            shared = ["_grid", "_sample"] + ["_kernel", "_plane"] * (mine["interaction"] == theirs["interaction"])
+            shared = ["_grid", "_sample"] + ["_kernel", "_plane"] * (
+                mine["interaction"] == theirs["interaction"]
+            )
             vars(self).update({name: vars(relative)[name] for name in shared if name in vars(relative)})
 
     def form_factors(self, step: tuple[int, int]) -> Array:
@@ -173,16 +129,24 @@ class Ferromagnet:
             return 2 * self._plane.fock_energy
         return float(sum(self.carrier_energies(carrier).min() for carrier in CARRIERS))
 
+    @property
+    def _grid_name(self) -> str:
+        return "plane" if self._shape is None else str(self._grid)
+
     @cached_property
     def _grid(self) -> Grid:
         if self._shape is None:
-            raise InputError("This needs the momenta of a torus: use a grid such as 15x15 in place of the plane.")
+            raise InputError(
+                "This needs the momenta of a torus: use a grid such as 15x15 in place of the plane."
+            )
         return Grid(self.band.lattice, self._shape)
 
     def _memory(self) -> float:
         """Bytes for the sampled band and its kernel, by estimate."""
         size = self._grid.size
-        return COMPLEX_BYTES * size**2 * (_TABLES_OF_A_GRID + self.band._tables) + stored_block_memory(size, self.band._structured)
+        return COMPLEX_BYTES * size**2 * (_TABLES_OF_A_GRID + self.band._tables) + stored_block_memory(
+            size, self.band._structured
+        )
 
     @cached_property
     def _plane(self) -> PlaneHamiltonian:
@@ -206,7 +170,10 @@ class Ferromagnet:
     @cached_property
     def _dispersions(self) -> dict[str, Array]:
         filled = (slice(0, 1), np.ones((1, self._grid.size, 1), dtype=complex))
-        fock, hartree = self._kernel.exchange(*filled).real.ravel() / 2, self._kernel.direct(*filled).real.ravel()
+        fock, hartree = (
+            self._kernel.exchange(*filled).real.ravel() / 2,
+            self._kernel.direct(*filled).real.ravel(),
+        )
         hole = self.background._hole_energy(self._dispersion.energies(self._sample), fock, hartree)
         return {"hole": hole, "electron": 2 * fock - hole}
 

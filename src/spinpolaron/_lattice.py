@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,14 +111,14 @@ class Lattice:
 
 def grid_shape(grid: str | int | Sequence[int]) -> tuple[int, int]:
     """(N1, N2) from "15x15", 15 or (15, 15)."""
-    sides: tuple[int, ...]
+    sides: tuple[Any, ...]
     if isinstance(grid, str):
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[xX\u00d7]\s*([0-9]{1,9})\s*)?", grid)
         if not match:
             raise InputError(f"Cannot read the grid {grid!r}: write it as N1xN2, such as 15x15.")
         sides = (int(match[1]), int(match[2] or match[1]))
     else:
-        sides = tuple(grid) if isinstance(grid, Sequence | np.ndarray) else (grid, grid)
+        sides = tuple(grid) if np.iterable(grid) else (grid, grid)
     if len(sides) != 2:
         raise InputError(f"A grid has two sides, such as (15, 15), not {grid!r}.")
     for side in sides:
@@ -193,7 +194,9 @@ class Grid:
         """The three shortest steps of the grid that are not parallel."""
         steps = self.torus.reciprocal
         first, second = steps.short_basis
-        return np.array([first, second, min(first + second, first - second, key=lambda step: float(steps.lengths(step)))])
+        return np.array(
+            [first, second, min(first + second, first - second, key=lambda step: float(steps.lengths(step)))]
+        )
 
     def quadratic_form(self, values: Array) -> Array:
         """The symmetric M with q.M.q = values[d] along each of the `directions`: (..., 2, 2)."""

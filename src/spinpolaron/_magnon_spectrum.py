@@ -35,6 +35,8 @@ class MagnonSpectrum:
     converged: bool
     warnings: tuple[str, ...]
     magnet: Ferromagnet = field(repr=False)
+    _corners: tuple[int, ...] = field(default=(), repr=False)
+    """Where the path turns."""
 
     @property
     def skyrmion_energy(self) -> float:
@@ -43,16 +45,22 @@ class MagnonSpectrum:
 
     def summary(self) -> dict[str, Any]:
         rows = [
-            {"momentum": self.momenta and list(self.momenta[index]), "wavevector": vector, "energies": energies}
-            for index, (vector, energies) in enumerate(zip(self.wavevectors.tolist(), self.energies.tolist(), strict=True))
+            {
+                "momentum": self.momenta and list(self.momenta[index]),
+                "wavevector": vector,
+                "energies": energies,
+            }
+            for index, (vector, energies) in enumerate(
+                zip(self.wavevectors.tolist(), self.energies.tolist(), strict=True)
+            )
         ]
         names = ("stiffness", "stiffness_error", "skyrmion_energy", "carrier_gap", "converged", "warnings")
         ratio = self.skyrmion_energy / self.carrier_gap
         return {"magnons": rows, "skyrmion_over_gap": ratio} | {name: getattr(self, name) for name in names}
 
 
-def zone_path(grid: Grid) -> Array:
-    """Steps of the grid from the zone's centre to an edge, to the next corner, and back."""
+def _zone_path(grid: Grid) -> tuple[Array, list[int]]:
+    """Steps of the grid from the zone's centre to an edge, to the next corner, and back; and where it turns."""
     reciprocal = grid.lattice.reciprocal
     first, second = reciprocal.short_basis
     if (first @ reciprocal.vectors) @ (second @ reciprocal.vectors) < -1e-9:
@@ -60,13 +68,14 @@ def zone_path(grid: Grid) -> Array:
     edges = np.array([first, second]) @ reciprocal.vectors
     corner = reciprocal.coordinates(np.linalg.solve(edges, (edges**2).sum(axis=1) / 2))
     stops = np.rint(np.array([(0, 0), first / 2, corner, (0, 0)]) * grid.shape + 1e-9).astype(int)
-    path = [stops[0]]
+    path, corners = [stops[0]], []
     for stop in stops[1:]:
         # Straight legs through grid points where there are such, and the nearest points otherwise.
         leg = stop - path[-1]
         count = np.gcd(*leg) if 2 * np.gcd(*leg) >= np.abs(leg).max() else np.abs(leg).max()
         path += list(np.rint(np.linspace(path[-1], stop, count + 1)[1:]).astype(int))
-    return np.array(path)
+        corners.append(len(path) - 1)
+    return np.array(path), corners
 
 
 def _on_the_plane(magnet: Ferromagnet) -> dict[str, Any]:
@@ -82,9 +91,15 @@ def _on_the_plane(magnet: Ferromagnet) -> dict[str, Any]:
     }
 
 
-def _on_a_torus(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None, levels: int) -> dict[str, Any]:
+def _on_a_torus(
+    magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None, levels: int
+) -> dict[str, Any]:
     grid = magnet._grid
-    steps = zone_path(grid) if momenta is None else np.array([read_pair("momentum", m, int) for m in momenta])
+    if momenta is None:
+        steps, corners = _zone_path(grid)
+    else:
+        steps = np.array([read_pair("momentum", momentum, int) for momentum in momenta])
+        corners = list(range(len(steps))) if len(steps) < 10 else []
     if not len(steps):
         raise InputError("momenta is empty: give pairs (i, j), or None for a path through the zone.")
     require_memory(magnet._memory(), f"The kernel on {grid}")
@@ -95,13 +110,16 @@ def _on_a_torus(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | No
         "momenta": tuple(map(tuple, steps.tolist())),
         "wavevectors": steps @ grid.torus.reciprocal.vectors,
         "energies": np.array([level.energies for level in found]),
+        "_corners": tuple(corners),
         "stiffness": stiffness,
         "stiffness_error": error,
         "converged": all(level.converged for level in found),
     }
 
 
-def magnons(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None = None, *, levels: int = 2) -> MagnonSpectrum:
+def magnons(
+    magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None = None, *, levels: int = 2
+) -> MagnonSpectrum:
     """The lowest `levels` magnons at momenta (i, j) of the grid; by default along a path through the zone."""
     require_integer(1, levels=levels)
     if magnet._shape is None and momenta is not None:
@@ -111,8 +129,13 @@ def magnons(magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None =
     if not fields["converged"]:
         messages.append("Some magnon levels did not converge, and are only upper bounds.")
     if not fields["stiffness_error"] <= 0.02 * fields["stiffness"]:
-        messages.append("The stiffness is not resolved to 2%: the grid is too coarse, or the magnons curve downwards.")
+        messages.append(
+            "The stiffness is not resolved to 2%: the grid is too coarse, or the magnons curve downwards."
+        )
     if magnet._shape and abs(chern := magnet._sample.chern) != 1:
-        messages.append(f"With C = {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete with one carrier.")
+        messages.append(
+            f"With C = {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete with one "
+            "carrier."
+        )
     issue_warnings(messages)
     return MagnonSpectrum(carrier_gap=magnet.gap / 2, warnings=tuple(messages), magnet=magnet, **fields)

@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._errors import InputError, require_choice, require_finite, require_integer, require_nonnegative, require_positive
+from spinpolaron._errors import (
+    InputError,
+    require_choice,
+    require_finite,
+    require_integer,
+    require_nonnegative,
+    require_positive,
+)
 from spinpolaron._ferromagnet import CARRIERS, Ferromagnet
 from spinpolaron._resources import require_memory
 from spinpolaron._solvers.exact import exact_memory, require_exact_fits
@@ -26,10 +33,15 @@ def read_flips(given: int | str | Iterable[int]) -> list[int]:
     """The numbers of flips in 4, "4", "1..8", "1,2,4" or any iterable."""
     values: Iterable[Any]
     if isinstance(given, str):
-        parts = [re.fullmatch(r"\s*(-?[0-9]{1,9})\s*(?:\.\.\s*([0-9]{1,9})\s*)?", part) for part in given.split(",")]
+        parts = [
+            re.fullmatch(r"\s*(-?[0-9]{1,9})\s*(?:\.\.\s*([0-9]{1,9})\s*)?", part)
+            for part in given.split(",")
+        ]
         runs = [range(int(part[1]), int(part[2] or part[1]) + 1) if part else range(0) for part in parts]
         if not all(runs):
-            raise InputError(f"Cannot read flips {given!r}: write a number, a rising range or a list (4, 1..8, 1,2,4).")
+            raise InputError(
+                f"Cannot read flips {given!r}: write a number, a rising range or a list (4, 1..8, 1,2,4)."
+            )
         values = (n for run in runs for n in run)
     else:
         values = given if isinstance(given, Iterable) else [given]
@@ -44,12 +56,17 @@ def read_flips(given: int | str | Iterable[int]) -> list[int]:
 def read_pair(name: str, given: str | Sequence[Any], kind: type) -> tuple[Any, Any]:
     """Two integers or two numbers, from "1,2" or from a sequence."""
     try:
-        first, second = map(kind, given.split(",")) if isinstance(given, str) else given
+        values: Any = map(kind, given.split(",")) if isinstance(given, str) else given
+        first, second = values
     except (TypeError, ValueError):
         example = "whole numbers, such as 0,1" if kind is int else "numbers, such as 0.3,0.1"
         raise InputError(f"{name} must be two {example}, not {given!r}.") from None
     for value in (first, second):
-        require_integer(None, **{name: value}) if kind is int else require_finite(**{name: value})
+        require_finite(**{name: value})
+        if kind is int:
+            require_integer(None, **{name: value})
+        if abs(value) > 1e6:
+            raise InputError(f"{name} = {value} is out of range: it is measured in steps of a lattice.")
     return kind(first), kind(second)
 
 
@@ -77,13 +94,23 @@ class Options:
         require_integer(1, levels=self.levels)
         if self.size is not None:
             require_positive(size=self.size)
-        require_finite(**{name: value for name in ("eta_hole", "eta_electron") if (value := getattr(self, name)) is not None})
+        require_finite(
+            **{
+                name: value
+                for name in ("eta_hole", "eta_electron")
+                if (value := getattr(self, name)) is not None
+            }
+        )
         if self.center is not None:
             object.__setattr__(self, "center", read_pair("center", self.center, float))
         if self.momentum is not None and not (isinstance(self.momentum, str) and self.momentum == "best"):
-            object.__setattr__(self, "momentum", read_pair("momentum (unless it is 'best')", self.momentum, int))
+            object.__setattr__(
+                self, "momentum", read_pair("momentum (unless it is 'best')", self.momentum, int)
+            )
         if self.method == "exact" and (self.held != Shape() or self.compare_exact):
-            raise InputError("size, center, the etas and compare_exact are for variational methods, not for exact.")
+            raise InputError(
+                "size, center, the etas and compare_exact are for variational methods, not for exact."
+            )
         if self.method != "exact" and (self.spin != "any" or self.levels != 1):
             raise InputError("spin and levels are for the method exact only.")
 
@@ -96,7 +123,11 @@ class Options:
 
     def _is_exact(self, flips: int) -> bool:
         """Whether the work includes an exact sector."""
-        return self.method == "exact" or self.compare_exact or (self.method == "free" and flips == 1 and bool(self.momentum))
+        return (
+            self.method == "exact"
+            or self.compare_exact
+            or (self.method == "free" and flips == 1 and bool(self.momentum))
+        )
 
     def memory(self, magnet: Ferromagnet, flips: int) -> float:
         """Bytes, by estimate, without building anything."""
@@ -111,20 +142,26 @@ class Options:
         """Refuse what does not suit this magnet, or cannot fit."""
         length = np.sqrt(magnet.band.lattice.area / (2 * np.pi))
         if self.size is not None and not 1e-3 < self.size / length < 1e6:
-            raise InputError(f"size = {self.size:g} is out of range: it is a length, and here l_B = {length:.3g}.")
+            raise InputError(
+                f"size = {self.size:g} is out of range: it is a length, and here l_B = {length:.3g}."
+            )
         if magnet._shape is None:
             if self.method not in ("vortex", "free") or self.momentum or self.compare_exact:
-                raise InputError("The plane takes the methods vortex and free, with no momentum and no exact comparison.")
+                raise InputError(
+                    "The plane takes the methods vortex and free, with no momentum and no exact comparison."
+                )
             if flips > MOST_FLIPS_ON_THE_PLANE:
                 raise InputError(f"The plane takes up to {MOST_FLIPS_ON_THE_PLANE} flips, not {flips}.")
             return
         grid = magnet._grid
         if self.method == "weierstrass" and not isinstance(magnet.band, MagneticBand):
-            raise InputError("weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact.")
+            raise InputError(
+                "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
+            )
         if 2 * flips >= grid.size:
             raise InputError(
-                f"The grid {grid} holds at most {(grid.size - 1) // 2} flips, not {flips}: with more, the polaron's "
-                "total spin would be negative. Use a larger grid."
+                f"The grid {grid} holds at most {(grid.size - 1) // 2} flips, not {flips}: with more, the "
+                "polaron's total spin would be negative. Use a larger grid."
             )
         if self._is_exact(flips):
             require_exact_fits(grid.size, flips, self.levels)

@@ -29,7 +29,9 @@ def state_on(magnet: Ferromagnet, polaron: Polaron) -> Geminal | FewBodyState:
     """The polaron's state in the gauge of a magnet with the same grid."""
     state = polaron._stored_state
     if isinstance(state, PlaneState) or magnet.grid != polaron.magnet.grid:
-        raise InputError(f"This needs two states on one torus, not on {polaron.magnet.grid} and {magnet.grid}.")
+        raise InputError(
+            f"This needs two states on one torus, not on {polaron.magnet.grid} and {magnet.grid}."
+        )
     if magnet is polaron.magnet:
         return state
     return state._rephased(gauge_phases(gauge_links(polaron.magnet), gauge_links(magnet)))
@@ -38,7 +40,8 @@ def state_on(magnet: Ferromagnet, polaron: Polaron) -> Geminal | FewBodyState:
 def _require_weight(share: float, momentum: tuple[int, int]) -> None:
     if share < SMALLEST_SHARE:
         raise InputError(
-            "The variational state has no weight at the momentum {0},{1}, since the Bloch function there vanishes "
+            "The variational state has no weight at the momentum {0},{1}, since the Bloch function "
+            "there vanishes "
             "at its centre. Solve it with momentum={0},{1}, or with another center.".format(*momentum)
         )
 
@@ -51,7 +54,7 @@ def _projected_overlap(magnet: Ferromagnet, bra: Geminal, ket: Geminal, momentum
         abs(factors @ [geminal_overlap(left, right._rephased(phases)) for phases in translations])
         for left, right in ((bra, ket), (bra, bra), (ket, ket))
     )
-    _require_weight(min(shares), momentum)
+    _require_weight(float(np.min(shares)), momentum)
     return float(cross / np.sqrt(np.prod(shares)))
 
 
@@ -61,8 +64,12 @@ def overlap(first: Polaron | Geminal | FewBodyState, second: Polaron | Geminal |
     If either has a definite momentum, the other is projected on it and normalised again.
     """
     magnet = next((item.magnet for item in (first, second) if not isinstance(item, Geminal)), None)
-    momenta = {m for item in (first, second) if not isinstance(item, Geminal) and (m := item.momentum) is not None}
-    bra, ket = (state_on(magnet, item) if isinstance(item, Polaron) and magnet else item for item in (first, second))
+    momenta = {
+        m for item in (first, second) if not isinstance(item, Geminal) and (m := item.momentum) is not None
+    }
+    bra, ket = (
+        state_on(magnet, item) if isinstance(item, Polaron) and magnet else item for item in (first, second)
+    )
     assert not isinstance(bra, Polaron) and not isinstance(ket, Polaron)
     if len({len(s.g) if isinstance(s, Geminal) else s.magnet._grid.size for s in (bra, ket)}) > 1:
         raise InputError("The two states live on different grids.")
@@ -70,7 +77,11 @@ def overlap(first: Polaron | Geminal | FewBodyState, second: Polaron | Geminal |
     if bra.flips != ket.flips or len(momenta) > 1 or len(carriers) > 1:
         return 0.0
     if isinstance(bra, Geminal) and isinstance(ket, Geminal):
-        return _projected_overlap(magnet, bra, ket, *momenta) if magnet and momenta else abs(geminal_overlap(bra, ket))
+        return (
+            _projected_overlap(magnet, bra, ket, *momenta)
+            if magnet and momenta
+            else abs(geminal_overlap(bra, ket))
+        )
     assert magnet is not None
     (momentum,) = momenta
     vectors = []

@@ -39,6 +39,10 @@ class Polaron:
     method: str
     carrier: str
     zeeman: float = 0.0
+    carrier_bandwidth: float = 0.0
+    """The width of the bare carrier's dispersion."""
+    pair_gap: float
+    """The cost of a bare hole and a bare electron."""
     momentum: tuple[int, int] | None = None
     """(i, j) of the total momentum, or None for a state that is localised."""
     size: float | None = None

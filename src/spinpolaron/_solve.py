@@ -75,13 +75,19 @@ class Solver:
         if self.options.method != "free":
             return self.closed_forms(flips)
         closed = self.closed_forms(flips) if abs(sample.chern) == 1 and self._given is None else []
-        seeds = [found.state for found in closed] if closed or self._given else localised_seeds(hamiltonian, sample, flips)
+        seeds = (
+            [found.state for found in closed]
+            if closed or self._given
+            else localised_seeds(hamiltonian, sample, flips)
+        )
         if not closed and self._given is None and self._previous is None and flips > 1:
             self.localised(flips - 1)
         for earlier in filter(None, (self._previous, self._given)):
             # Fresh seeds lend the pair orbitals that a smaller polaron lacks.
             f, g = earlier._normalised
-            extra = 0 if earlier.flips >= flips else 0.05 * (seeds[0]._normalised[0] if seeds else np.eye(len(g)))
+            extra = (
+                0 if earlier.flips >= flips else 0.05 * (seeds[0]._normalised[0] if seeds else np.eye(len(g)))
+            )
             seeds.append(Geminal(f + extra, g, flips))
         best = optimise_free(hamiltonian, [(seed, None) for seed in seeds])
         self._previous = best.state
@@ -94,16 +100,22 @@ class Solver:
             candidates.append(Variational(self._given, np.inf, False))
         shaped = [found for found in candidates if found.shape.center]
         if not shaped:
-            candidates += [Variational(seed, np.inf, False) for seed in localised_seeds(hamiltonian, sample, flips)]
+            candidates += [
+                Variational(seed, np.inf, False) for seed in localised_seeds(hamiltonian, sample, flips)
+            ]
         elif self.options.center is None:
-            candidates += recentred(closed_form(self.options.method.replace("free", "vortex"), sample), shaped[0])
+            candidates += recentred(
+                closed_form(self.options.method.replace("free", "vortex"), sample), shaped[0]
+            )
         return Projections(hamiltonian, candidates)
 
     def variational(self, flips: int) -> Variational:
         options, hamiltonian = self.options, self.exact.hamiltonian
         momentum = options.fixed_momentum(self.magnet)
         if flips == 0:
-            return dissolved(hamiltonian, 0, int(np.argmin(hamiltonian.hole)) if momentum is None else momentum)
+            return dissolved(
+                hamiltonian, 0, int(np.argmin(hamiltonian.hole)) if momentum is None else momentum
+            )
         if options.momentum is None:
             best = self.localised(flips)[0]
             return dissolved(hamiltonian, flips) if options.method == "free" and best.energy > 0 else best
@@ -118,19 +130,27 @@ class Solver:
     def _variational_fields(self, flips: int) -> dict[str, Any]:
         found, magnet = self.variational(flips), self.magnet
         state, grid = found.state, magnet._grid
-        fields = asdict(found.shape) | {"delta_e": found.energy, "converged": found.converged, "state": state}
+        fields: dict[str, Any] = asdict(found.shape) | {
+            "delta_e": found.energy,
+            "converged": found.converged,
+            "state": state,
+        }
         fields["warnings"] = found.warnings
         if found.momentum is None:
             raising_norm = state._raising_norm()
             # A dissolved polaron fills the torus, and has no radius of its own.
             if np.count_nonzero(state.g) > 1:
-                fields["radius"] = torus_radius(magnet._sample, torus_texture(magnet._sample, state, magnet.units))
+                fields["radius"] = torus_radius(
+                    magnet._sample, torus_texture(magnet._sample, state, magnet.units)
+                )
         else:
             fields["momentum"] = grid.label(found.momentum)
             if flips < 2:
                 written_out = FewBodyState.from_geminal(magnet, state, fields["momentum"])
                 return fields | {"spin_squared": written_out.spin_squared}
-            raising_norm = -sectors(self.exact.hamiltonian.spin_swap, state).energies[found.momentum] - flips**2
+            raising_norm = (
+                -sectors(self.exact.hamiltonian.spin_swap, state).energies[found.momentum] - flips**2
+            )
         return fields | {"spin_squared": spin_squared(grid.size, flips, float(raising_norm))}
 
     def _exact_fields(self, flips: int) -> dict[str, Any]:
@@ -143,7 +163,12 @@ class Solver:
         states = [FewBodyState(self.magnet, flips, grid.label(momentum), vector) for vector in found.vectors]
         spins = [state.spin_squared for state in states]
         levels = tuple(
-            Level(float(energy + flips * options.zeeman), float(residual), spin, attached_magnons(grid.size, flips, spin))
+            Level(
+                float(energy + flips * options.zeeman),
+                float(residual),
+                spin,
+                attached_magnons(grid.size, flips, spin),
+            )
             for energy, residual, spin in zip(found.energies, found.residuals, spins, strict=True)
         )
         return {
@@ -176,7 +201,10 @@ class Solver:
         if magnet._shape is None:
             fields = self._plane_fields(flips)
         else:
-            fields = self._exact_fields(flips) if options.method == "exact" else self._variational_fields(flips)
+            fields = (
+                self._exact_fields(flips) if options.method == "exact" else self._variational_fields(flips)
+            )
+            fields["carrier_bandwidth"] = float(self.exact.hamiltonian.hole.max())
             fields["attached_magnons"] = attached_magnons(magnet._grid.size, flips, fields["spin_squared"])
         fields["delta_e"] += flips * options.zeeman
         polaron = Polaron(
@@ -185,13 +213,16 @@ class Solver:
             method=options.method,
             carrier=options.carrier,
             zeeman=options.zeeman,
+            pair_gap=magnet.gap,
             options=plain(asdict(options)),
             magnet=magnet,
             **fields,
         )
         messages = [*polaron.warnings, *doubts(polaron)]
         if options.method == "free" and options.held != Shape():
-            messages.append("With the method free, size, center and the etas are not held: they only shape the start.")
+            messages.append(
+                "With the method free, size, center and the etas are not held: they only shape the start."
+            )
         polaron = replace(polaron, warnings=tuple(messages))
         return self._compared(polaron) if options.compare_exact else polaron
 
@@ -203,16 +234,24 @@ class Solver:
         exact = self.magnet._memo[key]
         polaron = replace(polaron, exact_delta_e=exact.delta_e + polaron.flips * polaron.zeeman)
         try:
-            return replace(polaron, overlap=overlap(polaron, exact), converged=polaron.converged and exact.converged)
+            return replace(
+                polaron, overlap=overlap(polaron, exact), converged=polaron.converged and exact.converged
+            )
         except InputError as error:
             return replace(polaron, warnings=(*polaron.warnings, f"No overlap is given. {error}"))
 
 
 @overload
-def solve(magnet: Ferromagnet, flips: int = 1, *, start: Polaron | None = None, **options: Unpack[SolveOptions]) -> Polaron: ...
+def solve(
+    magnet: Ferromagnet, flips: int = 1, *, start: Polaron | None = None, **options: Unpack[SolveOptions]
+) -> Polaron: ...
 @overload
 def solve(
-    magnet: Ferromagnet, flips: str | Iterable[int], *, start: Polaron | None = None, **options: Unpack[SolveOptions]
+    magnet: Ferromagnet,
+    flips: str | Iterable[int],
+    *,
+    start: Polaron | None = None,
+    **options: Unpack[SolveOptions],
 ) -> list[Polaron]: ...
 def solve(
     magnet: Ferromagnet,
@@ -249,7 +288,9 @@ def solve(
     return [found[n] for n in numbers] if isinstance(flips, Iterable) else found[numbers[0]]
 
 
-def sector_hamiltonian(magnet: Ferromagnet, flips: int, momentum: Sequence[int], carrier: str = "hole") -> LinearOperator:
+def sector_hamiltonian(
+    magnet: Ferromagnet, flips: int, momentum: Sequence[int], carrier: str = "hole"
+) -> LinearOperator:
     """H minus the bare carrier's energy, on the amplitudes of a `FewBodyState` with at least one flip."""
     options, (flips,) = Options(method="exact", carrier=carrier, momentum=momentum), read_flips(flips)
     options.check(magnet, flips)

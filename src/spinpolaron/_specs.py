@@ -22,7 +22,7 @@ class Model:
 
     def describe(self) -> dict[str, Any]:
         """The name and the parameters as plain JSON values. Arrays stand as digests, functions by name."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {"name": self.name} | {f.name: plain(getattr(self, f.name)) for f in fields if f.init}
 
 

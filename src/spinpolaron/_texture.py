@@ -36,7 +36,9 @@ class Texture:
 
 def _torus_mesh(sample: Sample) -> tuple[int, int]:
     """Fine enough that no Fourier component of a density folds on to its mean."""
-    per_cell = np.maximum(np.abs(sample.transfers.reduced[sample.transfers.inside]).max(axis=0).astype(int) + 1, 6)
+    per_cell = np.maximum(
+        np.abs(sample.transfers.reduced[sample.transfers.inside]).max(axis=0).astype(int) + 1, 6
+    )
     rows, columns = per_cell * sample.grid.shape
     require_memory(200 * rows * columns, "The real-space mesh")
     return int(rows), int(columns)
@@ -107,7 +109,11 @@ def _orbital_amplitudes(level: int, m: Array, x: float) -> Array:
 def plane_texture(state: PlaneState, length: float, level: int, chern: int, units: Units) -> Texture:
     """On a polar mesh that is fine at the core and reaches the last orbital."""
     last = state.orbitals.nodes[-1]
-    reach, points, angles = np.arcsinh(np.sqrt(2 * last + 4 * level) / 4 + 3), 600, np.linspace(0, 2 * np.pi, 73)
+    reach, points, angles = (
+        np.arcsinh(np.sqrt(2 * last + 4 * level) / 4 + 3),
+        600,
+        np.linspace(0, 2 * np.pi, 73),
+    )
     stretched = np.linspace(0, reach, points)
     radii = 4 * np.sinh(stretched)
     # The trapezoid rule in the stretched radius, with its end correction at the origin.
@@ -121,7 +127,11 @@ def plane_texture(state: PlaneState, length: float, level: int, chern: int, unit
         up, down = _orbital_amplitudes(level, m - 1, x), _orbital_amplitudes(level, m, x)
         occupations = interpolate(state.occupations, m)
         hole = _orbital_amplitudes(level, np.array(0), x) ** 2
-        profiles[:, index] = occupations @ up**2, occupations @ down**2 + hole, interpolate(coherence, m) @ (up * down)
+        profiles[:, index] = (
+            occupations @ up**2,
+            occupations @ down**2 + hole,
+            interpolate(coherence, m) @ (up * down),
+        )
     filled = 1 / (2 * np.pi * length**2)
     electrons, holes, transverse = filled * profiles[..., None] * np.ones(len(angles))
     sector_shares = np.concatenate([[0.5], np.ones(len(angles) - 2), [0.5]]) / (len(angles) - 1)

@@ -27,4 +27,8 @@ REDUCED = Units(energy="e^2/length", length="length", charge_squared=1.0)
 MEV_NM = Units(energy="meV", length="nm", charge_squared=1439.964548)
 
 # For each way in which a model may be given: the units of its results, and its energy and length in those.
-UNIT_SYSTEMS = {"reduced": (REDUCED, 1.0, 1.0), "meV-nm": (MEV_NM, 1.0, 1.0), "eV-angstrom": (MEV_NM, 1000.0, 0.1)}
+UNIT_SYSTEMS = {
+    "reduced": (REDUCED, 1.0, 1.0),
+    "meV-nm": (MEV_NM, 1.0, 1.0),
+    "eV-angstrom": (MEV_NM, 1000.0, 0.1),
+}

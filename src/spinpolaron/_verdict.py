@@ -14,7 +14,9 @@ _LARGEST_RADIUS = 0.2
 
 
 def resolution(magnet: Ferromagnet) -> float:
-    return _RESOLUTION * (2 * magnet._plane.fock_energy if magnet._shape is None else magnet._hamiltonian().scale)
+    return _RESOLUTION * (
+        2 * magnet._plane.fock_energy if magnet._shape is None else magnet._hamiltonian().scale
+    )
 
 
 def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
@@ -62,9 +64,12 @@ def doubts(polaron: Polaron) -> list[str]:
     if polaron.attached_magnons > 0.5:
         mend = "spin=own finds the polaron itself, and a" if polaron.method == "exact" else "A"
         messages.append(
-            f"n = {n} is a smaller polaron or a bare carrier with {polaron.attached_magnons:.2g} zero-momentum "
-            f"magnons attached, not a state that binds all its flips. {mend} larger grid may bind a weak one."
+            f"n = {n} is a smaller polaron or a bare carrier with {polaron.attached_magnons:.2g} "
+            f"zero-momentum magnons attached, not a state that binds all its flips. {mend} larger grid may "
+            "bind a weak one."
         )
     elif _is_squeezed(polaron):
-        messages.append(f"n = {n} is too large for the torus {polaron.magnet._grid}: check it on a larger grid.")
+        messages.append(
+            f"n = {n} is too large for the torus {polaron.magnet._grid}: check it on a larger grid."
+        )
     return messages

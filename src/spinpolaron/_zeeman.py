@@ -39,7 +39,10 @@ class ZeemanLadder:
 
     def _binding(self, carrier: str) -> dict[int, float]:
         if carrier not in self.binding:
-            raise InputError(f"This needs results for the {carrier} too: solve with carrier={carrier!r} and pass them along.")
+            raise InputError(
+                f"This needs results for the {carrier} too: solve with carrier={carrier!r} and pass them "
+                "along."
+            )
         return self.binding[carrier]
 
     def transitions(self, carrier: str = "hole") -> list[Transition]:
@@ -55,7 +58,10 @@ class ZeemanLadder:
                     hull.pop()
                 hull.append(flips)
         per_tesla = zeeman_per_tesla(self.magnet, self.g_factor)
-        return [Transition(*pair, critical(*pair), per_tesla and critical(*pair) / per_tesla) for pair in pairwise(hull)]
+        return [
+            Transition(*pair, critical(*pair), per_tesla and critical(*pair) / per_tesla)
+            for pair in pairwise(hull)
+        ]
 
     def flips(self, zeeman: float, carrier: str = "hole") -> int:
         """The ground state's number of flips, among those that were solved."""
@@ -65,7 +71,11 @@ class ZeemanLadder:
     def activation_gap(self, zeeman: float) -> float:
         """The cost of a hole polaron and an electron polaron far apart. The bare pair flips one spin too."""
         flips = {carrier: self.flips(zeeman, carrier) for carrier in ("hole", "electron")}
-        return self.magnet.gap + zeeman + sum(self.binding[carrier][n] + n * zeeman for carrier, n in flips.items())
+        return (
+            self.magnet.gap
+            + zeeman
+            + sum(self.binding[carrier][n] + n * zeeman for carrier, n in flips.items())
+        )
 
     def warnings(self, zeeman: float) -> list[str]:
         messages = []
@@ -73,15 +83,18 @@ class ZeemanLadder:
             flips = self.flips(zeeman, carrier)
             if missing := [n for n in (flips - 1, flips + 1) if n > 0 and n not in binding]:
                 messages.append(
-                    f"The lowest {carrier} state has {flips} flips, but n = {missing[-1]} was not solved and may lie "
-                    "lower. Widen the range of flips."
+                    f"The lowest {carrier} state has {flips} flips, but n = {missing[-1]} was not solved "
+                    "and may lie lower. Widen the range of flips."
                 )
         return messages
 
     def summary(self, zeeman: float) -> dict[str, Any]:
         per_tesla = zeeman_per_tesla(self.magnet, self.g_factor)
         carriers = {
-            carrier: {"flips": self.flips(zeeman, carrier), "transitions": [vars(t) for t in self.transitions(carrier)]}
+            carrier: {
+                "flips": self.flips(zeeman, carrier),
+                "transitions": [vars(t) for t in self.transitions(carrier)],
+            }
             for carrier in self.binding
         }
         return carriers | {
@@ -106,7 +119,10 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
     require_positive(g_factor=g_factor)
     binding: dict[str, dict[int, float]] = {}
     for polaron in polarons:
-        energies, energy = binding.setdefault(polaron.carrier, {0: 0.0}), polaron.delta_e - polaron.flips * polaron.zeeman
+        energies, energy = (
+            binding.setdefault(polaron.carrier, {0: 0.0}),
+            polaron.delta_e - polaron.flips * polaron.zeeman,
+        )
         energies[polaron.flips] = min(energy, energies.get(polaron.flips, energy))
     if len(binding) == 1 and carriers_are_alike(magnet):
         binding = dict.fromkeys(("hole", "electron"), binding[polarons[0].carrier])
@@ -116,4 +132,7 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
 def carriers_are_alike(magnet: Ferromagnet) -> bool:
     if magnet._shape is None:
         return True
-    return bool(abs(magnet._hamiltonian("hole").hole - magnet._hamiltonian("electron").hole).max() < resolution(magnet))
+    return bool(
+        abs(magnet._hamiltonian("hole").hole - magnet._hamiltonian("electron").hole).max()
+        < resolution(magnet)
+    )

@@ -68,7 +68,9 @@ class HartreeFock(Background):
         return -bare + fock.mean()
 
 
-_BACKGROUNDS: dict[str, type[Background]] = {model.name: model for model in (NormalOrdered, FlatHole, Filling, HartreeFock)}
+_BACKGROUNDS: dict[str, type[Background]] = {
+    model.name: model for model in (NormalOrdered, FlatHole, Filling, HartreeFock)
+}
 
 
 def _as_background(given: Background | str | Mapping[str, Any]) -> Background:

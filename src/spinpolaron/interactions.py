@@ -120,7 +120,9 @@ class _Function(Interaction):
         try:
             values = np.broadcast_to(self.function(q), q.shape)
         except (TypeError, ValueError) as error:
-            raise InputError(f"V(q) must take an array of lengths q and return as many values: {error}") from error
+            raise InputError(
+                f"V(q) must take an array of lengths q and return as many values: {error}"
+            ) from error
         if not np.isrealobj(values) or not np.isfinite(values).all():
             raise InputError("V(q) must be real and finite at every q > 0.")
         return values.astype(float)

@@ -32,8 +32,15 @@ class _Configuration:
             raise InputError("The closed forms are for the lowest Landau level and for ideal bands.")
         require_choice("gauge", gauge, ("non-periodic", "periodic"))
         given = [np.asarray(momenta, dtype=float) for momenta in (electrons, holes)]
-        if min(k.ndim for k in given) < 2 or given[0].shape[-1] != 2 or given[1].shape[-2:] != (given[0].shape[-2] + 1, 2):
-            raise InputError(f"Expected the shapes (..., n, 2) and (..., n + 1, 2), not {given[0].shape} and {given[1].shape}.")
+        if (
+            min(k.ndim for k in given) < 2
+            or given[0].shape[-1] != 2
+            or given[1].shape[-2:] != (given[0].shape[-2] + 1, 2)
+        ):
+            raise InputError(
+                f"Expected the shapes (..., n, 2) and (..., n + 1, 2), not {given[0].shape} and "
+                f"{given[1].shape}."
+            )
         if gauge == "periodic":
             cell = band.lattice.reciprocal
             given = [k - np.floor(cell.coordinates(k) + 1e-12) @ cell.vectors for k in given]
@@ -45,7 +52,9 @@ class _Configuration:
         return Weierstrass(self.band.lattice, 1j * self.b * as_complex(momenta) + shift)
 
     def bloch(self, momenta: Array, center: ArrayLike) -> Array:
-        return lowest_level_functions(self.band.lattice, momenta, np.asarray(center) @ self.band.lattice.vectors)[0]
+        return lowest_level_functions(
+            self.band.lattice, momenta, np.asarray(center) @ self.band.lattice.vectors
+        )[0]
 
     @property
     def separations(self) -> Array:
@@ -57,7 +66,9 @@ class _Configuration:
         value = 1 / self.functions(-self.separations).damped_sigma.prod(axis=(-2, -1))
         for momenta in (self.electrons, self.holes):
             first, second = np.triu_indices(momenta.shape[-2], 1)
-            value = value * self.functions(momenta[..., first, :] - momenta[..., second, :]).damped_sigma.prod(axis=-1)
+            value = value * self.functions(
+                momenta[..., first, :] - momenta[..., second, :]
+            ).damped_sigma.prod(axis=-1)
         flips = self.electrons.shape[-2]
         return (-1) ** (flips * (flips + 1) // 2) * value
 
@@ -65,7 +76,14 @@ class _Configuration:
         return self.weight * (value if self.band.chern < 0 else np.conj(value))
 
 
-def jastrow(band: LandauLevel | IdealBand, electrons: ArrayLike, holes: ArrayLike, *, center: ArrayLike, gauge: str = "non-periodic") -> Array:
+def jastrow(
+    band: LandauLevel | IdealBand,
+    electrons: ArrayLike,
+    holes: ArrayLike,
+    *,
+    center: ArrayLike,
+    gauge: str = "non-periodic",
+) -> Array:
     """phi_Q(xi) prod sigma(k_e - k_e') prod sigma(k_h - k_h') / prod sigma(k_e - k_h), times its Gaussian.
 
     Q = sum k_h - sum k_e. The overall sign is chosen to make it equal to `geminal`.
@@ -101,11 +119,25 @@ def geminal(
         met = lengths < 1e-12 * cell.spacing
         cutoff = np.where(met, 0, -np.expm1(-((size * lengths) ** 2)))
         separations = np.where(met[..., None], cell.vectors[0] / 2, separations)
-    f = g / state.bloch(state.electrons, center)[..., None] * (zeta[..., None, :] - state.functions(separations).zeta) * cutoff
-    return state.finished(np.linalg.det(np.concatenate([f, np.broadcast_to(g, (*f.shape[:-2], 1, f.shape[-1]))], axis=-2)))
+    f = (
+        g
+        / state.bloch(state.electrons, center)[..., None]
+        * (zeta[..., None, :] - state.functions(separations).zeta)
+        * cutoff
+    )
+    return state.finished(
+        np.linalg.det(np.concatenate([f, np.broadcast_to(g, (*f.shape[:-2], 1, f.shape[-1]))], axis=-2))
+    )
 
 
-def momentum_eigenstate(band: LandauLevel | IdealBand, electrons: ArrayLike, holes: ArrayLike, *, momentum: ArrayLike, gauge: str = "non-periodic") -> Array:
+def momentum_eigenstate(
+    band: LandauLevel | IdealBand,
+    electrons: ArrayLike,
+    holes: ArrayLike,
+    *,
+    momentum: ArrayLike,
+    gauge: str = "non-periodic",
+) -> Array:
     """The average of conj(phi_momentum(xi)) jastrow(xi) over xi, divided by that of |phi|^2.
 
     It vanishes unless sum k_h - sum k_e equals the Cartesian `momentum` up to a reciprocal vector.
@@ -117,4 +149,6 @@ def momentum_eigenstate(band: LandauLevel | IdealBand, electrons: ArrayLike, hol
     conserved = np.abs(excess - np.rint(excess)).max(axis=-1) < 1e-9
     # phi_total is phi_wanted times a phase, which is read off where phi_wanted is far from its zero.
     away = band.lattice.coordinates(state.b * wanted[::-1] * (1, -1)) + 0.5
-    return state.finished(conserved * state.bloch(total, away) / state.bloch(wanted, away) * state.relative_part())
+    return state.finished(
+        conserved * state.bloch(total, away) / state.bloch(wanted, away) * state.relative_part()
+    )

@@ -9,7 +9,9 @@ import spinpolaron
 from spinpolaron._cli import bands, solve, spectra, studies
 from spinpolaron._errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -20,7 +22,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _overview(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Spin polarons in Chern ferromagnets: is one bound, by how much, how large and how heavy?
 
@@ -32,7 +36,15 @@ def _overview(
     """
 
 
-for _command in (solve.solve, bands.bands, spectra.magnons, spectra.dispersion, studies.sweep, studies.plot, studies.reproduce):
+for _command in (
+    solve.solve,
+    bands.bands,
+    spectra.magnons,
+    spectra.dispersion,
+    studies.sweep,
+    studies.plot,
+    studies.reproduce,
+):
     app.command()(_command)
 
 

@@ -26,7 +26,9 @@ _COLUMNS = {
 def bands(
     band: system.Band = "landau",
     band_index: Annotated[int | None, typer.Option(metavar="I", help="Report this band alone.")] = None,
-    grid: Annotated[str | None, typer.Option(metavar="N1xN2", help="The mesh for the curvature and the metric.")] = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="N1xN2", help="The mesh for the curvature and the metric.")
+    ] = None,
     figure: system.Figure = None,
     json: Json = False,
 ) -> None:

@@ -22,7 +22,10 @@ def solve(
     interaction: system.Interaction = "coulomb",
     grid: Annotated[
         str | None,
-        typer.Option(metavar="N1xN2|plane", help="Momenta. A list, as in 9,12,15, extrapolates. [default: 12x12 for most bands]"),
+        typer.Option(
+            metavar="N1xN2|plane",
+            help="Momenta. A list, as in 9,12,15, extrapolates. [default: 12x12 for most bands]",
+        ),
     ] = None,
     flips: Annotated[str, typer.Option(metavar="N", help="Spin flips: 4, 1..8 or 1,2,4.")] = "1",
     method: system.Method = "free",
@@ -32,18 +35,36 @@ def solve(
     momentum: Annotated[str | None, typer.Option(metavar="I,J|best", help="Fix the total momentum.")] = None,
     zeeman: Annotated[
         str | None,
-        typer.Option(metavar="E", help="The cost of one flip, or a field as in 2T. With several flips, also the ground state and the gap."),
+        typer.Option(
+            metavar="E",
+            help="The cost of one flip, or a field as in 2T. With several flips, also the ground state and "
+            "the gap.",
+        ),
     ] = None,
-    g_factor: Annotated[float, typer.Option(metavar="G", help="Converts between tesla and Zeeman energy.")] = 2.0,
+    g_factor: Annotated[
+        float, typer.Option(metavar="G", help="Converts between tesla and Zeeman energy.")
+    ] = 2.0,
     size: Annotated[float | None, typer.Option(metavar="L", help="Hold a closed form's size.")] = None,
-    center: Annotated[str | None, typer.Option(metavar="X,Y", help="Hold its centre, in lattice coordinates.")] = None,
-    eta_hole: Annotated[float | None, typer.Option(metavar="A", help="Hold the dressing of its holes.")] = None,
-    eta_electron: Annotated[float | None, typer.Option(metavar="B", help="Hold the dressing of its electrons.")] = None,
+    center: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="Hold its centre, in lattice coordinates.")
+    ] = None,
+    eta_hole: Annotated[
+        float | None, typer.Option(metavar="A", help="Hold the dressing of its holes.")
+    ] = None,
+    eta_electron: Annotated[
+        float | None, typer.Option(metavar="B", help="Hold the dressing of its electrons.")
+    ] = None,
     spin: system.Spin = "any",
     levels: Annotated[int, typer.Option(metavar="K", help="For exact: how many levels.")] = 1,
-    compare_exact: Annotated[bool, typer.Option("--compare-exact", help="Add the exact energy and the overlap.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the results, as .nc or .csv.")] = None,
-    states: Annotated[bool, typer.Option("--states", help="Save the states too, to plot or refine them later.")] = False,
+    compare_exact: Annotated[
+        bool, typer.Option("--compare-exact", help="Add the exact energy and the overlap.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the results, as .nc or .csv.")
+    ] = None,
+    states: Annotated[
+        bool, typer.Option("--states", help="Save the states too, to plot or refine them later.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Find the polaron with n spin flips. A negative delta_e means that it is bound.
@@ -52,7 +73,7 @@ def solve(
     Examples:
       spinpolaron solve --flips 1..4
       spinpolaron solve --band ideal:gamma=0.5 --background flat-hole --interaction dual-gate:distance=10
-      spinpolaron solve --band landau:tesla=6 --interaction coulomb:epsilon=13 --grid plane --flips 1..8 --zeeman 6T --g-factor 0.44
+      spinpolaron solve --grid plane --flips 1..8 --zeeman 0.02
       spinpolaron solve --band haldane:orbital_width=0.2 --background flat-hole --grid 6x6 --method exact
     """
     from spinpolaron._files import require_output
@@ -61,8 +82,10 @@ def solve(
         require_output(out, (".nc",) if states else (".nc", ".csv"))
     elif states:
         raise sp.InputError("--states needs --out FILE.nc.")
-    grids = grid.split(",") if grid else [grid]
-    magnet = system.magnet_from(band, band_index, interaction, grids[0], background, dispersion)
+    grids = grid.split(",") if grid else []
+    magnet = system.magnet_from(
+        band, band_index, interaction, grids[0] if grids else grid, background, dispersion
+    )
     options: Any = {
         "method": method,
         "carrier": carrier,
@@ -83,18 +106,29 @@ def solve(
 
             limits = extrapolate_each(magnet, flips, grids, options)
             polarons = [polaron for limit in limits for polaron in limit.polarons]
-            extras["extrapolations"] = [{"flips": limit.polarons[0].flips} | limit.summary() for limit in limits]
+            extras["extrapolations"] = [
+                {"flips": limit.polarons[0].flips} | limit.summary() for limit in limits
+            ]
         else:
             polarons = sp.solve(magnet, flips, **options)
             extras = _across_flips(polarons, options, g_factor if zeeman is not None else None)
     results = [polaron.summary() | {"grid": polaron.magnet.describe()["grid"]} for polaron in polarons]
     shown_grid = {"grid": grid} if len(grids) > 1 else {}
     if json:
-        print_json({"results": results} | extras | system.context(magnet, flips=flips, **polarons[0].options, **shown_grid))
+        print_json(
+            {"results": results}
+            | extras
+            | system.context(magnet, flips=flips, **polarons[0].options, **shown_grid)
+        )
     else:
         system.print_system(magnet, method=method, carrier=carrier, **shown_grid)
         _print_results(results, extras)
-    blocks = [*results, *extras.get("extrapolations", []), extras.get("zeeman", {}), extras.get("skyrmion_limit", {})]
+    blocks = [
+        *results,
+        *extras.get("extrapolations", []),
+        extras.get("zeeman", {}),
+        extras.get("skyrmion_limit", {}),
+    ]
     print_warnings(message for block in blocks for message in block.get("warnings", []))
     if out is not None:
         sp.save(polarons, out, states=states)
@@ -107,11 +141,15 @@ def _zeeman_energy(text: str, magnet: "Ferromagnet", g_factor: float) -> float:
     try:
         value = float(number)
     except ValueError:
-        raise sp.InputError(f"zeeman must be an energy such as 0.02, or a field such as 2T, not {text!r}.") from None
+        raise sp.InputError(
+            f"zeeman must be an energy such as 0.02, or a field such as 2T, not {text!r}."
+        ) from None
     if number == text.strip():
         return value
     if per_tesla is None:
-        raise sp.InputError("A field in tesla needs a band in meV and nm, such as landau:tesla=5. Give zeeman as an energy.")
+        raise sp.InputError(
+            "A field in tesla needs a band in meV and nm, such as landau:tesla=5. Give zeeman as an energy."
+        )
     return value * per_tesla
 
 
@@ -125,9 +163,15 @@ def _across_flips(polarons: list["Polaron"], options: Any, g_factor: float | Non
         other = options | {"carrier": "electron" if options["carrier"] == "hole" else "hole"}
         partners = [] if carriers_are_alike(magnet) else sp.solve(magnet, numbers, **other)
         summary = sp.zeeman_ladder(polarons + partners, g_factor=g_factor).summary(options["zeeman"])
-        summary["warnings"] += [f"For the {p.carrier}: {text}" for p in partners for text in p.warnings if text.startswith("n =")]
+        summary["warnings"] += [
+            f"For the {p.carrier}: {text}" for p in partners for text in p.warnings if text.startswith("n =")
+        ]
         extras["zeeman"] = summary
-    if magnet.grid == "plane" and options["size"] is None and sum(n >= SMALLEST_SKYRMION for n in numbers) >= 4:
+    if (
+        magnet.grid == "plane"
+        and options["size"] is None
+        and sum(n >= SMALLEST_SKYRMION for n in numbers) >= 4
+    ):
         expected = sp.magnons(magnet).skyrmion_energy - magnet.gap / 2
         extras["skyrmion_limit"] = sp.skyrmion_limit(polarons).summary() | {"from_stiffness": expected}
     return extras
@@ -146,10 +190,16 @@ def _print_results(results: list[dict[str, Any]], extras: dict[str, Any]) -> Non
     for result in results:
         if len(result["levels"]) > 1:
             typer.echo(f"\nLevels with {result['flips']} flips")
-            rows = ([f"{level['delta_e']:z.9g}", round(level["attached_magnons"], 2), level["residual"]] for level in result["levels"])
+            rows = (
+                [f"{level['delta_e']:z.9g}", round(level["attached_magnons"], 2), level["residual"]]
+                for level in result["levels"]
+            )
             print_table(("delta_e", "attached_magnons", "residual"), rows)
     for limit in extras.get("extrapolations", []):
-        typer.echo(f"\nInfinite grid, {limit['flips']} flips: delta_e = {limit['delta_e']:.7g} +- {limit['error']:.2g}")
+        typer.echo(
+            f"\nInfinite grid, {limit['flips']} flips: delta_e = {limit['delta_e']:.7g} +- "
+            f"{limit['error']:.2g}"
+        )
     if limit := extras.get("skyrmion_limit"):
         typer.echo(f"\nInfinitely many flips: delta_e = {limit['delta_e']:.5g} +- {limit['error']:.2g}")
         typer.echo(f"4 pi rho_s - eps_F, from the stiffness:  {limit['from_stiffness']:.5g}")
@@ -158,7 +208,14 @@ def _print_results(results: list[dict[str, Any]], extras: dict[str, Any]) -> Non
         field = "" if ladder["tesla"] is None else f" ({cell_text(ladder['tesla'])} T)"
         typer.echo(f"\nAt the Zeeman energy {cell_text(ladder['energy'])}{field}:")
         typer.echo("  flips in the ground state: " + ", ".join(f"{c} {ladder[c]['flips']}" for c in carriers))
-        typer.echo(f"  activation gap {cell_text(ladder['activation_gap'])}, against {cell_text(ladder['bare_gap'])} without flips\n")
-        steps = [[c, f"{t['more']} -> {t['fewer']}", t["zeeman"], t["tesla"]] for c in carriers for t in ladder[c]["transitions"]]
+        typer.echo(
+            f"  activation gap {cell_text(ladder['activation_gap'])}, against "
+            f"{cell_text(ladder['bare_gap'])} without flips\n"
+        )
+        steps = [
+            [c, f"{t['more']} -> {t['fewer']}", t["zeeman"], t["tesla"]]
+            for c in carriers
+            for t in ladder[c]["transitions"]
+        ]
         if steps:
             print_table(("carrier", "flips", "critical zeeman", "tesla"), steps)

@@ -17,7 +17,8 @@ def magnons(
     background: system.Background = "normal-ordered",
     dispersion: system.Dispersion = "band",
     momentum: Annotated[
-        list[str] | None, typer.Option(metavar="I,J", help="May be repeated. [default: a path through the zone]")
+        list[str] | None,
+        typer.Option(metavar="I,J", help="May be repeated. [default: a path through the zone]"),
     ] = None,
     levels: Annotated[int, typer.Option(metavar="K", help="How many levels at each momentum.")] = 2,
     figure: system.Figure = None,
@@ -44,11 +45,17 @@ def magnons(
         system.print_system(magnet)
         headers = ["momentum", "wavevector", *(f"level {i + 1}" for i in range(spectrum.energies.shape[1]))]
         rows = (
-            [row["momentum"], [round(q, 4) + 0.0 for q in row["wavevector"]], *(f"{e:z.8f}" for e in row["energies"])]
+            [
+                row["momentum"],
+                [round(q, 4) + 0.0 for q in row["wavevector"]],
+                *(f"{e:z.8f}" for e in row["energies"]),
+            ]
             for row in summary["magnons"]
         )
         print_table(headers, rows)
-        typer.echo(f"\nstiffness rho_s        {cell_text(spectrum.stiffness)} +- {spectrum.stiffness_error:.1g}")
+        typer.echo(
+            f"\nstiffness rho_s        {cell_text(spectrum.stiffness)} +- {spectrum.stiffness_error:.1g}"
+        )
         typer.echo(f"skyrmion, 4 pi rho_s   {cell_text(spectrum.skyrmion_energy)}")
         typer.echo(f"carrier's gap          {cell_text(spectrum.carrier_gap)}")
         typer.echo(f"skyrmion / gap         {cell_text(summary['skyrmion_over_gap'])}")
@@ -90,7 +97,10 @@ def dispersion(
         print_json(found.summary() | system.context(magnet, spin=spin))
     else:
         system.print_system(magnet, flips=flips, method=method, carrier=carrier)
-        print_table(["i \\ j", *map(str, range(found.delta_e.shape[1]))], ([i, *row] for i, row in enumerate(found.delta_e.tolist())))
+        print_table(
+            ["i \\ j", *map(str, range(found.delta_e.shape[1]))],
+            ([i, *row] for i, row in enumerate(found.delta_e.tolist())),
+        )
         typer.echo(f"\nminimum    {found.delta_e.min():.7g} at {cell_text(found.minimum)}")
         typer.echo(f"bandwidth  {cell_text(found.bandwidth)}")
         if found.mass_in_electron_masses is None:

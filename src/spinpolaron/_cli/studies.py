@@ -8,17 +8,27 @@ import typer
 import spinpolaron as sp
 from spinpolaron._cli.output import Json, print_json, print_table, print_warnings, working
 
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local worker processes. [default: one for each core]")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler, as tcp://HOST:PORT.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes. [default: one for each core]")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler, as tcp://HOST:PORT.")
+]
 
 
 def sweep(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The results, .nc or .csv. [default: STUDY.nc]")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the points and their memory, and stop.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The results, .nc or .csv. [default: STUDY.nc]")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the points and their memory, and stop.")
+    ] = False,
     workers: Workers = None,
     threads: Annotated[int, typer.Option(metavar="N", help="Threads for each point.")] = 1,
-    memory: Annotated[float | None, typer.Option(metavar="GB", help="Memory for each point. [default: a worker's share]")] = None,
+    memory: Annotated[
+        float | None, typer.Option(metavar="GB", help="Memory for each point. [default: a worker's share]")
+    ] = None,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
@@ -45,15 +55,23 @@ def sweep(
             if json:
                 print_json({"count": len(rows), "points": rows, "units": {"memory": "bytes"}})
             else:
-                print_table(list(rows[0]), ([*list(row.values())[:-1], format_bytes(row["memory"])] for row in rows))
-                typer.echo(f"\n{len(rows)} points; the largest needs about {format_bytes(max(row['memory'] for row in rows))}.")
+                print_table(
+                    list(rows[0]), ([*list(row.values())[:-1], format_bytes(row["memory"])] for row in rows)
+                )
+                typer.echo(
+                    f"\n{len(rows)} points; the largest needs about "
+                    f"{format_bytes(max(row['memory'] for row in rows))}."
+                )
             return
         run = run_study(plan, out, workers=workers, threads=threads, memory=memory, scheduler=scheduler)
     counts = {"count": len(plan.points), "computed": run.computed, "reused": len(plan.points) - run.computed}
     if json:
         print_json(counts | {"failed": len(run.failures), "failures": run.failures, "out": str(out)})
     else:
-        typer.echo("{count} points: {computed} computed, {reused} reused".format(**counts) + f", {len(run.failures)} failed. Saved to {out}.")
+        typer.echo(
+            "{count} points: {computed} computed, {reused} reused".format(**counts)
+            + f", {len(run.failures)} failed. Saved to {out}."
+        )
     if doubtful := int((run.dataset["warnings"] != "").sum()):
         print_warnings([f"{doubtful} points carry warnings: see the variable `warnings` in {out}."])
     for failure in run.failures:
@@ -64,14 +82,27 @@ def sweep(
 
 def plot(
     results: Annotated[Path, typer.Argument(metavar="RESULTS.nc", help="A file that solve or sweep saved.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help=".png, .pdf or .svg; .csv exports the table. [default: RESULTS.png]")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help=".png, .pdf or .svg; .csv exports the table. [default: RESULTS.png]"
+        ),
+    ] = None,
     kind: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="energy, phase, texture, dispersion, magnons or geometry. [default: energy, or phase for two swept parameters]"),
+        typer.Option(
+            metavar="NAME",
+            help="energy, phase, texture, dispersion, magnons or geometry. [default: energy, or phase for "
+            "two swept parameters]",
+        ),
     ] = None,
     x: Annotated[str | None, typer.Option("--x", metavar="NAME", help="The parameter along x.")] = None,
-    y: Annotated[str | None, typer.Option("--y", metavar="NAME", help="For phase, the parameter along y.")] = None,
-    select: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")] = None,
+    y: Annotated[
+        str | None, typer.Option("--y", metavar="NAME", help="For phase, the parameter along y.")
+    ] = None,
+    select: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")
+    ] = None,
 ) -> None:
     """Draw saved results.
 
@@ -95,9 +126,15 @@ def plot(
 def reproduce(
     figures: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[FIGURE]...", help="1a 1b 1d 2a 2b 2c 2d geometry bandwidth flat-hole; 1 or 2 for all their panels. [default: all]"),
+        typer.Argument(
+            metavar="[FIGURE]...",
+            help="1a 1b 1d 2a 2b 2c 2d geometry bandwidth flat-hole; 1 or 2 for all their panels. "
+            "[default: all]",
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where data and plots go. A second run resumes.")] = Path("figures"),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where data and plots go. A second run resumes.")
+    ] = Path("figures"),
     quick: Annotated[bool, typer.Option("--quick", help="Smaller grids and fewer points.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -115,12 +152,25 @@ def reproduce(
     with working():
         claims, failures = reproduce_figures(figures or [], out, quick, workers=workers, scheduler=scheduler)
     if json:
-        print_json({"claims": [vars(claim) for claim in claims], "failures": failures, "out": str(out), "version": sp.__version__})
+        print_json(
+            {
+                "claims": [vars(claim) for claim in claims],
+                "failures": failures,
+                "out": str(out),
+                "version": sp.__version__,
+            }
+        )
     else:
-        print_table(("figure", "claim", "paper", "here", "agrees"), (list(vars(claim).values()) for claim in claims), left=True)
+        print_table(
+            ("figure", "claim", "paper", "here", "agrees"),
+            (list(vars(claim).values()) for claim in claims),
+            left=True,
+        )
         typer.echo(f"\nData and plots are in {out}.")
     if quick:
-        print_warnings(["--quick uses smaller grids than the paper, so some claims miss for that reason alone."])
+        print_warnings(
+            ["--quick uses smaller grids than the paper, so some claims miss for that reason alone."]
+        )
     for failure in failures:
         typer.echo(f"Failed: {failure}", err=True)
     if failures:

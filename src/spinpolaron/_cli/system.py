@@ -27,17 +27,36 @@ Interaction = Annotated[
         "contact:strength=V; hubbard:u=U.",
     ),
 ]
-Grid = Annotated[str | None, typer.Option(metavar="N1xN2|plane", help="Momenta. [default: 12x12 for most bands]")]
-Background = Annotated[str, typer.Option(metavar="SPEC", help="normal-ordered, flat-hole, filling:nu=NU or hartree-fock.")]
-Dispersion = Annotated[str, typer.Option(metavar="SPEC", help="The bare dispersion: band (its own), flat or cosine:hopping=T.")]
+Grid = Annotated[
+    str | None, typer.Option(metavar="N1xN2|plane", help="Momenta. [default: 12x12 for most bands]")
+]
+Background = Annotated[
+    str, typer.Option(metavar="SPEC", help="normal-ordered, flat-hole, filling:nu=NU or hartree-fock.")
+]
+Dispersion = Annotated[
+    str, typer.Option(metavar="SPEC", help="The bare dispersion: band (its own), flat or cosine:hopping=T.")
+]
 Method = Annotated[str, typer.Option(metavar="NAME", help="free, vortex, weierstrass or exact.")]
 Carrier = Annotated[str, typer.Option(metavar="hole|electron", help="The added charge.")]
-Spin = Annotated[str, typer.Option(metavar="any|own", help="For exact: own leaves out smaller polarons with magnons attached.")]
-Figure = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw it too, as .png, .pdf or .svg.")]
+Spin = Annotated[
+    str,
+    typer.Option(metavar="any|own", help="For exact: own leaves out smaller polarons with magnons attached."),
+]
+Figure = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw it too, as .png, .pdf or .svg.")
+]
 
 
-def magnet_from(band: str, band_index: int | None, interaction: str, grid: str | None, background: str, dispersion: str) -> "Ferromagnet":
-    return sp.Ferromagnet(sp.bands.band_from_spec(band, band_index), interaction, grid, background=background, dispersion=dispersion)
+def magnet_from(
+    band: str, band_index: int | None, interaction: str, grid: str | None, background: str, dispersion: str
+) -> "Ferromagnet":
+    return sp.Ferromagnet(
+        sp.bands.band_from_spec(band, band_index),
+        interaction,
+        grid,
+        background=background,
+        dispersion=dispersion,
+    )
 
 
 def context(magnet: "Ferromagnet", **inputs: Any) -> dict[str, Any]:
@@ -46,8 +65,15 @@ def context(magnet: "Ferromagnet", **inputs: Any) -> dict[str, Any]:
 
 
 def model_text(described: dict[str, Any]) -> str:
-    values = {key: value for key, value in described.items() if key not in ("name", "contents") and value is not None}
-    keys = ",".join(f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}" for key, value in values.items())
+    values = {
+        key: value
+        for key, value in described.items()
+        if key not in ("name", "contents") and value is not None
+    }
+    keys = ",".join(
+        f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in values.items()
+    )
     return f"{described['name']}:{keys}" if keys else str(described["name"])
 
 
@@ -55,7 +81,15 @@ def print_system(magnet: "Ferromagnet", **extra: object) -> None:
     described = magnet.describe()
     for key in ("band", "interaction"):
         typer.echo(f"{key:12} {model_text(described[key])}")
-    settings = {key: model_text(described[key]) for key in ("background", "dispersion")} | {"grid": described["grid"]} | extra
+    settings = (
+        {key: model_text(described[key]) for key in ("background", "dispersion")}
+        | {"grid": described["grid"]}
+        | extra
+    )
     typer.echo(", ".join(f"{key} {value}" for key, value in settings.items()))
     units = magnet.units
-    typer.echo("energies in meV, lengths in nm\n" if units.physical else "reduced units: e^2 = 1, energies in e^2/length\n")
+    typer.echo(
+        "energies in meV, lengths in nm\n"
+        if units.physical
+        else "reduced units: e^2 = 1, energies in e^2/length\n"
+    )

@@ -64,7 +64,7 @@ def assemble_kernel(sample: Sample, interaction: Interaction, units: Units) -> K
     elif isinstance(sample, OrbitalSample):
         couplings = orbital_couplings(sample, interaction, units)
         kernel = OrbitalKernel(sample, couplings)
-        cost = _COST_OF_A_CONVOLUTION * np.count_nonzero(couplings.any(axis=0))
+        cost = _COST_OF_A_CONVOLUTION * int(couplings.any(axis=0).sum())
     else:
         assert isinstance(sample, PlaneWaveSample)
         return StoredKernel(TableKernel(sample, transfer_weights(sample, interaction, units)), budget)

@@ -52,7 +52,9 @@ class Hamiltonian:
                 images.append(grid.index(np.rint(turned).astype(int)))
         symmetries = [np.arange(grid.size), *filter(self._is_symmetry, images)]
         sources, targets = np.tile(symmetries[0], len(symmetries)), np.concatenate(symmetries)
-        _, orbits = connected_components(coo_array((np.ones(len(sources)), (sources, targets))), directed=False)
+        _, orbits = connected_components(
+            coo_array((np.ones(len(sources)), (sources, targets))), directed=False
+        )
         return np.unique(orbits, return_index=True)[1][orbits]
 
     def _is_symmetry(self, image: Array) -> bool:

@@ -47,7 +47,8 @@ class LandauKernel(FormFactorKernel):
         def form_factor(reduced: Array) -> Array:
             return level_form_factor(sample.level, sample.b * reciprocal.lengths(reduced) ** 2 / 2)
 
-        shifts, boxes = [], []
+        shifts: list[Array] = []
+        boxes: list[Array] = []
         for shift in reciprocal.points(radius):
             if tuple(shift) < (0, 0):
                 continue
@@ -70,11 +71,15 @@ class LandauKernel(FormFactorKernel):
 
             def transform(axis: int, offset: float) -> Array:
                 side, width = self.grid.shape[axis], self._couplings.shape[1 + axis]
-                return np.exp(2j * np.pi * np.outer(np.arange(side) + offset, np.arange(width) - width // 2) / side)
+                return np.exp(
+                    2j * np.pi * np.outer(np.arange(side) + offset, np.arange(width) - width // 2) / side
+                )
 
             table = np.empty((len(pairs), rows, columns, len(self._shifts)), dtype=complex)
             for first in np.unique(pairs[:, 0]):
-                halfway = np.ascontiguousarray(np.moveaxis(self._couplings @ transform(1, -sense * first).T, 0, -1))
+                halfway = np.ascontiguousarray(
+                    np.moveaxis(self._couplings @ transform(1, -sense * first).T, 0, -1)
+                )
                 for index in np.flatnonzero(pairs[:, 0] == first):
                     table[index] = np.tensordot(transform(0, sense * pairs[index, 1]), halfway, axes=1)
             table *= np.exp(2j * np.pi * sense * wedge(self._shifts, pairs[:, None]))[:, None, None]
@@ -87,7 +92,9 @@ class LandauKernel(FormFactorKernel):
         """Where D takes each Fourier index, for the Q of a whole slab laid end to end."""
         moves = self.sample.sense * self._shifts[:, ::-1] * (-1, 1)
         targets = self.grid.index(self.grid.pairs[:, None] + moves)
-        return (self.grid.size * np.arange(self.grid.shape[1])[:, None, None] + targets).astype(np.int32).ravel()
+        return (
+            (self.grid.size * np.arange(self.grid.shape[1])[:, None, None] + targets).astype(np.int32).ravel()
+        )
 
     def _couple(self, table: Array, spectrum: Array) -> Array:
         rows = table.shape[0] * table.shape[1]

@@ -78,7 +78,9 @@ class PlaneHamiltonian:
         self._laguerre = (self.hole, np.zeros_like(q))
         self._reached = _EXPLICIT_ORBITALS
         first = np.arange(1.0, _EXPLICIT_ORBITALS + 1)
-        self._parts = [(first, np.ones(len(first)), *self._advance(first, np.eye(len(first))))]
+        self._parts: list[tuple[Array, ...]] = [
+            (first, np.ones(len(first)), *self._advance(first, np.eye(len(first))))
+        ]
 
     def magnon_energy(self, momenta: Array) -> Array:
         return (1 - j0(np.multiply.outer(momenta * self.length, self._q))) @ self.direct
@@ -102,7 +104,9 @@ class PlaneHamiltonian:
     def orbitals(self, count: float) -> Orbitals:
         """Nodes that cover at least the first `count` orbitals."""
         if count > MOST_ORBITALS:
-            raise InputError(f"This polaron covers over {MOST_ORBITALS} orbitals: use fewer flips or a smaller size.")
+            raise InputError(
+                f"This polaron covers over {MOST_ORBITALS} orbitals: use fewer flips or a smaller size."
+            )
         while self._reached < count:
             nodes, interpolation = _octave(self._reached)
             counts, tables = np.zeros(len(nodes)), np.zeros((3, len(nodes), len(self._x)))

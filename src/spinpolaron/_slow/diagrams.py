@@ -31,7 +31,11 @@ def _diagrams(flips: int) -> list[tuple[float, Counter[int]]]:
     """The loop lengths of each closed diagram, with its sign times its multiplicity."""
     loops = [Counter(partition) for partition in _partitions(flips, flips)]
     return [
-        (factorial(flips) * prod((-1) ** (c * (m - 1)) / (factorial(c) * m**c) for m, c in lengths.items()), lengths)
+        (
+            factorial(flips)
+            * prod((-1) ** (c * (m - 1)) / (factorial(c) * m**c) for m, c in lengths.items()),
+            lengths,
+        )
         for lengths in loops
     ]
 
@@ -65,7 +69,9 @@ def half_of_the_transfers(magnet: Ferromagnet) -> list[tuple[tuple[int, int], fl
     return [transfer for transfer, strength in zip(halves, strengths, strict=True) if strength > floor]
 
 
-def diagram_energy(magnet: Ferromagnet, state: Geminal, transfers: list[tuple[tuple[int, int], float]] | None = None) -> float:
+def diagram_energy(
+    magnet: Ferromagnet, state: Geminal, transfers: list[tuple[tuple[int, int], float]] | None = None
+) -> float:
     """The hole polaron's delta_e. A sample of the `transfers` serves for timing."""
     grid, hamiltonian, flips = magnet._grid, magnet._hamiltonian(), state.flips
     f, g = state.f / np.linalg.norm(state.f), state.g / np.linalg.norm(state.g)
@@ -75,11 +81,16 @@ def diagram_energy(magnet: Ferromagnet, state: Geminal, transfers: list[tuple[tu
         factors = magnet.form_factors(step).ravel()
         ahead, behind = grid.index(grid.pairs + step), grid.index(grid.pairs - step)
         f_source, g_source = factors[:, None] * f[ahead] - (f * factors)[:, behind], -(g * factors)[behind]
-        around = sum(norm(f + e * f_source, g + e * g_source, flips) for e in _SOURCE * np.array([1, -1, 1j, -1j]))
+        around = sum(
+            norm(f + e * f_source, g + e * g_source, flips) for e in _SOURCE * np.array([1, -1, 1j, -1j])
+        )
         total += weight * (around / unperturbed - 4) / (4 * _SOURCE**2)
         # <rho^+ rho> holds each particle's interaction with itself, which the dispersions already count.
         electron -= weight * np.abs(factors[behind]) ** 2
         hole -= weight * np.abs(factors) ** 2
     step_size = _SOURCE / (10 * hamiltonian.scale)
-    raised, lowered = (norm(f * (1 + e * (electron[:, None] + hole)), g * (1 + e * hole), flips) for e in (step_size, -step_size))
+    raised, lowered = (
+        norm(f * (1 + e * (electron[:, None] + hole)), g * (1 + e * hole), flips)
+        for e in (step_size, -step_size)
+    )
     return total + (raised - lowered) / (4 * step_size * unperturbed)

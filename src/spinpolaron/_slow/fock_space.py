@@ -1,6 +1,7 @@
 """The Hamiltonian of the paper's Eq. 1 on explicit determinants of real electrons. For tiny grids only."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from spinpolaron._typing import Array
 
 def annihilators(size: int, count: int) -> Array:
     """c_k from `count` fermions to one fewer: [k, after, before]."""
-    after = {occupied: row for row, occupied in enumerate(combinations(range(size), count - 1))} if count else {}
+    after = (
+        {occupied: row for row, occupied in enumerate(combinations(range(size), count - 1))} if count else {}
+    )
     before = list(combinations(range(size), count))
     matrices = np.zeros((size, len(after), len(before)))
     for column, occupied in enumerate(before):
@@ -39,7 +42,7 @@ class FockHamiltonian:
         self._operators = [annihilators(size, count) for count in (ups, downs)]
         self.shape = tuple(operator.shape[2] for operator in self._operators)
         one_body = np.diag(magnet._dispersion.energies(magnet._sample)).astype(complex)
-        self._densities = []
+        self._densities: list[tuple[Any, ...]] = []
         for step, weight in weighted_transfers(magnet):
             density = density_matrix(magnet, step)
             one_body -= weight / 2 * density.conj().T @ density
@@ -47,7 +50,9 @@ class FockHamiltonian:
         self._one_body = self._second_quantised(one_body)
 
     def _second_quantised(self, matrix: Array) -> list[Array]:
-        return [np.tensordot(c, np.tensordot(matrix, c, axes=1), axes=((0, 1), (0, 1))) for c in self._operators]
+        return [
+            np.tensordot(c, np.tensordot(matrix, c, axes=1), axes=((0, 1), (0, 1))) for c in self._operators
+        ]
 
     def apply(self, vector: Array) -> Array:
         result = self._one_body[0] @ vector + vector @ self._one_body[1].T

@@ -48,7 +48,11 @@ def descend(
         gradient = gradient / scale
         if energy <= best_energy:
             blocked = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
-            best_point, best_energy, best_slope = point.copy(), energy, float(np.linalg.norm(gradient[~blocked]))
+            best_point, best_energy, best_slope = (
+                point.copy(),
+                energy,
+                float(np.linalg.norm(gradient[~blocked])),
+            )
         progress("%s, energy %.8g", label, best_energy)
         return energy / scale, gradient
 
@@ -56,8 +60,24 @@ def descend(
         if best_slope < slope:
             raise StopIteration
 
-    options = {"maxiter": steps, "maxfun": 2 * steps + 10, "ftol": _SMALLEST_GAIN, "gtol": 1e-14, "maxcor": 12}
+    options = {
+        "maxiter": steps,
+        "maxfun": 2 * steps + 10,
+        "ftol": _SMALLEST_GAIN,
+        "gtol": 1e-14,
+        "maxcor": 12,
+    }
     with serial_scipy():
-        result = minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=stop_when_flat, options=options)
+        result = minimize(
+            scaled,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            callback=stop_when_flat,
+            options=options,
+        )
     out_of_steps = result.status == 1
-    return Descent(best_point, best_energy, best_slope < (slope if out_of_steps else max(slope, _STALLED_SLOPE)))
+    return Descent(
+        best_point, best_energy, best_slope < (slope if out_of_steps else max(slope, _STALLED_SLOPE))
+    )

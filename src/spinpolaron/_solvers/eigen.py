@@ -33,7 +33,9 @@ def lowest_levels(operator: LinearOperator, count: int, scale: float, label: str
     size = operator.shape[0]
     count = min(count, size)
     if size <= max(_LARGEST_DENSE, krylov_vectors(count)):
-        vectors = scipy.linalg.eigh(operator @ np.eye(size, dtype=complex), subset_by_index=(0, count - 1))[1].T
+        vectors = scipy.linalg.eigh(operator @ np.eye(size, dtype=complex), subset_by_index=(0, count - 1))[
+            1
+        ].T
     else:
         vectors = _one_by_one(operator, count, scale, label)
     images = np.array([operator @ vector for vector in vectors])

@@ -29,9 +29,15 @@ def require_exact_fits(size: int, flips: int, levels: int = 1) -> None:
     budget = memory_budget()
     if exact_memory(size, flips, levels) <= budget:
         return
-    sides = [s for s in range(2, isqrt(size) + 1) if s * s > 2 * flips and exact_memory(s * s, flips, levels) < budget]
+    sides = [
+        s
+        for s in range(2, isqrt(size) + 1)
+        if s * s > 2 * flips and exact_memory(s * s, flips, levels) < budget
+    ]
     fewer = [n for n in range(1, min(flips, 40)) if 2 * n < size and exact_memory(size, n, levels) < budget]
-    choices = [f"the grid {side}x{side}" for side in sides[-1:]] + [f"{n} flips on this grid" for n in fewer[-1:]]
+    choices = [f"the grid {side}x{side}" for side in sides[-1:]] + [
+        f"{n} flips on this grid" for n in fewer[-1:]
+    ]
     states = f"{sector_size(size, flips):.3g}" if exact_memory(size, flips) < 1e30 else "over 1e25"
     require_memory(
         exact_memory(size, flips, levels),
@@ -49,13 +55,17 @@ class ExactSolver:
         return LikePairs(self.hamiltonian.kernel)
 
     def operator(self, flips: int, momentum: int) -> SectorOperator:
-        return SectorOperator(self.hamiltonian, self._like_pairs, Sector(self.hamiltonian.grid, flips, momentum))
+        return SectorOperator(
+            self.hamiltonian, self._like_pairs, Sector(self.hamiltonian.grid, flips, momentum)
+        )
 
     def levels(self, flips: int, momentum: int, count: int = 1, own_spin: bool = False) -> Levels:
         """With `own_spin`, only states that S- annihilates."""
         grid, scale = self.hamiltonian.grid, self.hamiltonian.scale
         if flips == 0:
-            return Levels(self.hamiltonian.hole[[momentum]], np.ones((1, 1), dtype=complex), np.zeros(1), True)
+            return Levels(
+                self.hamiltonian.hole[[momentum]], np.ones((1, 1), dtype=complex), np.zeros(1), True
+            )
         operator = self.operator(flips, momentum)
         label = "exact, {} flips, momentum {},{}".format(flips, *grid.label(momentum))
         if not own_spin:
@@ -79,10 +89,15 @@ class ExactSolver:
         for momentum in momenta:
             levels = self.levels(flips, momentum, count if len(momenta) == 1 else 1, own_spin)
             converged &= levels.converged
-            if best is None or levels.energies[0] < best[1].energies[0] - _DEGENERACY * self.hamiltonian.scale:
+            if (
+                best is None
+                or levels.energies[0] < best[1].energies[0] - _DEGENERACY * self.hamiltonian.scale
+            ):
                 best = momentum, levels
         assert best is not None
         momentum, levels = best
         if count > 1 and len(momenta) > 1:
             levels = self.levels(flips, momentum, count, own_spin)
-        return momentum, Levels(levels.energies, levels.vectors, levels.residuals, converged and levels.converged)
+        return momentum, Levels(
+            levels.energies, levels.vectors, levels.residuals, converged and levels.converged
+        )

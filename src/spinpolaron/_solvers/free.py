@@ -37,8 +37,12 @@ def _improve(hamiltonian: Hamiltonian, start: Geminal, momentum: int | None, ste
         if momentum is None:
             value, f_gradient, g_gradient = energy_and_gradient(hamiltonian, state_at(point))
         else:
-            value, f_gradient, g_gradient = projected_energy_and_gradient(hamiltonian, state_at(point), momentum)
-        return value, 2 * np.vstack([left.conj().T @ f_gradient @ right.conj().T, g_gradient]).ravel().view(float)
+            value, f_gradient, g_gradient = projected_energy_and_gradient(
+                hamiltonian, state_at(point), momentum
+            )
+        return value, 2 * np.vstack([left.conj().T @ f_gradient @ right.conj().T, g_gradient]).ravel().view(
+            float
+        )
 
     where = "" if momentum is None else ", momentum {},{}".format(*hamiltonian.grid.label(momentum))
     found = descend(
@@ -77,11 +81,15 @@ def localised_seeds(hamiltonian: Hamiltonian, sample: Sample, flips: int) -> lis
     seeds = []
     for center in trial_centers(vortex):
         position = center @ grid.lattice.vectors
-        exponent = -(flips + 1) * (length * transfers.lengths) ** 2 / 2 + 1j * transfers.vectors @ (position + length)
+        exponent = -(flips + 1) * (length * transfers.lengths) ** 2 / 2 + 1j * transfers.vectors @ (
+            position + length
+        )
         cloud = grid.from_diagonals(sample.project(np.exp(exponent)[..., None])[..., 0])
         winding = vortex.build(np.array([np.log(typical_size(flips) * length), *center, 0, 0]), flips)[0]
         # A trace of the vortex gives the cloud enough pair orbitals for any number of flips.
         mixed = cloud / np.linalg.norm(cloud) + 0.01 * winding.f / np.linalg.norm(winding.f)
         seeds.append((Geminal(mixed, leading_amplitude(sample, position)[0], flips), winding))
-    clouds, windings = (sorted(kind, key=lambda seed: energy(hamiltonian, seed)) for kind in zip(*seeds, strict=True))
+    clouds, windings = (
+        sorted(kind, key=lambda seed: energy(hamiltonian, seed)) for kind in zip(*seeds, strict=True)
+    )
     return [*clouds[: _SEEDS_PURSUED - 1], windings[0]]

@@ -21,7 +21,10 @@ def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> Levels
     grid, kernel = hamiltonian.grid, hamiltonian.kernel
     if momentum >= kernel.half:
         # -Q has the same exchange, with the roles of the electron and the hole swapped.
-        hamiltonian, momentum = Hamiltonian(kernel, hamiltonian.hole, hamiltonian.electron), grid.negative[momentum]
+        hamiltonian, momentum = (
+            Hamiltonian(kernel, hamiltonian.hole, hamiltonian.electron),
+            grid.negative[momentum],
+        )
     momenta = slice(momentum, momentum + 1)
     diagonal = _pair_energies(hamiltonian, momenta)[0]
     if grid.size <= _LARGEST_DENSE:
@@ -48,7 +51,9 @@ def survey_magnons(hamiltonian: Hamiltonian, sample: Sample) -> Array:
     lowest = np.empty(grid.size)
     for slab in kernel.slabs:
         diagonal = np.concatenate([_pair_energies(h, slab) for h in (hamiltonian, mirrored)], axis=-1)
-        plane_wave = sample.project(np.eye(len(sample.transfers.shifts), 1) * np.ones((len(diagonal), 1, 1)), slab)
+        plane_wave = sample.project(
+            np.eye(len(sample.transfers.shifts), 1) * np.ones((len(diagonal), 1, 1)), slab
+        )
         vector = plane_wave + 0.1 * np.exp(2j * np.pi * random.random(diagonal.shape))
         vector /= np.linalg.norm(vector, axis=1, keepdims=True)
         previous = np.zeros_like(vector)
@@ -56,7 +61,7 @@ def survey_magnons(hamiltonian: Hamiltonian, sample: Sample) -> Array:
         for step in range(steps):
             image = diagonal * vector - kernel.exchange(slab, vector)
             image -= previous * tridiagonal[:, None, :, step, step - 1]
-            tridiagonal[..., step, step] = np.vecdot(vector, image, axis=1).real
+            tridiagonal[..., step, step] = (vector.conj() * image).sum(axis=1).real
             image -= vector * tridiagonal[:, None, :, step, step]
             tridiagonal[..., step + 1, step] = norms = np.linalg.norm(image, axis=1)
             previous, vector = vector, image / np.maximum(norms, 1e-300)[:, None]
@@ -83,7 +88,9 @@ def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
     curvatures = levels.mean(axis=1).reshape(len(multiples), 3) / multiples[:, None] ** 2
 
     def extrapolated(points: int) -> float:
-        at_zero = np.polynomial.polynomial.polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)[0]
+        at_zero = np.polynomial.polynomial.polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)[
+            0
+        ]
         principal = np.linalg.eigvalsh(grid.quadratic_form(at_zero))
         return float(np.sqrt(principal.prod()) / (2 * grid.lattice.area)) if principal[0] > 0 else np.nan
 

@@ -27,7 +27,10 @@ def recentred(form: ClosedForm, found: Variational) -> list[Variational]:
         replace(found.shape, center=((found.shape.center[0] + x) % 1, (found.shape.center[1] + y) % 1))
         for x, y in _CENTER_SHIFTS
     ]
-    return [replace(found, state=form.build(shape.vector(), found.state.flips)[0], shape=shape) for shape in shapes]
+    return [
+        replace(found, state=form.build(shape.vector(), found.state.flips)[0], shape=shape)
+        for shape in shapes
+    ]
 
 
 class Projections:
@@ -43,7 +46,8 @@ class Projections:
         momentum = int(np.argmin(self.energies)) if momentum is None else momentum
         if np.isinf(self.energies[momentum]):
             raise InputError(
-                "This state has no weight at the momentum {},{}, since the Bloch function there vanishes at its "
+                "This state has no weight at the momentum {},{}, since the Bloch function there "
+                "vanishes at its "
                 "centre. Give another center, or none.".format(*self._hamiltonian.grid.label(momentum))
             )
         candidate = self._candidates[int(np.argmin(self._table[:, momentum]))]

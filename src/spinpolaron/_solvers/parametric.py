@@ -35,7 +35,9 @@ class Shape:
     def vector(self) -> Array:
         """As `ClosedForm` takes them, with NaN for None."""
         center = self.center or (None, None)
-        return np.array([self.size and np.log(self.size), *center, self.eta_hole, self.eta_electron], dtype=float)
+        return np.array(
+            [self.size and np.log(self.size), *center, self.eta_hole, self.eta_electron], dtype=float
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,9 @@ class _Search:
         self.held = held.vector()
         spread = np.ptp(form.sample.beta)
         if np.nansum(np.abs(self.held[3:])) * spread > 20 * _STRONGEST_DRESSING:
-            raise InputError("eta_hole or eta_electron is so large that the state overflows: use smaller values.")
+            raise InputError(
+                "eta_hole or eta_electron is so large that the state overflows: use smaller values."
+            )
         if spread < 1e-9:
             self.held[3:], spread = np.nan_to_num(self.held[3:]), 1.0
         self.free = np.isnan(self.held)
@@ -104,7 +108,15 @@ class _Search:
         label = f"closed form, {self.flips} flips"
         # Energies vary by a small part of the scale. Told so, L-BFGS takes a first step of useful length.
         scale = self.hamiltonian.scale / 10
-        found = descend(objective, start[free] / units, scale=scale, steps=steps, label=label, slope=10 * slope, bounds=bounds)
+        found = descend(
+            objective,
+            start[free] / units,
+            scale=scale,
+            steps=steps,
+            label=label,
+            slope=10 * slope,
+            bounds=bounds,
+        )
         return replace(found, point=parameters(found.point))
 
     def starts(self, uniform: bool) -> list[Array]:
@@ -125,10 +137,16 @@ class _Search:
         point = found.point
         warnings = []
         if self.free[0] and point[0] > np.log(0.75 * self.largest_size):
-            warnings.append("The size ran to its upper bound, the torus itself: this is not a bound state of finite size.")
-        at_bound = self.free & (np.isclose(point, self.lower) | (np.isclose(point, self.upper) & (np.arange(5) > 0)))
+            warnings.append(
+                "The size ran to its upper bound, the torus itself: this is not a bound state of finite size."
+            )
+        at_bound = self.free & (
+            np.isclose(point, self.lower) | (np.isclose(point, self.upper) & (np.arange(5) > 0))
+        )
         for name in np.array(["The size", "", "", "eta_hole", "eta_electron"])[at_bound]:
-            warnings.append(f"{name} ran to a bound: the closed form does not suit this band. Try the method free.")
+            warnings.append(
+                f"{name} ran to a bound: the closed form does not suit this band. Try the method free."
+            )
         center = np.where(self.free[CENTER], point[CENTER] % 1, point[CENTER])
         point = np.array([point[0], *center, *point[3:]])
         size, x, y, eta_hole, eta_electron = map(float, (np.exp(point[0]), *point[1:]))
@@ -137,10 +155,17 @@ class _Search:
         return Variational(state, found.energy, found.converged, shape, warnings=tuple(warnings))
 
 
-def optimise_closed_form(hamiltonian: Hamiltonian, form: ClosedForm, flips: int, held: Shape) -> list[Variational]:
+def optimise_closed_form(
+    hamiltonian: Hamiltonian, form: ClosedForm, flips: int, held: Shape
+) -> list[Variational]:
     """The optimum from each start, lowest first."""
     search = _Search(hamiltonian, form, flips, held)
-    uniform = max(np.ptp(values) for values in (form.sample.beta, hamiltonian.hole / hamiltonian.scale)) < 1e-9
-    found = [search.refine(start, search.free, steps=120) for start in search.starts(uniform)]
+    uniform = (
+        max(np.ptp(values) for values in (form.sample.beta, hamiltonian.hole / hamiltonian.scale)) < 1e-9
+    )
+    found = [search.refine(start, search.free, steps=120) for start in search.starts(bool(uniform))]
     results = [search.result(descent) for descent in sorted(found, key=lambda descent: descent.energy)]
-    return [replace(result, shape=replace(result.shape, size=held.size or result.shape.size)) for result in results]
+    return [
+        replace(result, shape=replace(result.shape, size=held.size or result.shape.size))
+        for result in results
+    ]

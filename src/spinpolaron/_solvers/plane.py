@@ -54,7 +54,9 @@ def plane_vortex(hamiltonian: PlaneHamiltonian, flips: int, size: float | None) 
             break
     size = float(np.exp(point[0]))
     warnings = ("The size ran to its upper bound: this is not a bound state of finite size.",) * unbound
-    return PlaneOptimum(_vortex(hamiltonian, flips, size), found.energy, found.converged and not unbound, size, warnings)
+    return PlaneOptimum(
+        _vortex(hamiltonian, flips, size), found.energy, found.converged and not unbound, size, warnings
+    )
 
 
 def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptimum:
@@ -70,7 +72,9 @@ def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptim
     largest = start.size * (1 if start.warnings else _TAIL_REACH * (2 if flips < 30 else 1))
     orbitals = orbitals_for(hamiltonian, largest / 1.5, flips)
     sizes = largest / _BASIS_RATIO ** np.arange(np.log(largest / _SMALLEST_SIZE) / np.log(_BASIS_RATIO))
-    origin = PlaneState(orbitals, vortex_amplitudes(orbitals.nodes, np.array([start.size]))[:, 0], flips).balanced
+    origin = PlaneState(
+        orbitals, vortex_amplitudes(orbitals.nodes, np.array([start.size]))[:, 0], flips
+    ).balanced
     # Orthonormal in a metric close to the Hessian: the angle between states, with stiffer small radii.
     stiffness = 1 / np.sqrt(1 + orbitals.nodes / (1 + origin[0] ** 2)) + 0.02
     metric = np.sqrt(orbitals.counts * stiffness) / (1 + origin**2)
@@ -88,4 +92,6 @@ def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptim
     found = descend(objective, np.zeros(kept.sum()), scale=scale, steps=600, label=label)
     state = PlaneState(orbitals, origin + basis @ found.point, flips)
     resolved = state.quadrature_error(hamiltonian) < _QUADRATURE_TOLERANCE
-    return PlaneOptimum(state, found.energy, found.converged and resolved and not start.warnings, warnings=start.warnings)
+    return PlaneOptimum(
+        state, found.energy, found.converged and resolved and not start.warnings, warnings=start.warnings
+    )

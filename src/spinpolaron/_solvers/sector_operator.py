@@ -43,7 +43,9 @@ class LikePairs:
         for momentum, exchange in kernel.all_blocks():
             # X_Q[k1, k1'] scatters (k1', k1 + Q) to (k1, k1' + Q).
             source, partner = grid.plus[grid.negative[momentum]][second], grid.plus[momentum][first]
-            self.blocks.ravel()[rows + place[source, partner]] += sign[source, partner] * exchange[first, source]
+            self.blocks.ravel()[rows + place[source, partner]] += (
+                sign[source, partner] * exchange[first, source]
+            )
 
 
 def _sparse_product(matrix: csr_array, vector: Array) -> Array:
@@ -62,7 +64,9 @@ def _removal(states: Array, signs: Array, size: int) -> csr_array:
 class SectorOperator(LinearOperator):
     """H + penalty * S+ S-, for at least one flip."""
 
-    def __init__(self, hamiltonian: Hamiltonian, like_pairs: LikePairs, sector: Sector, penalty: float = 0.0) -> None:
+    def __init__(
+        self, hamiltonian: Hamiltonian, like_pairs: LikePairs, sector: Sector, penalty: float = 0.0
+    ) -> None:
         super().__init__(complex, (len(sector), len(sector)))
         self.sector, self.penalty = sector, penalty
         self._kernel, self._like_pairs = hamiltonian.kernel, like_pairs
@@ -74,7 +78,9 @@ class SectorOperator(LinearOperator):
     def _remainders(self, electrons: Combinations, holes: Combinations) -> tuple[Array, Array, Array]:
         """What a removed pair can leave, by the pair's share of the momentum: ranks and a mask, [share, j]."""
         grid = self.sector.grid
-        shares = grid.plus[grid.plus[self.sector.momentum, electrons.momenta][:, None], grid.negative[holes.momenta]]
+        shares = grid.plus[
+            grid.plus[self.sector.momentum, electrons.momenta][:, None], grid.negative[holes.momenta]
+        ]
         table = grouped(shares.ravel(), grid.size)[0]
         return *np.divmod(np.maximum(table, 0), len(holes)), table >= 0
 
@@ -113,12 +119,16 @@ class SectorOperator(LinearOperator):
         halfway, first_signs = (part[own[:, None], second] for part in rest.adding)
         ranks, second_signs = (part[halfway, first] for part in combinations(grid, count + 1).adding)
         signs = first_signs * second_signs * exists[:, None] * (table >= 0)[..., None]
-        states = sector.index(spectators[:, None], ranks) if holes else sector.index(ranks, spectators[:, None])
+        states = (
+            sector.index(spectators[:, None], ranks) if holes else sector.index(ranks, spectators[:, None])
+        )
         return _removal(states, signs, len(sector))
 
     def _attraction(self, vector: Array) -> Array:
         pairs = _sparse_product(self._unlike, vector)
-        for slab, flat in zip(self._kernel.slabs, np.split(pairs, np.cumsum(self._slab_sizes[:-1])), strict=True):
+        for slab, flat in zip(
+            self._kernel.slabs, np.split(pairs, np.cumsum(self._slab_sizes[:-1])), strict=True
+        ):
             diagonals = flat.reshape(slab.stop - slab.start, self.sector.grid.size, -1)
             columns = diagonals.shape[-1]
             mirrored = diagonals[..., columns if self._kernel.is_own_mirror(slab) else columns // 2 :]

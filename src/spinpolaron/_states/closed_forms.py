@@ -125,7 +125,9 @@ class WeierstrassForm(ClosedForm):
         def pullback(f_gradient: Array, g_gradient: Array) -> Array:
             response = reverse(f_gradient).conj() * ratios
             whole = response * bracket * cutoff
-            moving = logarithmic_slopes @ (whole.sum(axis=0) - whole.sum(axis=1) + reverse(g_gradient).conj() * g)
+            moving = logarithmic_slopes @ (
+                whole.sum(axis=0) - whole.sum(axis=1) + reverse(g_gradient).conj() * g
+            )
             moving += centre.zeta_gradient @ (response * cutoff).sum(axis=0)
             return 2 * np.array([np.sum(response * bracket * cutoff_slope), *moving]).real
 
@@ -135,11 +137,13 @@ class WeierstrassForm(ClosedForm):
 def closed_form(method: str, sample: Sample) -> ClosedForm:
     if abs(sample.chern) != 1:
         raise InputError(
-            f"{method} winds once around the hole, which carries one charge only if |C| = 1, and this band has "
-            f"C = {sample.chern}. Use the method free or exact."
+            f"{method} winds once around the hole, which carries one charge only if |C| = 1, and this band "
+            f"has C = {sample.chern}. Use the method free or exact."
         )
     if method == "vortex":
         return Vortex(sample)
     if not isinstance(sample, LandauSample):
-        raise InputError("weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact.")
+        raise InputError(
+            "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
+        )
     return WeierstrassForm(sample)

@@ -42,7 +42,9 @@ class Contour:
     """ln e_n(x), the elementary symmetric polynomial."""
 
     @classmethod
-    def around(cls, x: Array, flips: int, points: int | None = None, counts: Array | float = 1.0) -> "Contour":
+    def around(
+        cls, x: Array, flips: int, points: int | None = None, counts: Array | float = 1.0
+    ) -> "Contour":
         points = points or contour_points(flips)
         angles = 2 * np.pi * np.arange((points + 1) // 2) / points
         z = np.exp(1j * angles)

@@ -41,7 +41,9 @@ class _Expansion:
     def of(cls, values: Array, partners: Array, contour: Contour) -> "_Expansion":
         """Keep the directions that appear in the moments <values_i partners_j>."""
         basis = np.linalg.qr(np.concatenate([values.real, values.imag]).T)[0]
-        directions, strengths, _ = np.linalg.svd(contour.moments(values @ basis, partners), full_matrices=False)
+        directions, strengths, _ = np.linalg.svd(
+            contour.moments(values @ basis, partners), full_matrices=False
+        )
         rank = max(1, np.count_nonzero(strengths > _RANK_TOLERANCE * strengths[0]))
         directions = (basis @ directions[:, :rank]).T
         return cls(directions, values @ directions.T)
@@ -49,7 +51,9 @@ class _Expansion:
     def paired(self) -> "_Expansion":
         """With an even number of directions, so that two Hermitian matrices can share a complex one."""
         extra = len(self.directions) % 2
-        return _Expansion(np.pad(self.directions, ((0, extra), (0, 0))), np.pad(self.coefficients, ((0, 0), (0, extra))))
+        return _Expansion(
+            np.pad(self.directions, ((0, extra), (0, 0))), np.pad(self.coefficients, ((0, 0), (0, extra)))
+        )
 
     def form(self, gram: Array) -> Array:
         """A quadratic form at each z, from its values on the directions."""
@@ -59,7 +63,9 @@ class _Expansion:
 class _Wick:
     """The few one-body matrices that carry every average. The hole is pair orbital 0, always empty."""
 
-    def __init__(self, hamiltonian: Hamiltonian, orbitals: PairOrbitals, contour: Contour, slopes: bool) -> None:
+    def __init__(
+        self, hamiltonian: Hamiltonian, orbitals: PairOrbitals, contour: Contour, slopes: bool
+    ) -> None:
         self.hamiltonian, self.contour, self.s = hamiltonian, contour, orbitals.s
         self.up, self.down = orbitals.up, np.column_stack([orbitals.hole, orbitals.down])
         z, resolvent = contour.z[:, None], contour.resolvent
@@ -68,7 +74,10 @@ class _Wick:
         partners = [self.holes, z * flipped]
         if slopes:
             # The gradient holds divided differences of the moments, which become slopes where two x_i meet.
-            partners = [np.column_stack([self.holes, z * flipped * resolvent]), z * np.hstack([resolvent, flipped * resolvent])]
+            partners = [
+                np.column_stack([self.holes, z * flipped * resolvent]),
+                z * np.hstack([resolvent, flipped * resolvent]),
+            ]
         self.densities = _Expansion.of(self.holes, partners[0], contour).paired()
         self.flips = _Expansion.of(flipped, partners[1], contour)
         first, second = np.split(self.densities.directions, 2)
@@ -106,7 +115,9 @@ def energy(hamiltonian: Hamiltonian, state: Geminal, points: int | None = None) 
         - kernel.gram(kernel.exchange, wick.rho_h)
     )
     parts, count = kernel.gram(kernel.exchange, wick.kappa), len(wick.kappa)
-    return float(wick.contour.mean(wick.energies(density_gram, parts[:count, :count] + parts[count:, count:])))
+    return float(
+        wick.contour.mean(wick.energies(density_gram, parts[:count, :count] + parts[count:, count:]))
+    )
 
 
 def _in_pair_basis(matrices: Array, left: Array, right: Array) -> Array:
@@ -135,13 +146,23 @@ def energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal) -> tuple[float
     fock_e = hartree - kernel.apply(kernel.exchange, wick.rho_e)
     fock_h = -hartree - kernel.apply(kernel.exchange, wick.rho_h)
     fock_flip = kernel.apply(kernel.exchange, wick.kappa)
-    on_hole = np.concatenate([fock_h @ hole + (hole.conj() @ fock_h).conj(), -1j * (fock_h @ hole - (hole.conj() @ fock_h).conj())]) / 2
+    on_hole = (
+        np.concatenate(
+            [
+                fock_h @ hole + (hole.conj() @ fock_h).conj(),
+                -1j * (fock_h @ hole - (hole.conj() @ fock_h).conj()),
+            ]
+        )
+        / 2
+    )
     flip_on_hole = fock_flip @ hole @ up.conj()
     fock_e, fock_h = _in_pair_basis(fock_e, up, up), _in_pair_basis(fock_h, down, down)
     fock_flip = _in_pair_basis(fock_flip, up, down)
 
     packed_diagonals = np.einsum("rii->ri", fock_e) + np.einsum("rii->ri", fock_h)
-    diagonals = np.column_stack([(on_hole @ hole.conj()).real, np.concatenate([packed_diagonals.real, packed_diagonals.imag])])
+    diagonals = np.column_stack(
+        [(on_hole @ hole.conj()).real, np.concatenate([packed_diagonals.real, packed_diagonals.imag])]
+    )
     energies = wick.energies(
         wick.densities.directions @ diagonals.T, wick.flips.directions @ np.einsum("rii->ir", fock_flip).real
     )
@@ -158,7 +179,9 @@ def energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal) -> tuple[float
         fock = _unpacked(fock_e, index) * s + s[:, None] * _unpacked(fock_h, index)
         gradient += contour.moments(z * coefficient * resolvent, resolvent) * fock
         hole_row += on_hole[index].conj() @ down * contour.mean(coefficient * resolvent)
-    for fock, column, coefficient in zip(fock_flip, flip_on_hole, wick.flips.coefficients.T[..., None], strict=True):
+    for fock, column, coefficient in zip(
+        fock_flip, flip_on_hole, wick.flips.coefficients.T[..., None], strict=True
+    ):
         gradient -= contour.moments(z * coefficient * resolvent, resolvent) * fock
         gradient += contour.moments(z**2 * coefficient * s * resolvent, s * resolvent) * fock.conj().T
         hole_row += column.conj() * s * contour.mean(z * coefficient * resolvent)

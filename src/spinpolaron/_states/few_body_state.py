@@ -59,7 +59,9 @@ class FewBodyState:
         amplitudes = np.empty(len(sector), dtype=complex)
         for start in range(0, len(sector), _DETERMINANTS_AT_ONCE):
             part = slice(start, start + _DETERMINANTS_AT_ONCE)
-            electrons = np.pad(sector.electrons.members[sector.electron_ranks[part]], ((0, 0), (0, 1)), constant_values=-1)
+            electrons = np.pad(
+                sector.electrons.members[sector.electron_ranks[part]], ((0, 0), (0, 1)), constant_values=-1
+            )
             holes = sector.holes.members[sector.hole_ranks[part]]
             amplitudes[part] = np.linalg.det(rows[electrons[:, :, None], holes[:, None, :]])
         return cls(magnet, state.flips, momentum, amplitudes * np.exp(-state._contour.log_norm / 2))
@@ -88,7 +90,9 @@ class FewBodyState:
         """Apply S-. It annihilates a polaron that has no zero-momentum magnon attached."""
         if self.flips == 0:
             raise InputError("S- annihilates a bare carrier: there is no sector with fewer flips.")
-        return FewBodyState(self.magnet, self.flips - 1, self.momentum, self._sector.lowering @ self.amplitudes)
+        return FewBodyState(
+            self.magnet, self.flips - 1, self.momentum, self._sector.lowering @ self.amplitudes
+        )
 
     @property
     def spin_squared(self) -> float:
@@ -100,7 +104,10 @@ class FewBodyState:
         chances = np.abs(self.amplitudes) ** 2 / np.linalg.norm(self.amplitudes) ** 2
         size = self.magnet._grid.size
         return np.array(
-            [np.bincount(kind.ravel(), np.repeat(chances, kind.shape[1]), size) for kind in self.configurations()]
+            [
+                np.bincount(kind.ravel(), np.repeat(chances, kind.shape[1]), size)
+                for kind in self.configurations()
+            ]
         )
 
     def _rephased(self, phases: Array) -> "FewBodyState":

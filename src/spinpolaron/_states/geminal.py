@@ -68,7 +68,9 @@ class Geminal:
     def _balanced(self, up: Array, s: Array, down: Array) -> PairOrbitals:
         rank = np.count_nonzero(s > _SMALLEST_SINGULAR_VALUE * np.linalg.norm(self.f))
         if rank < self.flips:
-            raise VanishingStateError(f"This state vanishes: f has {rank} pair orbitals for {self.flips} flips.")
+            raise VanishingStateError(
+                f"This state vanishes: f has {rank} pair orbitals for {self.flips} flips."
+            )
         scale = np.sqrt(balancing_scale(s[:rank] ** 2, self.flips))
         return PairOrbitals(up, scale * s, down, self._hole, scale)
 
@@ -102,7 +104,10 @@ class Geminal:
         exchanged = np.sum(contour.moments(occupation, occupation) * np.abs(shared) ** 2)
         exchanged += contour.mean(occupation) @ np.abs(orbitals.hole.conj() @ orbitals.up) ** 2
         flipped = orbitals.s * contour.resolvent
-        return float(exchanged + contour.mean(contour.z * (flipped @ shared.diagonal()) * (flipped @ shared.diagonal().conj())))
+        return float(
+            exchanged
+            + contour.mean(contour.z * (flipped @ shared.diagonal()) * (flipped @ shared.diagonal().conj()))
+        )
 
     def _rephased(self, phases: Array) -> "Geminal":
         """Each hole at k multiplied by phases[k], and each electron by its conjugate."""

@@ -72,7 +72,13 @@ class PlaneState:
         by_occupation = _transform(exchange * electrons - hartree, orbitals.up.T)
         by_occupation += _transform(exchange * holes + hartree, orbitals.down.T)
         by_flip = 2 * z * _transform(exchange * flips, orbitals.flip.T)
-        gradient = 2 * z * s * resolvent * ((energies - value)[:, None] * orbitals.counts + by_occupation * resolvent)
+        gradient = (
+            2
+            * z
+            * s
+            * resolvent
+            * ((energies - value)[:, None] * orbitals.counts + by_occupation * resolvent)
+        )
         gradient += by_flip * resolvent * (2 * resolvent - 1)
         return value, self._scale * contour.mean(gradient)
 

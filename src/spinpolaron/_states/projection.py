@@ -42,7 +42,9 @@ def _small_contour(state: Geminal) -> Array:
     radius, terms = 1.0, chances / chances[flips]
     while radius > 1e-4 and (smaller := terms * 0.8**excess).sum() < _AMPLIFIED_ROUNDING:
         radius, terms = 0.8 * radius, smaller
-    points = next((m for m in range(2, most) if terms[(excess % m == 0) & (excess != 0)].sum() < _ALIASING), most)
+    points = next(
+        (m for m in range(2, most) if terms[(excess % m == 0) & (excess != 0)].sum() < _ALIASING), most
+    )
     return radius * np.exp(2j * np.pi * (np.arange(points) + 0.25) / points)
 
 
@@ -89,7 +91,9 @@ class _Transitions:
     def gradients(self, factors: Array) -> Array:
         """Derivatives along conj(f), with conj(g) as a last row, of the weighted overlaps and energies."""
         size, ket, rho = self._size, self._ket, self._rho
-        overlap, energy, pair_energy = (v[:, None, None] for v in (self.overlaps, self.energies, self._pair_energy))
+        overlap, energy, pair_energy = (
+            v[:, None, None] for v in (self.overlaps, self.energies, self._pair_energy)
+        )
         empty_up = np.eye(size, 2 * size) - self._change[:, :size]
         l_up, r_fock_ket = self._l[:, :size], self._r_fock @ ket
         field = overlap * self._fock - _mean_field(self._kernel, self._l * self._r)
@@ -141,16 +145,24 @@ def sectors(hamiltonian: Hamiltonian, state: Geminal) -> Sectors:
         values = np.zeros((grid.size, 2 + 2 * grid.size), dtype=complex)
         try:
             for chosen, weights, part in _all_transitions(hamiltonian, state, half, turn):
-                values[chosen] += weights[:, None] * np.column_stack([part.overlaps, part.energies, part.occupations])
+                values[chosen] += weights[:, None] * np.column_stack(
+                    [part.overlaps, part.energies, part.occupations]
+                )
         except np.linalg.LinAlgError:
             continue
         values[grid.negative[half]] = values[half].conj()
-        spectrum = np.fft.fft2(values.reshape(*grid.shape, -1), axes=(0, 1)).real.reshape(values.shape) / grid.size
-        return Sectors(spectrum[:, 0], spectrum[:, 1], spectrum[:, 2:].reshape(-1, 2, grid.size) * [[1], [-1]])
+        spectrum = (
+            np.fft.fft2(values.reshape(*grid.shape, -1), axes=(0, 1)).real.reshape(values.shape) / grid.size
+        )
+        return Sectors(
+            spectrum[:, 0], spectrum[:, 1], spectrum[:, 2:].reshape(-1, 2, grid.size) * [[1], [-1]]
+        )
     raise ArithmeticError(_ON_A_ZERO)
 
 
-def projected_energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal, momentum: int) -> tuple[float, Array, Array]:
+def projected_energy_and_gradient(
+    hamiltonian: Hamiltonian, state: Geminal, momentum: int
+) -> tuple[float, Array, Array]:
     """Like `energy_and_gradient`, in one sector. The energy is infinite if the sector is too empty."""
     grid = hamiltonian.grid
     for turn in _TURNS:

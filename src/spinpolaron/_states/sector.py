@@ -95,11 +95,17 @@ class Sector:
         signs = (-1) ** self.flips * electron_signs * hole_signs
         sources, k = np.nonzero(signs)
         targets = target.index(electrons[sources, k], holes[sources, k])
-        return csr_array((signs[sources, k] * amplitudes[k], (targets, sources)), shape=(len(target), len(self)))
+        return csr_array(
+            (signs[sources, k] * amplitudes[k], (targets, sources)), shape=(len(target), len(self))
+        )
 
     @cached_property
     def lowering(self) -> csr_array:
         """S-, into the sector with one flip fewer."""
         if self.flips == 0:
             return csr_array((0, len(self)))
-        return Sector(self.grid, self.flips - 1, self.momentum).flip_operator(0, np.ones(self.grid.size)).T.tocsr()
+        return (
+            Sector(self.grid, self.flips - 1, self.momentum)
+            .flip_operator(0, np.ones(self.grid.size))
+            .T.tocsr()
+        )

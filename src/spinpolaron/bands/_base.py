@@ -82,7 +82,11 @@ def finite_array(name: str, value: Any, kind: type, *shape: int | None) -> Array
         raise InputError(f"{wanted}.")
     if kind is int and (array != np.rint(array)).any():
         raise InputError(f"{wanted}.")
-    if array.ndim != len(shape) or not array.size or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True)):
+    if (
+        array.ndim != len(shape)
+        or not array.size
+        or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    ):
         lengths = ", ".join("any" if n is None else str(n) for n in shape)
         raise InputError(f"{name} must have the shape ({lengths}), not {array.shape}.")
     return array.astype(kind)

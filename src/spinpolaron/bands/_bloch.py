@@ -69,7 +69,10 @@ class BlochBand(Band):
     def _check_index(self) -> None:
         require_integer(None, band_index=self.band_index)
         if self.band_index not in self._indices:
-            raise InputError(f"band_index must lie between {self._indices[0]} and {self._indices[-1]}, not {self.band_index}.")
+            raise InputError(
+                f"band_index must lie between {self._indices[0]} and {self._indices[-1]}, not "
+                f"{self.band_index}."
+            )
 
     def energies(self, momenta: ArrayLike) -> Array:
         """The model's levels at Cartesian momenta of shape (..., 2), lowest first."""
@@ -84,7 +87,11 @@ class BlochBand(Band):
         """Points, energies and vectors on a mesh over the zone, both edges included."""
         points = patch(np.full(2, -0.5), 1.0, self._mesh_side)
         energies, vectors = self._eigensystem(points.reshape(-1, 2), True)
-        return points, energies.reshape(*points.shape[:2], -1), vectors.reshape(*points.shape[:2], *vectors.shape[1:])
+        return (
+            points,
+            energies.reshape(*points.shape[:2], -1),
+            vectors.reshape(*points.shape[:2], *vectors.shape[1:]),
+        )
 
     @cached_property
     def _polished(self) -> dict[tuple[int | None, int | None], list[tuple[float, Array]]]:
@@ -93,14 +100,19 @@ class BlochBand(Band):
     def _minima(self, plus: int | None, minus: int | None) -> list[tuple[float, Array]]:
         """The lowest local minima of E[plus] - E[minus], where None stands for zero."""
 
-        def combined(energies: Array) -> Array:
-            return (0 if plus is None else energies[..., plus]) - (0 if minus is None else energies[..., minus])
+        def combined(energies: Array) -> Any:
+            return (0 if plus is None else energies[..., plus]) - (
+                0 if minus is None else energies[..., minus]
+            )
 
         if (plus, minus) not in self._polished:
             progress("searching the zone for band edges and gaps")
             points, energies = (part[:-1, :-1] for part in self._scan[:2])
             self._polished[plus, minus] = refined_minima(
-                lambda k: float(combined(self._energies(k[None])[0])), points, combined(energies), **self._search
+                lambda k: float(combined(self._energies(k[None])[0])),
+                points,
+                combined(energies),
+                **self._search,
             )
         return self._polished[plus, minus]
 
@@ -108,14 +120,19 @@ class BlochBand(Band):
         """Below and above the band."""
         low, high = self._levels(index)
         top = self._scan[1].shape[-1] - 1
-        return [self._minima(low, low - 1) if low > 0 else None, self._minima(high + 1, high) if high < top else None]
+        return [
+            self._minima(low, low - 1) if low > 0 else None,
+            self._minima(high + 1, high) if high < top else None,
+        ]
 
     def _smallest_gap(self, index: int) -> float:
         return min((minima[0][0] for minima in self._gap_minima(index) if minima), default=np.inf)
 
     def _chern(self, index: int) -> int:
         def states(points: Array) -> Array:
-            return self._vector(self._eigensystem(points.reshape(-1, 2), True)[1], index).reshape(*points.shape[:2], -1)
+            return self._vector(self._eigensystem(points.reshape(-1, 2), True)[1], index).reshape(
+                *points.shape[:2], -1
+            )
 
         points, energies, vectors = self._scan
         small = np.abs(np.diff(energies, axis=0)).max()
@@ -123,8 +140,8 @@ class BlochBand(Band):
         flux = total_flux(states, points, self._vector(vectors, index), np.reshape(suspects, (-1, 2)))
         if abs((turns := flux / (2 * np.pi)) - round(turns)) > 0.25:
             raise InputError(
-                f"The Berry flux of band {index} is {turns:.2f} quanta, not a whole number. H(k) must be smooth, "
-                "and H(k + G) must be H(k) with its plane waves shifted, up to a converged cut-off."
+                f"The Berry flux of band {index} is {turns:.2f} quanta, not a whole number. H(k) must be "
+                "smooth, and H(k + G) must be H(k) with its plane waves shifted, up to a converged cut-off."
             )
         return self.lattice.handedness * round(turns)
 
@@ -134,8 +151,9 @@ class BlochBand(Band):
         gap, (unit, size) = self._smallest_gap(self.band_index), self._report_unit
         if gap < self._touching:
             raise InputError(
-                f"Band {self.band_index} touches another (the direct gap is {gap / size:.2g} {unit}), and the theory "
-                "needs an isolated band. `spinpolaron bands` lists them; choose one with band_index."
+                f"Band {self.band_index} touches another (the direct gap is {gap / size:.2g} {unit}), and "
+                "the theory needs an isolated band. `spinpolaron bands` lists them; choose one with "
+                "band_index."
             )
         return {"gap": gap, "chern": self._chern(self.band_index), "notes": self._notes}
 
@@ -147,7 +165,9 @@ class BlochBand(Band):
         geometries = []
         for index in indices:
             here, *moved = (self._vector(part, index) for part in vectors)
-            slopes = np.stack([(there / np.vecdot(here, there)[:, None] - here) / step for there in moved], axis=1)
+            slopes = np.stack(
+                [(there / np.vecdot(here, there)[:, None] - here) / step for there in moved], axis=1
+            )
             tensor = slopes.conj() @ slopes.mT
             geometries.append(Geometry(grid.momenta, -2 * tensor[:, 0, 1].imag, tensor.real))
         return geometries
@@ -178,7 +198,9 @@ class BlochBand(Band):
         return self._indices
 
     def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
-        reports = {index: self._report(index) for index in ([self.band_index] if only_chosen else self._reported)}
+        reports = {
+            index: self._report(index) for index in ([self.band_index] if only_chosen else self._reported)
+        }
         survey = Survey(tuple(reports.values()), self._report_unit[0], self._notes)
         isolated = [index for index, report in reports.items() if report.isolated]
         if not (isolated and self._has_geometry):
@@ -186,9 +208,12 @@ class BlochBand(Band):
         grid, notes = grid or Grid(self.lattice, (self._mesh_side, self._mesh_side)), list(self._notes)
         for index, geometry in zip(isolated, self._geometries(grid, isolated), strict=True):
             reports[index] = reports[index].with_geometry(geometry, self.lattice)
-            if abs(geometry.curvature.mean() * 2 * np.pi / self.lattice.area - (reports[index].chern or 0)) > 0.05:
+            if (
+                abs(geometry.curvature.mean() * 2 * np.pi / self.lattice.area - (reports[index].chern or 0))
+                > 0.05
+            ):
                 notes.append(
-                    f"The mesh {grid} does not resolve the curvature of band {index}: its spread and trace excess "
-                    "are rough (the Chern number is not affected). Give a finer grid."
+                    f"The mesh {grid} does not resolve the curvature of band {index}: its spread and trace "
+                    "excess are rough (the Chern number is not affected). Give a finer grid."
                 )
         return replace(survey, bands=tuple(reports.values()), warnings=tuple(notes))

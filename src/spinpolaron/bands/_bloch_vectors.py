@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -59,9 +59,13 @@ class BlochVectors(Band):
 
     def __post_init__(self) -> None:
         require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
-        require_positive(**{name: value for name in ("gap", "orbital_width") if (value := getattr(self, name)) is not None})
+        require_positive(
+            **{name: value for name in ("gap", "orbital_width") if (value := getattr(self, name)) is not None}
+        )
         if (self.waves is None) == (self.positions is None):
-            raise InputError("Give either waves (for plane waves) or positions (for orbitals) with the states.")
+            raise InputError(
+                "Give either waves (for plane waves) or positions (for orbitals) with the states."
+            )
         self._whole  # noqa: B018  (checks the arrays)
 
     @cached_property
@@ -101,19 +105,40 @@ class BlochVectors(Band):
             if len(np.unique(waves, axis=0)) < len(waves):
                 raise InputError("waves lists a plane wave twice.")
             given: Any = self.states
-            states = finite_array("states", np.expand_dims(given, 3) if np.ndim(given) == 3 else given, complex, None, None, len(waves), None)
+            states = finite_array(
+                "states",
+                np.expand_dims(given, 3) if np.ndim(given) == 3 else given,
+                complex,
+                None,
+                None,
+                len(waves),
+                None,
+            )
         grid, energy = Grid(self.lattice, grid_shape(states.shape[:2])), UNIT_SYSTEMS[self.unit_system][1]
         states = states.reshape(grid.size, *states.shape[2:])
         norms = np.sqrt((np.abs(states) ** 2).sum(axis=tuple(range(1, states.ndim)), keepdims=True))
         if np.abs(norms - 1).max() > 1e-3:
-            raise InputError(f"Each state must have norm 1, but the norms run from {norms.min():.4g} to {norms.max():.4g}.")
-        energies = np.zeros(grid.shape) if self.energies is None else finite_array("energies", self.energies, float, *grid.shape)
-        common: dict[str, Any] = {"grid": grid, "energies": energy * energies.ravel(), "chern": 0, "gap": energy * (self.gap or np.inf)}
+            raise InputError(
+                f"Each state must have norm 1, but the norms run from {norms.min():.4g} to {norms.max():.4g}."
+            )
+        energies = (
+            np.zeros(grid.shape)
+            if self.energies is None
+            else finite_array("energies", self.energies, float, *grid.shape)
+        )
+        common: dict[str, Any] = {
+            "grid": grid,
+            "energies": energy * energies.ravel(),
+            "chern": 0,
+            "gap": energy * (self.gap or np.inf),
+        }
         offsets = self._offsets(grid)
         sample: OrbitalSample | PlaneWaveSample
         if self.waves is None:
             centres = positions @ self.lattice.vectors
-            sample = OrbitalSample(vectors=states / norms, positions=centres, orbital_width=self.orbital_width, **common)
+            sample = OrbitalSample(
+                vectors=states / norms, positions=centres, orbital_width=self.orbital_width, **common
+            )
         else:
             notes = tuple(edge_warnings(states, waves, self.lattice))
             moved, union = on_grid(states / norms, waves, offsets)
@@ -121,8 +146,9 @@ class BlochVectors(Band):
         sample.chern = round(sample.plaquette_flux.sum() / (2 * np.pi))
         if (weakest := min(np.abs(sample.form_factors(step)).min() for step in ((1, 0), (0, 1)))) < 0.3:
             sample.notes += (
-                f"Two neighbouring Bloch vectors overlap by only {weakest:.2g}: the band touches another, the mesh is "
-                "too coarse, or the vectors do not follow the stated convention. The Chern number is in doubt.",
+                f"Two neighbouring Bloch vectors overlap by only {weakest:.2g}: the band touches another, "
+                "the mesh is too coarse, or the vectors do not follow the stated convention. The Chern "
+                "number is in doubt.",
             )
         return sample
 
@@ -130,17 +156,27 @@ class BlochVectors(Band):
         whole = self._whole
         strides, remainders = np.divmod(whole.grid.shape, grid.shape)
         if remainders.any():
-            raise InputError(f"These Bloch vectors are given on {whole.grid}: use that grid or one that divides it, not {grid}.")
+            raise InputError(
+                f"These Bloch vectors are given on {whole.grid}: use that grid or one that divides it, not "
+                f"{grid}."
+            )
         chosen = whole.grid.index(grid.pairs * strides)
-        values = {item.name: getattr(whole, item.name) for item in fields(whole)}
-        return type(whole)(**values | {"grid": grid, "energies": whole.energies[chosen], "vectors": whole.vectors[chosen]})
+        return replace(whole, grid=grid, energies=whole.energies[chosen], vectors=whole.vectors[chosen])
 
     def _geometry(self, grid: Grid) -> Geometry:
         """From the overlaps of neighbours on the given mesh, and so only as fine as that is."""
         self._sample(grid)
         whole, steps = self._whole, self._whole.grid.directions
-        flux = sum(np.roll(whole.plaquette_flux, shift, axis=(0, 1)) for shift in ((0, 0), (1, 0), (0, 1), (1, 1))) / 4
-        overlaps = np.abs([whole.form_factors(tuple(step)) * whole.form_factors(tuple(-step)) for step in steps])
+        flux = (
+            sum(
+                np.roll(whole.plaquette_flux, shift, axis=(0, 1))
+                for shift in ((0, 0), (1, 0), (0, 1), (1, 1))
+            )
+            / 4
+        )
+        overlaps = np.abs(
+            [whole.form_factors(tuple(step)) * whole.form_factors(tuple(-step)) for step in steps]
+        )
         if isinstance(whole, OrbitalSample):
             overlaps /= whole.envelope(whole.grid.torus.reciprocal.lengths(steps))[:, None] ** 2
         metric = whole.grid.quadratic_form(-np.log(np.maximum(overlaps, 1e-12)))
@@ -150,12 +186,24 @@ class BlochVectors(Band):
 
     def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
         whole = self._whole
-        report = BandReport(index=0, isolated=True, chern=whole.chern, emin=float(whole.energies.min()), emax=float(whole.energies.max()))
-        return Survey((report.with_geometry(self._geometry(grid or whole.grid), self.lattice),), self.units.energy, whole.notes)
+        report = BandReport(
+            index=0,
+            isolated=True,
+            chern=whole.chern,
+            emin=float(whole.energies.min()),
+            emax=float(whole.energies.max()),
+        )
+        return Survey(
+            (report.with_geometry(self._geometry(grid or whole.grid), self.lattice),),
+            self.units.energy,
+            whole.notes,
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an .npz file that `--band FILE` reads: one array for each field that is set."""
-        arrays: dict[str, Any] = {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
+        arrays: dict[str, Any] = {
+            f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None
+        }
         np.savez_compressed(path, format_version=FORMAT_VERSION, **arrays)
 
     @classmethod
@@ -163,7 +211,11 @@ class BlochVectors(Band):
         """Read an .npz file. Nothing in it is unpickled. `overrides` replace or add fields."""
         try:
             with zipfile.ZipFile(path) as archive:
-                require_memory(6.0 * sum(item.file_size for item in archive.infolist()), f"Reading {path}", "Use a coarser mesh.")
+                require_memory(
+                    6.0 * sum(item.file_size for item in archive.infolist()),
+                    f"Reading {path}",
+                    "Use a coarser mesh.",
+                )
             with np.load(path, allow_pickle=False) as archive:
                 arrays = {key: np.asarray(archive[key]) for key in archive.files}
         except InputError:
@@ -172,7 +224,10 @@ class BlochVectors(Band):
             raise InputError(f"Cannot read {path} as an .npz file of plain numeric arrays: {error}") from None
         values = {key: array.item() if array.ndim == 0 else array for key, array in arrays.items()}
         if not np.array_equal(version := values.pop("format_version", FORMAT_VERSION), FORMAT_VERSION):
-            raise InputError(f"{path} has format {version}, and this version reads format {FORMAT_VERSION}. Upgrade spinpolaron.")
+            raise InputError(
+                f"{path} has format {version}, and this version reads format {FORMAT_VERSION}. Upgrade "
+                "spinpolaron."
+            )
         band = build(cls, Path(path).name, values | overrides)
         object.__setattr__(band, "_origin", {"name": "file", "path": str(Path(path).resolve()), **overrides})
         return band

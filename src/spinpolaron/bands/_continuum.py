@@ -65,12 +65,16 @@ class PlaneWaveBand(BlochBand):
         vectors = self._vector(states, self.band_index).reshape(grid.size, len(self._waves), -1)
         notes = (*chosen["notes"], *edge_warnings(vectors, self._waves, self.lattice))
         vectors, waves = on_grid(vectors, self._waves, grid.centered - grid.reduced)
-        fields = chosen | {"notes": notes}
-        return PlaneWaveSample(grid=grid, energies=self._dispersion(energies), vectors=vectors, waves=waves, **fields)
+        fields: dict[str, Any] = chosen | {"notes": notes}
+        return PlaneWaveSample(
+            grid=grid, energies=self._dispersion(energies), vectors=vectors, waves=waves, **fields
+        )
 
 
 def window(matrix: Array, first: int, last: int, vectors: bool) -> tuple[Array, Array]:
-    found = scipy.linalg.eigh(matrix, subset_by_index=(first, last), eigvals_only=not vectors, check_finite=False)
+    found = scipy.linalg.eigh(
+        matrix, subset_by_index=(first, last), eigvals_only=not vectors, check_finite=False
+    )
     return found if vectors else (found, np.empty(0))
 
 
@@ -124,7 +128,10 @@ class Continuum(PlaneWaveBand):
         _, energy, length = UNIT_SYSTEMS[self.unit_system]
         matrix = finite_array("H(k)", self.hamiltonian(momentum * length), complex, None, None)
         if matrix.shape[0] != matrix.shape[1] or len(matrix) % len(self._waves):
-            raise InputError(f"H(k) must be square, with a multiple of {len(self._waves)} rows (the waves), not {matrix.shape}.")
+            raise InputError(
+                f"H(k) must be square, with a multiple of {len(self._waves)} rows (the waves), not "
+                f"{matrix.shape}."
+            )
         if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
             raise InputError(f"H(k) is not Hermitian at k = {(momentum * length).tolist()}.")
         return energy * matrix
@@ -147,4 +154,6 @@ class Continuum(PlaneWaveBand):
         return index - self._first_level, index - self._first_level
 
     def _window_at(self, momentum: Array, vectors: bool) -> tuple[Array, Array]:
-        return window(self._matrix(momentum), self._first_level, min(self._reported[-1] + 1, self._indices[-1]), vectors)
+        return window(
+            self._matrix(momentum), self._first_level, min(self._reported[-1] + 1, self._indices[-1]), vectors
+        )

@@ -13,16 +13,21 @@ from spinpolaron._lattice import Lattice
 from spinpolaron.bands._hoppings import Hoppings, merged
 from spinpolaron.bands._tight_binding import LatticeBand
 
-_TRIANGULAR = [[1, 0], [0.5, math.sqrt(3) / 2]]
+_TRIANGULAR = np.array([[1, 0], [0.5, math.sqrt(3) / 2]])
 _LARGEST_DENOMINATOR = 64
 
 
-def _from_bonds(vectors: ArrayLike, positions: ArrayLike, bonds: Iterable[tuple[int, int, ArrayLike, complex]]) -> Hoppings:
+def _from_bonds(
+    vectors: ArrayLike, positions: ArrayLike, bonds: Iterable[tuple[int, int, ArrayLike, complex]]
+) -> Hoppings:
     """A bond is (m, n, the step from m to n in lattice coordinates, <m|H|n>). Its reverse is added."""
     sites = np.array(positions, dtype=float)
     cells, matrices = [], []
     for m, n, step, amplitude in bonds:
-        cell, matrix = np.rint(np.add(step, sites[m] - sites[n])).astype(int), np.zeros((len(sites),) * 2, complex)
+        cell, matrix = (
+            np.rint(np.add(step, sites[m] - sites[n])).astype(int),
+            np.zeros((len(sites),) * 2, complex),
+        )
         matrix[m, n] = amplitude
         cells += [cell, -cell]
         matrices += [matrix, matrix.conj().T]
@@ -45,7 +50,10 @@ class Haldane(LatticeBand):
         bonds: list[tuple[int, int, ArrayLike, complex]]
         bonds = [(0, 1, np.add(cell, 1 / 3), self.t) for cell in ((0, 0), (-1, 0), (0, -1))]
         for site, sign in enumerate((1, -1)):
-            bonds += [(site, site, step, self.t2 * np.exp(1j * sign * self.phi)) for step in ((1, 0), (-1, 1), (0, -1))]
+            bonds += [
+                (site, site, step, self.t2 * np.exp(1j * sign * self.phi))
+                for step in ((1, 0), (-1, 1), (0, -1))
+            ]
             bonds.append((site, site, (0, 0), sign * self.mass / 2))
         return _from_bonds(_TRIANGULAR, [(0, 0), (1 / 3, 1 / 3)], bonds)
 
@@ -64,7 +72,9 @@ class Checkerboard(LatticeBand):
     def _hoppings(self) -> Hoppings:
         require_finite(t=self.t, t2=self.t2, t3=self.t3, phi=self.phi)
         bonds: list[tuple[int, int, ArrayLike, complex]]
-        bonds = [(0, 1, (x / 2, y / 2), self.t * np.exp(-1j * x * y * self.phi)) for x in (1, -1) for y in (1, -1)]
+        bonds = [
+            (0, 1, (x / 2, y / 2), self.t * np.exp(-1j * x * y * self.phi)) for x in (1, -1) for y in (1, -1)
+        ]
         for site, sign in enumerate((1, -1)):
             steps = {(1, 0): sign * self.t2, (0, 1): -sign * self.t2, (1, 1): self.t3, (1, -1): self.t3}
             bonds += [(site, site, step, amplitude) for step, amplitude in steps.items()]
@@ -117,7 +127,10 @@ class Hofstadter(LatticeBand):
         require_integer(2, q=self.q)
         require_finite(t=self.t)
         if math.gcd(self.p, self.q) != 1 or self.q > _LARGEST_DENOMINATOR:
-            raise InputError(f"The flux p/q = {self.p}/{self.q} must be in lowest terms, with q at most {_LARGEST_DENOMINATOR}.")
+            raise InputError(
+                f"The flux p/q = {self.p}/{self.q} must be in lowest terms, with q at most "
+                f"{_LARGEST_DENOMINATOR}."
+            )
         bonds: list[tuple[int, int, ArrayLike, complex]] = []
         for x in range(self.q):
             bonds.append((x, (x + 1) % self.q, (1 / self.q, 0), -self.t))

@@ -29,7 +29,9 @@ def merged(cells: Array, matrices: Array) -> tuple[Array, Array]:
     return distinct, total
 
 
-def hermitian_hoppings(cells: Array, matrices: Array, tolerance: float, source: str, hint: str = "") -> tuple[Array, Array]:
+def hermitian_hoppings(
+    cells: Array, matrices: Array, tolerance: float, source: str, hint: str = ""
+) -> tuple[Array, Array]:
     """Average H(R) with the adjoint of H(-R), and refuse a difference above rounding."""
     cells, matrices = merged(np.concatenate([cells, -cells]), np.concatenate([matrices, 0 * matrices]))
     adjoints = matrices[::-1].conj().mT
@@ -37,8 +39,9 @@ def hermitian_hoppings(cells: Array, matrices: Array, tolerance: float, source: 
     if differences.max() > tolerance:
         r, m, n = np.unravel_index(np.argmax(differences), differences.shape)
         raise InputError(
-            f"{source} is not Hermitian: between orbitals {m + 1} and {n + 1} (counted from 1), the hopping at "
-            f"R = {tuple(cells[r].tolist())} differs from the conjugate of its reverse by {differences.max():.3g}.{hint}"
+            f"{source} is not Hermitian: between orbitals {m + 1} and {n + 1} (counted from 1), the hopping "
+            f"at R = {tuple(cells[r].tolist())} differs from the conjugate of its reverse by "
+            f"{differences.max():.3g}.{hint}"
         )
     return cells, (matrices + adjoints) / 2
 
@@ -50,8 +53,9 @@ def periodic_axes(cells: Array, matrices: Array, source: str) -> tuple[list[int]
     vacuum = 2 - int(np.argmin(along[::-1]))
     if along[vacuum] > _OUT_OF_PLANE_SHARE * along.max():
         raise InputError(
-            f"{source} is a three-dimensional (3D) model: even along its weakest axis, a{vacuum + 1}, the hopping is "
-            f"{along[vacuum] / along.max():.1%} of the strongest. The theory needs a two-dimensional band."
+            f"{source} is a three-dimensional (3D) model: even along its weakest axis, a{vacuum + 1}, the "
+            f"hopping is {along[vacuum] / along.max():.1%} of the strongest. The theory needs a "
+            "two-dimensional band."
         )
     return [axis for axis in range(3) if axis != vacuum], float(along[vacuum])
 

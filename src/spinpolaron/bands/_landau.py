@@ -88,7 +88,9 @@ class MagneticBand(Band):
             reach = max(np.abs(waves[kept]).max(), np.abs(list(self._potential)).max())
             if reach < 0.4 * side:
                 return Modulation(self.lattice, waves[kept], coefficients[kept])
-        raise InputError("The ideal band's modulation is too sharp to resolve: reduce gamma or the harmonics.")
+        raise InputError(
+            "The ideal band's modulation is too sharp to resolve: reduce gamma or the harmonics."
+        )
 
     @property
     def _tables(self) -> float:
@@ -196,7 +198,9 @@ class IdealBand(MagneticBand):
         return {wave: value for wave, value in potential.items() if value and any(wave)}
 
     @classmethod
-    def from_curvature(cls, curvature: ArrayLike, lattice: ArrayLike, *, unit_system: str = "reduced") -> "IdealBand":
+    def from_curvature(
+        cls, curvature: ArrayLike, lattice: ArrayLike, *, unit_system: str = "reduced"
+    ) -> "IdealBand":
         """The ideal band whose Berry curvature is closest to `curvature[i, j]`, given at (i/N1, j/N2).
 
         `lattice` has the rows a1 and a2, right-handed, in "reduced" units, "meV-nm" or "eV-angstrom".

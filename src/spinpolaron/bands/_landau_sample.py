@@ -67,7 +67,9 @@ class Modulation:
         squared = (vectors**2).sum(axis=1)
         kept = b * squared / 4 < 45
         terms = (parity(self.waves) * self.coefficients * np.exp(-b * squared / 4))[kept]
-        factors = np.stack([squared * 0 + 1, -1j * b * vectors[:, 1], 1j * b * vectors[:, 0], -(b**2) * squared])
+        factors = np.stack(
+            [squared * 0 + 1, -1j * b * vectors[:, 1], 1j * b * vectors[:, 0], -(b**2) * squared]
+        )
         phases = np.exp(2j * np.pi * wedge(self.waves[kept], reduced[..., None, :]))
         return np.moveaxis((phases @ (terms * factors[:, kept]).T).real, -1, 0)
 
@@ -145,7 +147,9 @@ class LandauSample(Sample):
     @cached_property
     def _waves(self) -> Array:
         """exp(-2 pi i G^k), [k, G]."""
-        return np.exp(-2j * np.pi * self.sense * wedge(self.level_transfers.shifts, self.grid.reduced[:, None]))
+        return np.exp(
+            -2j * np.pi * self.sense * wedge(self.level_transfers.shifts, self.grid.reduced[:, None])
+        )
 
     @cached_property
     def _mixing(self) -> Array:
@@ -155,10 +159,14 @@ class LandauSample(Sample):
     def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:
         if not self.modulation.uniform:
             coefficients = self._mixing.T @ (self.transfers.inside[momenta, :, None] * coefficients)
-        return self.pair_factors[momenta, :, None] * (self._waves @ (self._level_factors[momenta] * coefficients))
+        return self.pair_factors[momenta, :, None] * (
+            self._waves @ (self._level_factors[momenta] * coefficients)
+        )
 
     def density(self, diagonals: Array, momenta: slice = EVERY) -> Array:
-        values = self._level_factors[momenta] * (self._waves.T @ (self.pair_factors[momenta, :, None] * diagonals))
+        values = self._level_factors[momenta] * (
+            self._waves.T @ (self.pair_factors[momenta, :, None] * diagonals)
+        )
         if self.modulation.uniform:
             return values
         return self.transfers.inside[momenta, :, None] * (self._mixing @ values)

@@ -32,13 +32,13 @@ class OrbitalSample(Sample):
         cutoff = np.sqrt(-2 * np.log(_SMALLEST_FORM_FACTOR)) / self._width
         return Transfers(self.grid, max(cutoff, self.grid.lattice.reciprocal.spacing))
 
-    def envelope(self, lengths: Array) -> Array:
+    def envelope(self, lengths: Array | float) -> Array:
         return np.exp(-0.5 * (lengths * self._width) ** 2)
 
     def form_factors(self, step: tuple[int, int]) -> Array:
         q = np.divide(step, self.grid.shape) @ self.grid.lattice.reciprocal.vectors
         overlaps = self.vectors.conj() * self.vectors[self.grid.index(self.grid.pairs + step)]
-        return self.envelope(np.linalg.norm(q)) * overlaps @ np.exp(-1j * self.positions @ q)
+        return self.envelope(float(np.linalg.norm(q))) * overlaps @ np.exp(-1j * self.positions @ q)
 
     def orbital_factors(self, momenta: slice = EVERY) -> Array:
         """The Fourier transform of each orbital's density, [Q, G, a]."""
@@ -64,5 +64,7 @@ class OrbitalSample(Sample):
         offsets = position - self.positions[:, None] - cells
         exponent = -(offsets**2).sum(axis=-1) / (4 * self._width**2)
         gaussian = np.exp(exponent - exponent.max())
-        jet = gaussian * np.stack([np.ones_like(gaussian), *np.moveaxis(-offsets / (2 * self._width**2), -1, 0)])
+        jet = gaussian * np.stack(
+            [np.ones_like(gaussian), *np.moveaxis(-offsets / (2 * self._width**2), -1, 0)]
+        )
         return np.einsum("dar,ark->dka", jet, np.exp(1j * cells @ self.grid.momenta.T)) * self.vectors

@@ -10,7 +10,9 @@ from spinpolaron._typing import Array
 from spinpolaron.bands._hoppings import merged, periodic_axes, plane_frame
 
 
-def _planar(vectors: Array, positions: Array, cells: Array, halves: Array, axes: list[int] | None) -> dict[str, Any]:
+def _planar(
+    vectors: Array, positions: Array, cells: Array, halves: Array, axes: list[int] | None
+) -> dict[str, Any]:
     """`halves` and their adjoints at -R add up to the Hamiltonian."""
     cells, matrices = merged(np.concatenate([cells, -cells]), np.concatenate([halves, halves.conj().mT]))
     if axes is None and len(vectors) == 3:
@@ -34,7 +36,10 @@ def read_pythtb(model: Any) -> dict[str, Any]:
             raise InputError("This PythTB model has free parameters: fix them first with set_parameters.")
         vectors, positions, axes, spins = model.lat_vecs, model.orb_vecs, model.periodic_dirs, model.nspin
         onsite, dimension = model.onsite, len(vectors)
-        terms = [(h["amplitude"], h["from_orbital"], h["to_orbital"], h.get("lattice_vector", [0] * dimension)) for h in model.hoppings]
+        terms = [
+            (h["amplitude"], h["from_orbital"], h["to_orbital"], h.get("lattice_vector", [0] * dimension))
+            for h in model.hoppings
+        ]
     elif hasattr(model, "_lat"):
         vectors, positions, axes, spins = model._lat, model._orb, model._per, model._nspin
         onsite, terms = model._site_energies, model._hoppings
@@ -44,18 +49,35 @@ def read_pythtb(model: Any) -> dict[str, Any]:
         raise InputError(f"This model is periodic in {len(axes)} directions, and the theory needs two.")
     count, origin = len(positions), (0,) * len(vectors)
     halves: dict[tuple[int, ...], Array] = {}
-    for amplitude, i, j, cell in [*terms, *((np.divide(value, 2), i, i, origin) for i, value in enumerate(onsite))]:
-        block = halves.setdefault(tuple(map(int, cell)), np.zeros((count, spins, count, spins), dtype=complex))
+    for amplitude, i, j, cell in [
+        *terms,
+        *((np.divide(value, 2), i, i, origin) for i, value in enumerate(onsite)),
+    ]:
+        block = halves.setdefault(
+            tuple(map(int, cell)), np.zeros((count, spins, count, spins), dtype=complex)
+        )
         block[i, :, j, :] += amplitude
     matrices = np.array(list(halves.values())).reshape(len(halves), count * spins, count * spins)
     periodic = list(axes) if len(axes) == 2 else None
-    return _planar(np.asarray(vectors, float), np.repeat(positions, spins, axis=0), np.array(list(halves)), matrices, periodic)
+    return _planar(
+        np.asarray(vectors, float),
+        np.repeat(positions, spins, axis=0),
+        np.array(list(halves)),
+        matrices,
+        periodic,
+    )
 
 
 def read_tbmodels(model: Any) -> dict[str, Any]:
     if not hasattr(model, "hop"):
         raise InputError(f"Expected a TBmodels model, not {type(model).__name__}.")
     if model.uc is None:
-        raise InputError("This TBmodels model has no unit cell: build it with uc=, and with pos= for the centres.")
-    matrices = np.array([m.toarray() if hasattr(m, "toarray") else m for m in model.hop.values()], dtype=complex)
-    return _planar(np.asarray(model.uc, float), np.asarray(model.pos, float), np.array(list(model.hop)), matrices, None)
+        raise InputError(
+            "This TBmodels model has no unit cell: build it with uc=, and with pos= for the centres."
+        )
+    matrices = np.array(
+        [m.toarray() if hasattr(m, "toarray") else m for m in model.hop.values()], dtype=complex
+    )
+    return _planar(
+        np.asarray(model.uc, float), np.asarray(model.pos, float), np.array(list(model.hop)), matrices, None
+    )

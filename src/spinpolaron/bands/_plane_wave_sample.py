@@ -98,7 +98,9 @@ class PlaneWaveSample(Sample):
         for shift in np.unique(shifts, axis=0):
             k = np.flatnonzero((shifts == shift).all(axis=1))
             left, right = self._meeting(shift)
-            values[k] = (self.vectors[k][:, left].conj() * self.vectors[targets[k]][:, right]).sum(axis=(1, 2))
+            values[k] = (self.vectors[k][:, left].conj() * self.vectors[targets[k]][:, right]).sum(
+                axis=(1, 2)
+            )
         return values
 
     def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:

@@ -55,7 +55,9 @@ def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: int | None 
         parameters |= {"name": Wannier90.name, "path": path}
     if parameters.get("name") in (LandauLevel.name, IdealBand.name):
         return _single(from_spec("band", BANDS, parameters), band_index)
-    return from_spec("band", BANDS, parameters if band_index is None else parameters | {"band_index": band_index})
+    return from_spec(
+        "band", BANDS, parameters if band_index is None else parameters | {"band_index": band_index}
+    )
 
 
 def _single(band: Band, band_index: int | None) -> Band:

@@ -44,7 +44,9 @@ class BandReport:
         unit = lattice.area / (2 * np.pi)
         excess = np.trace(geometry.metric, axis1=1, axis2=2) - np.abs(geometry.curvature)
         spread = float(geometry.curvature.std() / unit)
-        return replace(self, curvature_spread=round(spread, 12), trace_excess=round(float(excess.mean() / unit), 12))
+        return replace(
+            self, curvature_spread=round(spread, 12), trace_excess=round(float(excess.mean() / unit), 12)
+        )
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,9 @@ class LatticeBand(BlochBand):
     def _periodic_eigensystem(self, momenta: Array, vectors: bool) -> tuple[Array, Array]:
         hoppings = self._hoppings
         if len(momenta) > 1:
-            needed = COMPLEX_BYTES * len(momenta) * (4.0 * hoppings.matrices[0].size + 2 * len(hoppings.cells))
+            needed = (
+                COMPLEX_BYTES * len(momenta) * (4.0 * hoppings.matrices[0].size + 2 * len(hoppings.cells))
+            )
             require_memory(needed, f"Diagonalising {len(self._indices)} orbitals", "Keep fewer orbitals.")
         matrices = np.tensordot(np.exp(2j * np.pi * momenta @ hoppings.cells.T), hoppings.matrices, axes=1)
         return np.linalg.eigh(matrices) if vectors else (np.linalg.eigvalsh(matrices), np.empty(0))
@@ -121,9 +123,14 @@ class TightBinding(LatticeBand):
             raise InputError("hoppings must be a dictionary {(R1, R2): matrix}.")
         cells = finite_array("The keys of hoppings", list(self.hoppings), int, None, 2)
         count = len(positions)
-        matrices = finite_array("The matrices of hoppings", list(self.hoppings.values()), complex, None, count, count)
+        matrices = finite_array(
+            "The matrices of hoppings", list(self.hoppings.values()), complex, None, count, count
+        )
         lone = np.array([tuple(-cell) not in self.hoppings for cell in cells])
-        cells, matrices = np.concatenate([cells, -cells[lone]]), np.concatenate([matrices, matrices[lone].conj().mT])
+        cells, matrices = (
+            np.concatenate([cells, -cells[lone]]),
+            np.concatenate([matrices, matrices[lone].conj().mT]),
+        )
         cells, matrices = hermitian_hoppings(cells, matrices, 1e-9 * np.abs(matrices).max(), "The model")
         return Hoppings(Lattice(Lattice(self.vectors).vectors * length), positions, cells, energy * matrices)
 

@@ -62,7 +62,9 @@ class TwistedStack(PlaneWaveBand):
         if self.cutoff is not None:
             require_finite(cutoff=self.cutoff)
             if not 1.5 <= self.cutoff <= _CUTOFFS[-1]:
-                raise InputError(f"cutoff must lie between 1.5 and {_CUTOFFS[-1]:.1f}, in units of the shortest G.")
+                raise InputError(
+                    f"cutoff must lie between 1.5 and {_CUTOFFS[-1]:.1f}, in units of the shortest G."
+                )
         self._check_index()
 
     @abstractmethod
@@ -94,7 +96,9 @@ class TwistedStack(PlaneWaveBand):
         reciprocal = self.lattice.reciprocal
         angles = 2 * np.pi * np.arange(3) / 3
         transfers = -1j * self._dirac_side * reciprocal.spacing / math.sqrt(3) * np.exp(1j * angles)
-        relative = [as_complex(momentum + waves @ reciprocal.vectors) + sign * transfers[0] for sign in (1, -1)]
+        relative = [
+            as_complex(momentum + waves @ reciprocal.vectors) + sign * transfers[0] for sign in (1, -1)
+        ]
         kept = [np.flatnonzero(np.abs(p) < cutoff * reciprocal.spacing) for p in relative]
         first, second = (p[chosen] for p, chosen in zip(relative, kept, strict=True))
         turn = np.exp(0.5j * math.radians(self.theta) * self.rotate_cones)
@@ -121,8 +125,10 @@ class TwistedStack(PlaneWaveBand):
     def _cutoff_error(self, cutoff: float) -> float:
         """How far the four central levels move when the cut-off grows."""
         momenta = _PROBES @ self.lattice.reciprocal.vectors
-        levels = [[self._solve(k, c, self._shell(c), False)[0][1:-1] for k in momenta] for c in (cutoff, cutoff + 1)]
-        return float(np.abs(np.subtract(*levels)).max())
+        levels = [
+            [self._solve(k, c, self._shell(c), False)[0][1:-1] for k in momenta] for c in (cutoff, cutoff + 1)
+        ]
+        return float(np.abs(np.diff(levels, axis=0)).max())
 
     @cached_property
     def _converged(self) -> tuple[float, float]:
@@ -194,8 +200,9 @@ class TwistedBilayer(TwistedStack):
         first, second = (self._vector(states, index).reshape(-1, states.shape[2]) for index in (0, 1))
         mixing = np.abs(first.conj() @ second.T).max()
         message = (
-            f"This is the flat-band limit of one Chern sector. It leaves out the kinetic energy (the flat bands "
-            f"span {width:.3g} meV) and the form factors between the two sectors (up to {mixing:.2f}, against 1 within)."
+            "This is the flat-band limit of one Chern sector. It leaves out the kinetic energy (the flat "
+            f"bands span {width:.3g} meV) and the form factors between the two sectors (up to {mixing:.2f}, "
+            "against 1 within)."
         )
         return (*super()._notes, *([message] if width > 0.01 or self.w0 else []))
 
@@ -223,13 +230,18 @@ class TwistedDoubleBilayer(TwistedStack):
 
     def _bilayer(self, p: Array, potential: float, reverse: bool) -> Array:
         v, v3, v4, dimer = self.hbar_v, _velocity(self.gamma3), _velocity(self.gamma4), self.dimer_energy
-        outer, inner = _matrices([[0, -v * p.conj()], [-v * p, dimer]]), _matrices([[dimer, -v * p.conj()], [-v * p, 0]])
+        outer, inner = (
+            _matrices([[0, -v * p.conj()], [-v * p, dimer]]),
+            _matrices([[dimer, -v * p.conj()], [-v * p, 0]]),
+        )
         hop = _matrices([[v4 * p, self.gamma1], [v3 * p.conj(), v4 * p]])
         rows = [[inner, hop], [hop.conj().mT, outer]] if reverse else [[outer, hop.conj().mT], [hop, inner]]
         return np.block(rows) + np.diag(potential + self.delta * np.array([0.5, 0.5, -0.5, -0.5]))
 
     def _stacks(self, first: Array, second: Array) -> tuple[Array, Array]:
-        return self._bilayer(first, self.delta, False), self._bilayer(second, -self.delta, self.stacking.upper() == "AB-BA")
+        return self._bilayer(first, self.delta, False), self._bilayer(
+            second, -self.delta, self.stacking.upper() == "AB-BA"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,9 @@ def patch(corner: Array, width: float, cells: int) -> Array:
     return corner + width / cells * np.moveaxis(np.indices((cells + 1, cells + 1)), 0, -1)
 
 
-def refined_minima(function: Callable[[Array], float], points: Array, values: Array, starts: int, precision: float) -> list[tuple[float, Array]]:
+def refined_minima(
+    function: Callable[[Array], float], points: Array, values: Array, starts: int, precision: float
+) -> list[tuple[float, Array]]:
     """Polish the lowest distinct local minima of a periodic mesh. Returns values and places, lowest first."""
     local = values == minimum_filter(values, size=3, mode="wrap")
     order = np.argsort(values[local])
@@ -34,7 +36,9 @@ def refined_minima(function: Callable[[Array], float], points: Array, values: Ar
     return sorted(found, key=lambda pair: pair[0])
 
 
-def total_flux(states: Callable[[Array], Array], points: Array, vectors: Array, suspects: Array, depth: int = 0) -> float:
+def total_flux(
+    states: Callable[[Array], Array], points: Array, vectors: Array, suspects: Array, depth: int = 0
+) -> float:
     """The Berry flux through a patch, dividing plaquettes until each is plain to read.
 
     `vectors` are the `states` on the patch's `points`. Plaquettes that hold one of the `suspects`, where a gap

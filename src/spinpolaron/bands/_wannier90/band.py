@@ -36,7 +36,9 @@ def _rows(name: str, given: Any, count: int | None) -> Array:
         try:
             given = [[float(word) for word in row.split()] for row in given.split(";")]
         except ValueError:
-            raise InputError(f"{name} must be a file that exists, or numbers such as '0 0 0; 1.2 0.7 0', not {given!r}.") from None
+            raise InputError(
+                f"{name} must be a file that exists, or numbers such as '0 0 0; 1.2 0.7 0', not {given!r}."
+            ) from None
     rows = finite_array(name, given, float, count, None)
     if rows.shape[1] not in (2, 3):
         raise InputError(f"Each row of {name} must have two or three numbers.")
@@ -89,20 +91,36 @@ class Wannier90(LatticeBand):
         hoppings = self._hoppings
         arrays = (hoppings.lattice.vectors, hoppings.positions, hoppings.cells, hoppings.matrices)
         flat = np.concatenate([np.zeros(17), *(np.ravel(array) for array in arrays if array is not None)])
-        given = {key: np.asarray(value).tolist() for key in ("cell", "centers") if (value := getattr(self, key)) is not None}
+        given = {
+            key: np.asarray(value).tolist()
+            for key in ("cell", "centers")
+            if (value := getattr(self, key)) is not None
+        }
         return super().describe() | given | {"path": str(Path(self.path).resolve()), "contents": plain(flat)}
 
     def _kept_orbitals(self, matrices: Array) -> Array:
         count = matrices.shape[1]
         if self.orbitals is None:
             return np.arange(count)
-        text = self.orbitals if isinstance(self.orbitals, str) else " ".join(map(str, np.ravel(self.orbitals)))
-        runs = [re.fullmatch(r"([0-9]{1,6})(?:(?:-|\.\.)([0-9]{1,6}))?", word) for word in re.split(r"[\s;+]+", text.strip())]
-        kept = np.unique([n - 1 for run in runs if run for n in range(int(run[1]), int(run[2] or run[1]) + 1)])
+        text = (
+            self.orbitals if isinstance(self.orbitals, str) else " ".join(map(str, np.ravel(self.orbitals)))
+        )
+        runs = [
+            re.fullmatch(r"([0-9]{1,6})(?:(?:-|\.\.)([0-9]{1,6}))?", word)
+            for word in re.split(r"[\s;+]+", text.strip())
+        ]
+        kept = np.unique(
+            [n - 1 for run in runs if run for n in range(int(run[1]), int(run[2] or run[1]) + 1)]
+        )
         if not all(runs) or not len(kept) or kept[0] < 0 or kept[-1] >= count:
-            raise InputError(f"orbitals must list numbers from 1 to {count}, such as '1-2' or '1 3', not {self.orbitals!r}.")
+            raise InputError(
+                f"orbitals must list numbers from 1 to {count}, such as '1-2' or '1 3', not "
+                f"{self.orbitals!r}."
+            )
         if (leak := np.abs(np.delete(matrices[:, kept], kept, axis=2)).max(initial=0)) > _DECOUPLED:
-            raise InputError(f"The orbitals {text} are not a decoupled block: they hop to the others by {leak:.3g} eV.")
+            raise InputError(
+                f"The orbitals {text} are not a decoupled block: they hop to the others by {leak:.3g} eV."
+            )
         return kept
 
     @cached_property
@@ -115,7 +133,10 @@ class Wannier90(LatticeBand):
         axes, leak = periodic_axes(cells, matrices, str(path))
         kept, notes = self._kept_orbitals(matrices), model.notes
         if leak > _DECOUPLED:
-            notes.append(f"Hoppings of up to {leak:.2g} eV cross the vacuum. The slice at zero momentum across it is used.")
+            notes.append(
+                f"Hoppings of up to {leak:.2g} eV cross the vacuum. The slice at zero momentum across it is "
+                "used."
+            )
         cells, matrices = merged(cells[:, axes], _EV * matrices[:, kept][:, :, kept])
 
         if self.cell is None:
@@ -125,7 +146,10 @@ class Wannier90(LatticeBand):
         else:
             vectors = _rows("cell", self.cell, None)
         if vectors is None:
-            notes.append("No lattice was found (.win, wt.in or cell=). The sign of each Chern number assumes right-handed axes.")
+            notes.append(
+                "No lattice was found (.win, wt.in or cell=). The sign of each Chern number assumes "
+                "right-handed axes."
+            )
             return Hoppings(Lattice(np.eye(2)), None, cells, matrices), tuple(notes)
         if len(vectors) not in (2, 3):
             raise InputError("cell must have two or three rows.")
@@ -133,7 +157,10 @@ class Wannier90(LatticeBand):
         frame = plane_frame(*periodic)
         lattice = Lattice(_ANGSTROM * periodic @ frame.T)
         if abs((normal := np.cross(*frame))[2]) < 0.5:
-            notes.append(f"The layer is not in the xy plane. Chern numbers are as seen from {np.round(normal, 3).tolist()}.")
+            notes.append(
+                "The layer is not in the xy plane. Chern numbers are as seen from "
+                f"{np.round(normal, 3).tolist()}."
+            )
 
         centers = model.centers
         if isinstance(self.centers, str | PathLike) and Path(self.centers).is_file():
@@ -144,8 +171,9 @@ class Wannier90(LatticeBand):
             centers = read_centers(companions.centers, model.orbitals)
             if companions.centers_were_moved:
                 notes.append(
-                    "translate_home_cell moved the centres but not the hoppings, so form factors and binding energies "
-                    "may be wrong. Run Wannier90 without it, or give the unmoved centres with centers=."
+                    "translate_home_cell moved the centres but not the hoppings, so form factors and "
+                    "binding energies may be wrong. Run Wannier90 without it, or give the unmoved centres "
+                    "with centers=."
                 )
         positions = None if centers is None else lattice.coordinates(_ANGSTROM * centers[kept] @ frame.T)
         return Hoppings(lattice, positions, cells, matrices), tuple(notes)
@@ -153,8 +181,8 @@ class Wannier90(LatticeBand):
     def _require_centers(self) -> None:
         if self._hoppings.positions is None:
             raise InputError(
-                f"Form factors need the lattice and the Wannier centres of {self.path}. Put its .win (or wt.in) and "
-                "_centres.xyz beside it (write_xyz = true), or add them in angstrom, as in "
+                f"Form factors need the lattice and the Wannier centres of {self.path}. Put its .win (or "
+                "wt.in) and _centres.xyz beside it (write_xyz = true), or add them in angstrom, as in "
                 "'FILE:centers=0 0 0; 1.2 0.7 0' and 'cell=x y z; x y z; x y z'."
             )
 

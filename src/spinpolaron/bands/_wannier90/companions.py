@@ -22,7 +22,9 @@ class Companions:
         self.shifts, self.centers = files.get(f"{seed}_wsvec.dat"), files.get(f"{seed}_centres.xyz")
         self.win = files.get(f"{seed}.win")
         exact = self.win or files.get("wt.in")
-        self.lattices = [exact] if exact else [path for name, path in files.items() if name.startswith("wt.in")]
+        self.lattices = (
+            [exact] if exact else [path for name, path in files.items() if name.startswith("wt.in")]
+        )
 
     def lattice(self) -> Array | None:
         found = [read_lattice(path) for path in self.lattices]
@@ -34,7 +36,10 @@ class Companions:
     @property
     def centers_were_moved(self) -> bool:
         lines = read_lines(self.win)[0] if self.win else []
-        return any((words := _words(line))[:1] == ["translate_home_cell"] and words[-1].strip(".")[:1] == "t" for line in lines)
+        return any(
+            (words := _words(line))[:1] == ["translate_home_cell"] and words[-1].strip(".")[:1] == "t"
+            for line in lines
+        )
 
 
 def _words(line: Line) -> list[str]:
@@ -44,19 +49,28 @@ def _words(line: Line) -> list[str]:
 def read_lattice(path: Path) -> Array:
     """The unit_cell_cart block of a .win file, or the LATTICE card of a wt.in."""
     lines = read_lines(path)[0]
-    start = next((i for i, line in enumerate(lines) if "".join(_words(line)) in ("beginunit_cell_cart", "lattice")), None)
+    start = next(
+        (i for i, line in enumerate(lines) if "".join(_words(line)) in ("beginunit_cell_cart", "lattice")),
+        None,
+    )
     if start is None:
-        raise InputError(f"{path} has neither a unit_cell_cart block nor a LATTICE card. Give the lattice with cell=.")
+        raise InputError(
+            f"{path} has neither a unit_cell_cart block nor a LATTICE card. Give the lattice with cell=."
+        )
     rows, scale = lines[start + 1 : start + 5], 1.0
     if rows and (unit := "".join(_words(rows[0]))).isalpha():
         if not unit.startswith(("ang", "bohr")):
             raise rows[0].error(f"the length unit must be ang or bohr, not {unit!r}.")
         rows, scale = rows[1:], _BOHR if unit.startswith("bohr") else 1.0
     if len(rows) < 3:
-        raise InputError(f"{path} is truncated: it ends at line {lines[-1].number}, before the third lattice vector.")
+        raise InputError(
+            f"{path} is truncated: it ends at line {lines[-1].number}, before the third lattice vector."
+        )
     for row in rows[:3]:
         if len(_words(row)) != 3:
-            raise row.error(f"a lattice vector is three numbers with decimal points, not {row.text.strip()[:60]!r}.")
+            raise row.error(
+                f"a lattice vector is three numbers with decimal points, not {row.text.strip()[:60]!r}."
+            )
     return scale * np.array([row.reals(_words(row)) for row in rows[:3]])
 
 
@@ -66,7 +80,8 @@ def read_centers(path: Path, orbitals: int) -> Array:
     rows = [line for line in lines if line.number > 2 and line.words[0].upper() == "X"]
     if len(rows) != orbitals or any(len(row.words) < 4 for row in rows):
         raise InputError(
-            f"{path} ends at line {lines[-1].number if lines else 1} with {sum(len(row.words) >= 4 for row in rows)} complete "
-            f"centres (rows labelled X) for {orbitals} orbitals: it is truncated, or from another run."
+            f"{path} ends at line {lines[-1].number if lines else 1} with "
+            f"{sum(len(row.words) >= 4 for row in rows)} complete centres (rows labelled X) for {orbitals} "
+            "orbitals: it is truncated, or from another run."
         )
     return np.array([row.reals(row.words[1:4]) for row in rows])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,11 @@ class Model:
         """Cells and matrices, made exactly Hermitian."""
         keys = np.array(list(self.elements))
         cells, which = np.unique(keys[:, :3], axis=0, return_inverse=True)
-        require_memory(10.0 * COMPLEX_BYTES * len(cells) * self.orbitals**2, f"The model in {source}", "Check its header.")
+        require_memory(
+            10.0 * COMPLEX_BYTES * len(cells) * self.orbitals**2,
+            f"The model in {source}",
+            "Check its header.",
+        )
         matrices = np.zeros((len(cells), self.orbitals, self.orbitals), dtype=complex)
         matrices[which.ravel(), keys[:, 3] - 1, keys[:, 4] - 1] = list(self.elements.values())
         hint = " It also has fewer rows than a full file, so it may be truncated." if self.sparse else ""
@@ -55,7 +60,9 @@ class _Cursor:
         return self.lines[self.place + ahead] if self.place + ahead < len(self.lines) else None
 
     def truncated(self, missing: str) -> InputError:
-        return InputError(f"{self.path} is truncated: it ends at line {self.lines[-1].number}, before {missing}.")
+        return InputError(
+            f"{self.path} is truncated: it ends at line {self.lines[-1].number}, before {missing}."
+        )
 
     def take(self, what: str, columns: int | None = None) -> Line:
         line = self.peek()
@@ -72,7 +79,9 @@ class _Cursor:
         if value < 1:
             raise line.error(f"{what} must be positive, not {value}.")
         if value > max(10_000, 15 * len(self.lines)):
-            raise line.error(f"{what} is given as {value}, an absurd size for a file of {len(self.lines)} lines.")
+            raise line.error(
+                f"{what} is given as {value}, an absurd size for a file of {len(self.lines)} lines."
+            )
         return value
 
 
@@ -123,7 +132,7 @@ def _read_rows(cursor: _Cursor, model: Model, cells: int, degeneracies: list[int
         words = line.words
         if len(words) < 7 and len(line.text) == _HR_COLUMNS[-1]:
             # Wide numbers touch in Wannier90's own columns.
-            words = [line.text[start:stop].strip() for start, stop in zip(_HR_COLUMNS, _HR_COLUMNS[1:], strict=False)]
+            words = [line.text[start:stop].strip() for start, stop in pairwise(_HR_COLUMNS)]
             cursor.place += 1
         else:
             cursor.take("a row R1 R2 R3 m n Re Im", 7)
@@ -135,11 +144,14 @@ def _read_rows(cursor: _Cursor, model: Model, cells: int, degeneracies: list[int
     if rows < full * cells and len(counts) <= cells and (set(counts[:-1]) <= {full} or not unweighted):
         raise cursor.truncated(f"row {rows + 1} of the {full * cells} that its header promises")
     if not unweighted:
-        raise InputError(f"{cursor.path} has {len(counts)} R vectors and its header says {cells}, so the degeneracies cannot be assigned.")
+        raise InputError(
+            f"{cursor.path} has {len(counts)} R vectors and its header says {cells}, so the degeneracies "
+            "cannot be assigned."
+        )
     model.sparse = rows < full * max(cells, len(counts))
     model.notes.append(
-        f"{cursor.path.name} has {rows} rows where its header promises {full * cells}. It is read as a sparse file, "
-        "with missing elements zero; a truncated file can look the same."
+        f"{cursor.path.name} has {rows} rows where its header promises {full * cells}. It is read as a "
+        "sparse file, with missing elements zero; a truncated file can look the same."
     )
 
 

@@ -44,7 +44,9 @@ class Line(NamedTuple):
         if value is not None:
             return value
         if "*" in word:
-            raise self.error("asterisks stand for a number that overflowed its column. Write the file with wider columns.")
+            raise self.error(
+                "asterisks stand for a number that overflowed its column. Write the file with wider columns."
+            )
         hint = " Write decimals with a point, not a comma." if "," in word else ""
         raise self.error(f"expected a finite number, not {word[:40]!r}.{hint}")
 
@@ -63,7 +65,9 @@ def real(word: str) -> float | None:
 def read_lines(path: Path, skip_title: bool = False) -> tuple[list[Line], bool]:
     """The lines that hold more than a comment, and whether the file ends with a line break."""
     texts = read_text(path).split("\n")
-    lines = (Line(path, number, _COMMENT.split(text, 1)[0].rstrip()) for number, text in enumerate(texts, start=1))
+    lines = (
+        Line(path, number, _COMMENT.split(text, 1)[0].rstrip()) for number, text in enumerate(texts, start=1)
+    )
     kept = [line for line in lines if line.text.strip() and not (skip_title and line.number == 1)]
     while skip_title and kept and real(kept[0].words[0]) is None and kept[0].number < 6:
         del kept[0]

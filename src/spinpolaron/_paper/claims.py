@@ -1,0 +1,244 @@
+"""The paper's claims, each beside what the studies give."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._lattice import Grid
+from spinpolaron._magnon_spectrum import magnons
+from spinpolaron._paper.studies import DISTANCE, GEOMETRY_GAMMAS, MAGNETIC_LENGTH, fitted_size
+from spinpolaron.bands import IdealBand, LandauLevel
+from spinpolaron.interactions import DualGate
+
+Data = Mapping[str, xr.Dataset]
+Finding = tuple[str, str, str, object]
+"""The claim, the paper's value, ours, and whether they agree."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    figure: str
+    claim: str
+    paper: str
+    here: str
+    agrees: bool
+
+
+def skyrmion_share() -> float:
+    """4 pi rho_s over the single-particle gap, on the plane."""
+    spectrum = magnons(
+        Ferromagnet(LandauLevel(magnetic_length=MAGNETIC_LENGTH), DualGate(distance=DISTANCE), "plane")
+    )
+    return spectrum.skyrmion_energy / spectrum.carrier_gap
+
+
+def extrapolated_share(dataset: xr.Dataset, first: int = 8, last: int = 20) -> tuple[np.poly1d, np.ndarray]:
+    """The straight line in 1/sqrt(n) through the energy over the gap, and the n that it uses."""
+    part = dataset.sel(flips=slice(first, last))
+    return np.poly1d(np.polyfit(part["flips"] ** -0.5, 1 + 2 * part["delta_e"] / part["pair_gap"], 1)), part[
+        "flips"
+    ].values
+
+
+def shifted_bandwidth(dataset: xr.Dataset) -> xr.DataArray:
+    return dataset["carrier_bandwidth"] + dataset["delta_e"].sel(gamma=0, drop=True)
+
+
+def _crossings(values: xr.DataArray) -> np.ndarray:
+    """The gamma at which each row first rises through zero, by linear interpolation; NaN if it does not."""
+    gamma, crossings = values["gamma"].values, []
+    for row in values.transpose(..., "gamma").values.reshape(-1, len(gamma)):
+        rise = np.flatnonzero((row[:-1] < 0) & (row[1:] >= 0))
+        crossings.append(np.interp(0, row[rise[0] :][:2], gamma[rise[0] :][:2]) if len(rise) else np.nan)
+    return np.array(crossings)
+
+
+def _listed(values: object, digits: int = 2) -> str:
+    return ", ".join(f"{value:.{digits}f}" for value in np.ravel(np.asarray(values)))
+
+
+def _size_scan(data: Data) -> Iterator[Finding]:
+    dataset = data["size-scan"]
+    best = dataset.isel(dataset["delta_e"].argmin(...))
+    inside = dataset["size"].min() < best["size"] < dataset["size"].max()
+    yield (
+        "The energy has a minimum at finite size",
+        "yes",
+        f"{best['delta_e']:.5f} at L = {best['size']:.2f}",
+        inside and best["bound"],
+    )
+    yield "Overlap with the exact state there", "over 0.99", f"{best['overlap']:.4f}", best["overlap"] > 0.99
+
+
+def _gate_scan(data: Data) -> Iterator[Finding]:
+    dataset = data["gate-scan"]
+    overlaps, errors = dataset["overlap"].values, (dataset["delta_e"] - dataset["exact_delta_e"]).values
+    yield (
+        "Overlap at every gate distance",
+        "over 0.99",
+        f"at least {overlaps.min():.4f}",
+        overlaps.min() > 0.99,
+    )
+    yield (
+        "The overlap tends to 1 as d shrinks",
+        "yes",
+        f"{overlaps[0]:.6f} at d = 0.2",
+        overlaps[0] == overlaps.max(),
+    )
+    yield (
+        "The energy tends to the exact one",
+        "yes",
+        f"off by {errors[0]:.1e}, against {errors[-1]:.1e} at d = 10",
+        errors[0] < errors[-1],
+    )
+
+
+def _many_flips(data: Data) -> Iterator[Finding]:
+    optimal = data["optimal-sizes"]
+    flips, squared = optimal["flips"].values, optimal["size"].values ** 2
+    slope, intercept = np.polyfit(flips, squared, 1)
+    worst = np.abs(squared / [fitted_size(n) ** 2 for n in flips] - 1).max()
+    yield (
+        "Optimal L^2",
+        "7.61 + 9.835 n",
+        f"{intercept:.2f} + {slope:.3f} n, within {worst:.1%}",
+        worst < 0.03,
+    )
+    for window in ((8, 20), (4, 12)):
+        line, fitted = extrapolated_share(data["many-flips"], *window)
+        claim = f"Limit of a line through n = {fitted[0]}..{fitted[-1]}"
+        yield claim, "about 54%", f"{line(0):.1%}", abs(line(0) - 0.54) < 0.01
+    yield (
+        "4 pi rho_s over the gap, d = 10",
+        "54.50%",
+        f"{skyrmion_share():.2%}",
+        abs(skyrmion_share() - 0.545) < 5e-5,
+    )
+
+
+def _binding_map(data: Data) -> Iterator[Finding]:
+    dataset = data["binding-map"]
+    critical, predicted = _crossings(dataset["delta_e"]), _crossings(shifted_bandwidth(dataset))
+    known = critical[np.isfinite(critical)]
+    settles = len(known) > 1 and (np.diff(known) > 0).all() and np.diff(known)[-1] <= np.diff(known).max()
+    yield (
+        "gamma_c rises with d, then saturates",
+        "yes",
+        f"{_listed(critical)} at d = {_listed(dataset['distance'], 0)}",
+        settles,
+    )
+    yield "Bandwidth = binding predicts gamma_c", "closely", _listed(predicted), _close(predicted, critical)
+
+
+def _close(predicted: np.ndarray, critical: np.ndarray) -> bool:
+    """Within a quarter, wherever both are known."""
+    both = np.isfinite(predicted) & np.isfinite(critical)
+    return bool(both.any() and (np.abs(predicted / critical - 1)[both] < 0.25).all())
+
+
+def _binding_cuts(data: Data) -> Iterator[Finding]:
+    energies = data["binding-cuts"]["delta_e"]
+    critical, rising = _crossings(energies), bool((energies.diff("gamma") > 0).all())
+    yield "Binding weakens steadily with gamma", "yes", "yes" if rising else "not everywhere", rising
+    yield (
+        "More flips survive a larger gamma",
+        "yes",
+        f"gamma_c = {_listed(critical)} for n = 1..4",
+        (np.diff(critical) > 0).all(),
+    )
+
+
+def _flat_hole_energies(data: Data) -> Iterator[Finding]:
+    energies = data["flat-hole-cuts"]["delta_e"]
+    holds = (energies.diff("gamma") > 0).all() and (energies.sel(gamma=1) < 0).all()
+    yield (
+        "With a flat hole, binding weakens but lasts",
+        "yes",
+        f"n = 4: {_listed(energies.sel(flips=4), 4)}",
+        holds,
+    )
+
+
+def _flat_hole_sizes(data: Data) -> Iterator[Finding]:
+    sizes = data["flat-hole-cuts"]["size"]
+    yield (
+        "The size grows with gamma",
+        "yes",
+        f"n = 1: {_listed(sizes.sel(flips=1), 1)}",
+        (sizes.diff("gamma") > 0).all(),
+    )
+
+
+def geometry_data() -> xr.Dataset:
+    bands = [IdealBand(gamma=gamma, magnetic_length=MAGNETIC_LENGTH) for gamma in GEOMETRY_GAMMAS]
+    momenta = Grid(bands[0].lattice, (60, 60)).centered @ bands[0].lattice.reciprocal.vectors
+    variables = {
+        "curvature": (
+            ("gamma", "k"),
+            [band.berry_curvature(momenta) for band in bands],
+            {"units": "length^2"},
+        ),
+        "beta": (("gamma", "k"), [band.beta(momenta) for band in bands]),
+    }
+    places = {
+        name: ("k", values, {"units": "1/length"})
+        for name, values in zip(("kx", "ky"), momenta.T, strict=True)
+    }
+    return xr.Dataset(variables, coords={"gamma": list(GEOMETRY_GAMMAS)} | places)
+
+
+def _geometry(data: Data) -> Iterator[Finding]:
+    curvature = geometry_data()["curvature"]
+    peaks = (curvature / curvature.mean("k")).max("k").values
+    yield (
+        "gamma concentrates the curvature",
+        "yes",
+        f"peak / mean = {_listed(peaks, 1)} at gamma = 0.5, 1, 2",
+        (np.diff(peaks) > 0).all(),
+    )
+
+
+def _bandwidth(data: Data) -> Iterator[Finding]:
+    dataset = data["binding-maps"].sel(distance=DISTANCE)
+    critical, predicted = _crossings(dataset["delta_e"]), _crossings(shifted_bandwidth(dataset))
+    yield (
+        "Dispersion is what unbinds, n = 1..4",
+        "yes",
+        f"predicts {_listed(predicted)} for {_listed(critical)}",
+        _close(predicted, critical),
+    )
+
+
+def _flat_hole_map(data: Data) -> Iterator[Finding]:
+    dataset = data["flat-hole-map"]
+    bound = dataset["bound"]
+    yield (
+        "One flip stays bound at gamma = 1, d = 10",
+        "yes",
+        f"bound at {int(bound.sum())} of {bound.size} points",
+        bound.sel(gamma=1, distance=DISTANCE),
+    )
+
+
+_FINDINGS: dict[str, Callable[[Data], Iterator[Finding]]] = {
+    "1a": _size_scan,
+    "1b": _gate_scan,
+    "1d": _many_flips,
+    "2a": _binding_map,
+    "2b": _binding_cuts,
+    "2c": _flat_hole_energies,
+    "2d": _flat_hole_sizes,
+    "geometry": _geometry,
+    "bandwidth": _bandwidth,
+    "flat-hole": _flat_hole_map,
+}
+
+
+def claims_of(figure: str, data: Data) -> list[Claim]:
+    return [
+        Claim(figure, claim, paper, here, bool(agrees))
+        for claim, paper, here, agrees in _FINDINGS[figure](data)
+    ]

@@ -1,0 +1,29 @@
+"""Whole figures, for the command line."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spinpolaron._files import replacing
+from spinpolaron._plotting.fields import geometry
+from spinpolaron.bands import Band
+
+
+def geometry_figure(band: Band, grid: str | Sequence[int]) -> Figure:
+    figure, panels = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
+    for ax, quantity, title in zip(
+        panels, ("curvature", "metric"), ("Berry curvature", "Quantum metric"), strict=True
+    ):
+        geometry(band, quantity=quantity, grid=grid, ax=ax).set_title(title)
+    return figure
+
+
+def save_figure(drawn: Axes | Figure, path: Path) -> None:
+    figure = drawn.figure if isinstance(drawn, Axes) else drawn
+    assert isinstance(figure, Figure)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=150)
+    plt.close(figure)

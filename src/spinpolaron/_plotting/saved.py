@@ -1,0 +1,97 @@
+"""From a results file to a picture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spinpolaron._dispersion import dispersion
+from spinpolaron._errors import InputError, require_choice
+from spinpolaron._files import FIGURE_SUFFIXES, require_output
+from spinpolaron._magnon_spectrum import magnons
+from spinpolaron._plotting import fields, tables
+from spinpolaron._plotting.figures import geometry_figure, save_figure
+from spinpolaron._studies.dataset import write_csv
+from spinpolaron._studies.records import polaron_from
+from spinpolaron._studies.results import load, magnet_of, read_state, records_in
+
+_KINDS = ("energy", "phase", "texture", "dispersion", "magnons", "geometry")
+
+
+def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
+    for choice in choices:
+        name, _, text = (part.strip() for part in choice.partition("="))
+        require_choice("parameter to select", name, map(str, dataset.dims))
+        values = dataset[name].values.tolist()
+        try:
+            index = values.index(float(text) if dataset[name].dtype.kind in "iuf" else text)
+        except ValueError:
+            raise InputError(
+                f"{name} has no value {text!r}. It has: {', '.join(map(str, values))}."
+            ) from None
+        dataset = dataset.isel({name: [index]})
+    return dataset
+
+
+def _draw_table(dataset: xr.Dataset, kind: str | None, x: str | None, y: str | None) -> Axes:
+    names = tables.swept(dataset)
+    plane = [name for name in names if name != "flips"]
+    if kind == "phase" or (kind is None and (y or (len(plane) > 1 and x != "flips"))):
+        spare = [name for name in (*plane, "flips") if name in names and name not in (x, y)]
+        if len(names) < 2:
+            raise InputError("A phase diagram needs two swept parameters.")
+        x = x or spare.pop(0)
+        return tables.phase_diagram(dataset, x, y or spare.pop(0))
+    return tables.energy(
+        dataset,
+        x=x or ("flips" if "flips" in names or "point" in names or not plane else plane[0]),
+        y=y or "delta_e",
+    )
+
+
+def plot_saved(
+    results: Path, out: Path, kind: str | None, x: str | None, y: str | None, select: Sequence[str]
+) -> list[str]:
+    """Draw or export, and return the warnings that belong with the picture."""
+    require_output(out, (*FIGURE_SUFFIXES, ".csv"))
+    if kind is not None:
+        require_choice("kind", kind, _KINDS)
+    whole = load(results)
+    numbers = whole["record"].copy(data=np.arange(whole["record"].size).reshape(whole["record"].shape))
+    dataset = _selected(whole, select)
+    if out.suffix.lower() == ".csv":
+        write_csv(dataset, out)
+        return []
+    drawn: Axes | Figure
+    if kind in (None, "energy", "phase"):
+        drawn = _draw_table(dataset, kind, x, y)
+        counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error")}
+        messages = [
+            f"{count} of these points have an entry in `{name}`." for name, count in counts.items() if count
+        ]
+    else:
+        record = records_in(dataset)[-1]
+        if "error" in record:
+            raise InputError(f"The selected point failed: {record['error']}")
+        magnet, options, messages = magnet_of(record["inputs"]["magnet"]), record["inputs"]["options"], []
+        if kind == "texture":
+            number = int(numbers.sel(dataset.coords).values.ravel()[-1])
+            polaron = polaron_from(record, read_state(results, number), magnet)
+            drawn, messages = fields.texture(polaron), list(polaron.warnings)
+        elif kind == "dispersion":
+            band = dispersion(
+                magnet,
+                record["inputs"]["flips"],
+                **{key: options[key] for key in ("method", "carrier", "spin")},
+            )
+            drawn, messages = fields.dispersion(band), list(band.warnings)
+        elif kind == "magnons":
+            spectrum = magnons(magnet)
+            drawn, messages = fields.magnons(spectrum), list(spectrum.warnings)
+        else:
+            drawn = geometry_figure(magnet.band, magnet.band._plot_grid)
+    save_figure(drawn, out)
+    return messages

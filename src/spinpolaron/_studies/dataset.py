@@ -1,0 +1,113 @@
+"""Records as an xarray dataset, and as CSV."""
+
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import spinpolaron
+from spinpolaron._files import replacing
+from spinpolaron._studies.records import Record
+
+FORMAT_VERSION = 1
+FORMAT_NAME = "spinpolaron results"
+
+_ENERGIES = ("delta_e", "exact_delta_e", "residual", "zeeman", "carrier_bandwidth", "pair_gap")
+_LENGTHS = ("radius", "size")
+_PURE_NUMBERS = ("eta_hole", "eta_electron", "spin_squared", "attached_magnons", "overlap")
+_PAIRS = {"center": ("center_1", "center_2"), "momentum": ("momentum_i", "momentum_j")}
+_ENERGY_KEYS = ("w0", "w1", "delta", "gamma0", "gamma1", "gamma3", "gamma4", "dimer_energy", "u", "hopping")
+_LENGTH_KEYS = ("distance", "r0", "magnetic_length", "orbital_width", "given_size")
+_FIXED_UNITS = {"theta": "degrees", "angle": "degrees", "tesla": "T", "phi": "rad"}
+OUTPUTS = frozenset({*_ENERGIES, *_LENGTHS, *_PURE_NUMBERS, *_PAIRS}) - {"zeeman"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def parameter_name(section: str, key: str) -> str:
+    """What an input is called in a dataset: its key, unless that names a model or an output."""
+    return section if key == "name" else f"given_{key}" if key in OUTPUTS else key
+
+
+def _row(record: Record) -> dict[str, Any]:
+    inputs, result = record["inputs"], record.get("result", {})
+    row: dict[str, Any] = {"flips": inputs["flips"]}
+    row |= {
+        key: np.nan if result.get(key) is None else float(result[key])
+        for key in (*_ENERGIES, *_LENGTHS, *_PURE_NUMBERS)
+    }
+    for key, names in _PAIRS.items():
+        row |= dict(zip(names, map(float, result.get(key) or (np.nan, np.nan)), strict=True))
+    row |= {"bound": result.get("bound", False), "converged": result.get("converged", False)}
+    row |= {"warnings": "\n".join(result.get("warnings", [])), "error": record.get("error", "")}
+    magnet = inputs["magnet"]
+    sections = {key: value for key, value in magnet.items() if key != "grid"} | {"solver": inputs["options"]}
+    for section, values in sections.items():
+        for key, value in values.items():
+            if value is not None and key != "contents":
+                row[parameter_name(section, key)] = (
+                    json.dumps(value) if isinstance(value, list | dict) else value
+                )
+    units = {f"{kind}_unit": name for kind, name in record["units"].items()}
+    return row | {"grid": magnet["grid"]} | units | {"record": json.dumps(record)}
+
+
+def column(values: Sequence[Any]) -> np.ndarray:
+    """Numbers with NaN for gaps, or else text."""
+    present = [value for value in values if value is not None]
+    if all(isinstance(value, bool | int | float) for value in present):
+        return np.array([np.nan if value is None else value for value in values])
+    return np.array(["" if value is None else str(value) for value in values], dtype=object)
+
+
+def dataset_of(
+    records: Sequence[Record], axes: Mapping[str, Sequence[Any]], attributes: Mapping[str, str] | None = None
+) -> xr.Dataset:
+    """`records` fill the product of the `axes`, the last varying fastest."""
+    rows, shape = [_row(record) for record in records], [len(values) for values in axes.values()]
+    names = [name for name in dict.fromkeys(name for row in rows for name in row) if name not in axes]
+    dataset = xr.Dataset(
+        {name: (list(axes), column([row.get(name) for row in rows]).reshape(shape)) for name in names},
+        coords={name: column(values) for name, values in axes.items()},
+        attrs={
+            "format": FORMAT_NAME,
+            "format_version": FORMAT_VERSION,
+            "version": spinpolaron.__version__,
+            **(attributes or {}),
+        },
+    )
+    energy, length = (
+        " or ".join(dict.fromkeys(row[key] for row in rows)) for key in ("energy_unit", "length_unit")
+    )
+    units = (
+        dict.fromkeys(_ENERGIES + _ENERGY_KEYS, energy)
+        | dict.fromkeys(_LENGTHS + _LENGTH_KEYS, length)
+        | _FIXED_UNITS
+    )
+    for name in units.keys() & dataset.variables.keys():
+        dataset[name].attrs["units"] = units[name]
+    return dataset
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    return "" if value != value else value
+
+
+def write_csv(dataset: xr.Dataset, path: Path) -> None:
+    """One row for each point. The byte-order mark tells spreadsheets that the text is UTF-8."""
+    names = [str(name) for name in (*dataset.coords, *dataset.data_vars) if name != "record"]
+    columns = [
+        array.transpose(*dataset["record"].dims).values.ravel().tolist()
+        for array in xr.broadcast(*(dataset[name] for name in names))
+    ]
+    stamps = [dataset.attrs["version"], dataset.attrs["format_version"]]
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(map(_cell, [*names, "version", "format_version"]))
+        writer.writerows([*map(_cell, [*row, *stamps])] for row in zip(*columns, strict=True))

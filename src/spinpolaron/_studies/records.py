@@ -1,0 +1,67 @@
+"""A result as plain values, and its state as plain arrays: what is sent between processes and stored."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+import spinpolaron
+from spinpolaron._errors import InputError
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._overlap import gauge_links, gauge_phases
+from spinpolaron._polaron import Level, Polaron
+from spinpolaron._states.few_body_state import FewBodyState
+from spinpolaron._states.geminal import Geminal
+from spinpolaron._states.plane_state import PlaneState
+from spinpolaron._typing import Array
+
+Record = dict[str, Any]
+"""`inputs` (magnet, flips and options), `units`, `version`, and either `result` or `error`."""
+Arrays = dict[str, Array]
+
+
+def record_of(polaron: Polaron) -> Record:
+    magnet = polaron.magnet
+    inputs = {"magnet": magnet.describe(), "flips": polaron.flips, "options": polaron.options}
+    return {
+        "inputs": inputs,
+        "units": magnet.units.describe(),
+        "version": spinpolaron.__version__,
+        "result": polaron.summary(),
+    }
+
+
+def state_arrays(polaron: Polaron) -> Arrays:
+    """A state means nothing without its gauge, which another eigensolver would choose differently."""
+    state = polaron._stored_state
+    if isinstance(state, PlaneState):
+        return {"amplitudes": state.amplitudes, "orbitals": state.orbitals.nodes}
+    arrays = {"f": state.f, "g": state.g} if isinstance(state, Geminal) else {"amplitudes": state.amplitudes}
+    return arrays | {"links": gauge_links(polaron.magnet)}
+
+
+def polaron_from(record: Record, arrays: Arrays | None, magnet: Ferromagnet) -> Polaron:
+    known = {item.name for item in fields(Polaron)}
+    values: dict[str, Any] = {
+        key: tuple(v) if isinstance(v, list) else v for key, v in record["result"].items() if key in known
+    }
+    values["levels"] = tuple(Level(**level) for level in values["levels"])
+    state: Geminal | FewBodyState | PlaneState | None = None
+    if arrays and "orbitals" in arrays:
+        state = PlaneState(
+            magnet._plane.orbitals(arrays["orbitals"][-1]), arrays["amplitudes"], values["flips"]
+        )
+    elif arrays:
+        links = gauge_links(magnet)
+        if not np.allclose(np.abs(links), np.abs(arrays["links"]), atol=1e-5):
+            raise InputError(
+                "The saved state belongs to another band: its Bloch overlaps differ from this one's."
+            )
+        phases = gauge_phases(arrays["links"], links)
+        if "f" in arrays:
+            state = Geminal(arrays["f"], arrays["g"], values["flips"])._rephased(phases)
+        else:
+            state = FewBodyState(magnet, values["flips"], values["momentum"], arrays["amplitudes"])._rephased(
+                phases
+            )
+    return Polaron(**values, options=record["inputs"]["options"], magnet=magnet, state=state)

@@ -1,0 +1,74 @@
+"""What a worker does for a sweep."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._options import Options
+from spinpolaron._resources import MEMORY_VARIABLE
+from spinpolaron._solve import Solver
+from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
+from spinpolaron._studies.results import magnet_of
+from spinpolaron._verdict import magnet_doubts
+
+STAGES = (
+    ("band", "grid"),
+    ("band", "grid", "interaction"),
+    ("band", "grid", "interaction", "background", "dispersion"),
+)
+"""The inputs on which the sampled band, the kernel and the whole Hamiltonian depend."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    threads: int
+    gigabytes: float | None
+    """None takes the limit that the worker was started with."""
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        from distributed import get_worker
+
+        gigabytes = self.gigabytes or 0.7 * (get_worker().memory_manager.memory_limit or 0) / 1e9
+        if gigabytes:
+            os.environ[MEMORY_VARIABLE] = str(gigabytes)
+        with threadpool_limits(self.threads):
+            yield
+
+
+def prepare(
+    stage: int, described: Mapping[str, Any], parent: Ferromagnet | None, budget: Budget
+) -> Ferromagnet:
+    """Build one stage of a magnet on top of the stage before, so that points which share it share the work."""
+    with budget.applied():
+        magnet = magnet_of(described)
+        if parent is not None:
+            magnet._inherit(parent)
+        if magnet._shape is None:
+            return magnet
+        if stage == 0:
+            magnet._sample.transfers  # noqa: B018
+            getattr(magnet._sample, "table", None)
+        elif stage == 1:
+            kernel = magnet._kernel
+            for slab in kernel.slabs:
+                kernel.exchange(slab, np.zeros((slab.stop - slab.start, kernel.grid.size, 1), dtype=complex))
+        else:
+            magnet_doubts(magnet)
+        return magnet
+
+
+def compute(
+    magnet: Ferromagnet, flips: int, options: Options, with_state: bool, budget: Budget
+) -> tuple[Record, Arrays | None]:
+    """Each point starts afresh, so that its result does not depend on what ran before it."""
+    with budget.applied():
+        options.check(magnet, flips)
+        polaron = Solver(magnet, options).polaron(flips)
+        return record_of(polaron), state_arrays(polaron) if with_state else None
