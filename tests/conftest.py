@@ -2,6 +2,7 @@ import os
 
 # Test problems are small, and run side by side: more BLAS threads would only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
 
 import numpy as np
 import pytest

@@ -135,5 +135,6 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     )
     messages = tuple(dict.fromkeys(message for p in large for message in p.warnings))
     issue_warnings(messages)
-    error = 2 * float(np.abs(np.subtract(others, limit)).max())
+    # The fits share the logarithms that they leave out, so their spread alone would be too hopeful.
+    error = float(2 * np.abs(np.subtract(others, limit)).max() + 0.03 * abs(energies[-1] - limit))
     return Extrapolation(delta_e=float(limit), error=error, warnings=messages, polarons=tuple(large))

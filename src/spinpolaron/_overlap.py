@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spinpolaron._errors import InputError
+from spinpolaron._errors import InputError, issue_warnings
 from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._polaron import Polaron
 from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import Geminal, geminal_overlap
 from spinpolaron._states.plane_state import PlaneState
-from spinpolaron._states.projection import SMALLEST_SHARE
+from spinpolaron._states.projection import SMALLEST_SHARE, THIN_SHARE
 from spinpolaron._typing import Array
 
 
@@ -37,57 +37,67 @@ def state_on(magnet: Ferromagnet, polaron: Polaron) -> Geminal | FewBodyState:
     return state._rephased(gauge_phases(gauge_links(polaron.magnet), gauge_links(magnet)))
 
 
-def _require_weight(share: float, momentum: tuple[int, int]) -> None:
-    if share < SMALLEST_SHARE:
-        raise InputError(
-            "The variational state has no weight at the momentum {0},{1}, since the Bloch function "
-            "there vanishes "
-            "at its centre. Solve it with momentum={0},{1}, or with another center.".format(*momentum)
-        )
+Comparable = Polaron | Geminal | FewBodyState
 
 
-def _projected_overlap(magnet: Ferromagnet, bra: Geminal, ket: Geminal, momentum: tuple[int, int]) -> float:
+def _projected_overlap(magnet: Ferromagnet, bra: Geminal, ket: Geminal, momentum: tuple[int, int]) -> Array:
+    """N times the overlap within a sector, and N times each state's weight there."""
     grid = magnet._grid
     translations = np.exp(2j * np.pi * grid.pairs @ grid.reduced.T)
-    factors = translations[:, grid.index(momentum)].conj()
-    cross, *shares = (
-        abs(factors @ [geminal_overlap(left, right._rephased(phases)) for phases in translations])
-        for left, right in ((bra, ket), (bra, bra), (ket, ket))
+    pairs = ((bra, ket), (bra, bra), (ket, ket))
+    overlaps = [
+        [geminal_overlap(left, right._rephased(phases)) for phases in translations] for left, right in pairs
+    ]
+    return np.abs(overlaps @ translations[:, grid.index(momentum)].conj())
+
+
+def _written_out(magnet: Ferromagnet, state: Geminal | FewBodyState, momentum: tuple[int, int]) -> Array:
+    """The amplitudes, scaled so that an even share of the weight has norm 1."""
+    if isinstance(state, Geminal):
+        return FewBodyState.from_geminal(magnet, state, momentum).amplitudes * np.sqrt(magnet._grid.size)
+    if not state.amplitudes.any():
+        raise InputError("A state with no amplitude has no overlap.")
+    return state.amplitudes / np.linalg.norm(state.amplitudes)
+
+
+def overlap_with_doubts(first: Comparable, second: Comparable) -> tuple[float, list[str]]:
+    placed = [item for item in (first, second) if not isinstance(item, Geminal)]
+    momenta = {
+        item.magnet._grid.label(item.magnet._grid.index(item.momentum)) for item in placed if item.momentum
+    }
+    bra, ket = (
+        state_on(placed[0].magnet, item) if isinstance(item, Polaron) else item for item in (first, second)
     )
-    _require_weight(float(np.min(shares)), momentum)
-    return float(cross / np.sqrt(np.prod(shares)))
+    if len({len(s.g) if isinstance(s, Geminal) else s.magnet._grid.size for s in (bra, ket)}) > 1:
+        raise InputError("The two states live on different grids.")
+    carriers = {item.carrier for item in placed if isinstance(item, Polaron)}
+    if bra.flips != ket.flips or len(momenta) > 1 or len(carriers) > 1:
+        return 0.0, []
+    if isinstance(bra, Geminal) and isinstance(ket, Geminal):
+        if not momenta:
+            return abs(geminal_overlap(bra, ket)), []
+        cross, *shares = _projected_overlap(placed[0].magnet, bra, ket, *momenta)
+    else:
+        left, right = (_written_out(placed[0].magnet, state, *momenta) for state in (bra, ket))
+        cross, *shares = np.abs([np.vdot(left, right), np.vdot(left, left), np.vdot(right, right)])
+    thin = (
+        "The variational state has little weight at the momentum {0},{1}, since the Bloch function "
+        "there nearly vanishes at its centre, so its overlap misleads. Solve it with momentum={0},{1}, "
+        "or with another center."
+    ).format(*momenta.pop())
+    if min(shares) < SMALLEST_SHARE:
+        raise InputError(thin)
+    localised = [
+        s for s, item in zip(shares, (first, second), strict=True) if not getattr(item, "momentum", None)
+    ]
+    return float(cross / np.sqrt(np.prod(shares))), [thin] if min(localised, default=1) < THIN_SHARE else []
 
 
-def overlap(first: Polaron | Geminal | FewBodyState, second: Polaron | Geminal | FewBodyState) -> float:
-    """|<first|second>| of the normalised states.
+def overlap(first: Comparable, second: Comparable) -> float:
+    """|<first|second>| of the normalised states: polarons, geminals or few-body states.
 
     If either has a definite momentum, the other is projected on it and normalised again.
     """
-    magnet = next((item.magnet for item in (first, second) if not isinstance(item, Geminal)), None)
-    momenta = {
-        m for item in (first, second) if not isinstance(item, Geminal) and (m := item.momentum) is not None
-    }
-    bra, ket = (
-        state_on(magnet, item) if isinstance(item, Polaron) and magnet else item for item in (first, second)
-    )
-    assert not isinstance(bra, Polaron) and not isinstance(ket, Polaron)
-    if len({len(s.g) if isinstance(s, Geminal) else s.magnet._grid.size for s in (bra, ket)}) > 1:
-        raise InputError("The two states live on different grids.")
-    carriers = {item.carrier for item in (first, second) if isinstance(item, Polaron)}
-    if bra.flips != ket.flips or len(momenta) > 1 or len(carriers) > 1:
-        return 0.0
-    if isinstance(bra, Geminal) and isinstance(ket, Geminal):
-        return (
-            _projected_overlap(magnet, bra, ket, *momenta)
-            if magnet and momenta
-            else abs(geminal_overlap(bra, ket))
-        )
-    assert magnet is not None
-    (momentum,) = momenta
-    vectors = []
-    for state in (bra, ket):
-        if isinstance(state, Geminal):
-            state = FewBodyState.from_geminal(magnet, state, momentum)
-            _require_weight(magnet._grid.size * float(np.linalg.norm(state.amplitudes)) ** 2, momentum)
-        vectors.append(state.amplitudes / np.linalg.norm(state.amplitudes))
-    return float(abs(np.vdot(*vectors)))
+    value, messages = overlap_with_doubts(first, second)
+    issue_warnings(messages)
+    return value

@@ -1,13 +1,11 @@
-"""Memory budget, thread limits and progress reports."""
+"""The memory budget, and progress reports."""
 
 import logging
 import os
-from contextlib import AbstractContextManager, suppress
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from threadpoolctl import ThreadpoolController
 
 from spinpolaron._errors import InputError
 
@@ -46,21 +44,3 @@ def require_memory(needed: float, what: str, mend: str = "Use a smaller grid.") 
             f"{what} needs about {format_bytes(needed)} of memory, and {format_bytes(budget)} is available "
             f"({MEMORY_VARIABLE} sets the limit). {mend}"
         )
-
-
-@cache
-def _scipy_blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads the library that is looked for)
-
-    controller = ThreadpoolController()
-    paths = [str(pool["filepath"]) for pool in controller.info()]
-    return controller.select(filepath=[path for path in paths if Path(path).parent.name == "scipy.libs"])
-
-
-def serial_scipy() -> AbstractContextManager[object]:
-    """Hold SciPy's private BLAS to one thread.
-
-    The NumPy and SciPy wheels each carry a BLAS whose idle threads spin. An iteration that alternates
-    between the two runs several times slower unless one of them stands back.
-    """
-    return _scipy_blas().limit(limits=1)

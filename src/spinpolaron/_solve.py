@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from spinpolaron._errors import InputError, issue_warnings, require_choice
 from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._options import Options, read_flips
-from spinpolaron._overlap import overlap, state_on
+from spinpolaron._overlap import overlap_with_doubts, state_on
 from spinpolaron._polaron import Level, Polaron
 from spinpolaron._solvers.exact import ExactSolver
 from spinpolaron._solvers.free import dissolved, localised_seeds, optimise_free
@@ -24,7 +24,7 @@ from spinpolaron._states.few_body_state import FewBodyState, spin_squared
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.projection import sectors
 from spinpolaron._texture import plane_radius, torus_radius, torus_texture
-from spinpolaron._verdict import attached_magnons, doubts, is_bound
+from spinpolaron._verdict import attached_magnons, doubts, is_bound, with_ladder_doubts
 
 
 class SolveOptions(TypedDict, total=False):
@@ -232,13 +232,17 @@ class Solver:
         if key not in self.magnet._memo:
             self.magnet._memo[key] = Solver(self.magnet, options).polaron(polaron.flips)
         exact = self.magnet._memo[key]
-        polaron = replace(polaron, exact_delta_e=exact.delta_e + polaron.flips * polaron.zeeman)
         try:
-            return replace(
-                polaron, overlap=overlap(polaron, exact), converged=polaron.converged and exact.converged
-            )
+            value, messages = overlap_with_doubts(polaron, exact)
         except InputError as error:
-            return replace(polaron, warnings=(*polaron.warnings, f"No overlap is given. {error}"))
+            value, messages = None, [str(error)]
+        return replace(
+            polaron,
+            exact_delta_e=exact.delta_e + polaron.flips * polaron.zeeman,
+            overlap=value,
+            converged=polaron.converged and exact.converged,
+            warnings=(*polaron.warnings, *messages),
+        )
 
 
 @overload
@@ -283,7 +287,7 @@ def solve(
     for n in sorted(numbers, reverse=True):
         checked.check(magnet, n)
     solver = Solver(magnet, checked, start)
-    found = {n: solver.polaron(n) for n in sorted(set(numbers))}
+    found = with_ladder_doubts({n: solver.polaron(n) for n in sorted(set(numbers))})
     issue_warnings(message for polaron in found.values() for message in polaron.warnings)
     return [found[n] for n in numbers] if isinstance(flips, Iterable) else found[numbers[0]]
 

@@ -1,5 +1,7 @@
 """How far a result can be trusted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinpolaron._ferromagnet import Ferromagnet
@@ -73,3 +75,15 @@ def doubts(polaron: Polaron) -> list[str]:
             f"n = {n} is too large for the torus {polaron.magnet._grid}: check it on a larger grid."
         )
     return messages
+
+
+def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
+    """Warn of a polaron that lies above a smaller one, into which it can shed magnons."""
+    checked, lowest = {}, (0.0, 0)
+    for n, polaron in sorted(polarons.items()):
+        energy = polaron.delta_e - n * polaron.zeeman
+        if lowest[1] and energy > lowest[0] + resolution(polaron.magnet):
+            message = f"n = {n} lies above n = {lowest[1]}: with this method and grid, the last flips are not bound."
+            polaron = replace(polaron, warnings=(*polaron.warnings, message))
+        checked[n], lowest = polaron, min(lowest, (energy, n))
+    return checked

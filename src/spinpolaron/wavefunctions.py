@@ -70,7 +70,7 @@ class _Configuration:
                 momenta[..., first, :] - momenta[..., second, :]
             ).damped_sigma.prod(axis=-1)
         flips = self.electrons.shape[-2]
-        return (-1) ** (flips * (flips + 1) // 2) * value
+        return (-1) ** (flips * (flips - 1) // 2) * value
 
     def finished(self, value: Array) -> Array:
         return self.weight * (value if self.band.chern < 0 else np.conj(value))

@@ -1,26 +1,23 @@
-"""Fourier transforms over the grid, on the middle axis of arrays indexed [Q, k, r]."""
+"""Convolution over the grid, on the middle axis of arrays indexed [Q, k, r]."""
 
-import numpy as np
+from collections.abc import Callable
+
 import scipy.fft
 
 from spinpolaron._typing import Array
 
 
-class GridFourier:
-    """On sides this short, and often prime, two matrix products are the fastest way to the transform."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self._forward = [scipy.fft.fft(np.eye(side)) for side in shape]
-        self._inverse = [scipy.fft.ifft(np.eye(side)) for side in shape]
-
-    def forward(self, values: Array) -> Array:
-        return _along_both_sides(values, *self._forward)
-
-    def inverse(self, values: Array) -> Array:
-        return _along_both_sides(values, *self._inverse)
-
-
-def _along_both_sides(values: Array, first: Array, second: Array) -> Array:
-    count, _, columns = values.shape
-    halfway = first @ values.reshape(count, len(first), -1)
-    return (second @ halfway.reshape(-1, len(second), columns)).reshape(values.shape)
+def convolved(
+    diagonals: Array, factors: Array, shape: tuple[int, int], couple: Callable[[Array], Array]
+) -> Array:
+    """factors * inverse_fft(couple(fft(conj(factors) * diagonals))), for factors [Q, k]."""
+    on_grid = (len(diagonals), *shape, -1)
+    spectrum = scipy.fft.fft2(
+        (factors.conj()[..., None] * diagonals).reshape(on_grid), axes=(1, 2), overwrite_x=True
+    )
+    spectrum = couple(spectrum.reshape(diagonals.shape))
+    result = scipy.fft.ifft2(spectrum.reshape(on_grid), axes=(1, 2), overwrite_x=True).reshape(
+        diagonals.shape
+    )
+    result *= factors[..., None]
+    return result

@@ -15,10 +15,14 @@ import numpy as np
 
 from spinpolaron._lattice import Grid
 from spinpolaron._resources import COMPLEX_BYTES
+from spinpolaron._threads import Result, threaded_map
 from spinpolaron._typing import Array
 from spinpolaron.bands._sample import Sample
 
 BlockMap = Callable[[slice, Array], Array]
+_ENTRIES_WORTH_THREADS = 200_000
+# The direct term has a rank of about this, so beyond it a dense block gains nothing.
+_LARGEST_DENSE_DIRECT = 125
 
 
 class Kernel(ABC):
@@ -38,9 +42,11 @@ class Kernel(ABC):
 
     def blocks(self, momenta: slice) -> Array:
         """The exchange matrices X_Q[k, k']."""
+        return self.exchange(momenta, self._identities(momenta))
+
+    def _identities(self, momenta: slice) -> Array:
         size = self.grid.size
-        identity = np.broadcast_to(np.eye(size, dtype=complex), (momenta.stop - momenta.start, size, size))
-        return self.exchange(momenta, identity)
+        return np.broadcast_to(np.eye(size, dtype=complex), (momenta.stop - momenta.start, size, size))
 
     def exchange_at(self, momentum: int) -> Callable[[Array], Array]:
         """X_Q for one Q, as a map on columns that is cheap to apply many times."""
@@ -49,6 +55,10 @@ class Kernel(ABC):
     def is_own_mirror(self, slab: slice) -> bool:
         """Whether the slab holds -Q along with every Q."""
         return bool(slab.start <= self.grid.negative[slab.start] < slab.stop)
+
+    def each_slab(self, work: Callable[[slice], Result], entries: int) -> list[Result]:
+        """On several threads, if the number of `entries` to be mapped pays for them."""
+        return threaded_map(work, self.slabs, entries > _ENTRIES_WORTH_THREADS)
 
     def all_blocks(self) -> Iterator[tuple[int, Array]]:
         """Every Q with its X_Q, one at a time."""
@@ -80,23 +90,29 @@ class Kernel(ABC):
         flat = matrices.reshape(-1, self.grid.size**2)
         result = np.empty(flat.shape, dtype=complex)
         forward, backward = self._positions
-        for slab in self.slabs:
+
+        def scatter(slab: slice) -> None:
             mapped = np.moveaxis(term(slab, self._gather(flat, slab)), -1, 0)
             result[:, forward[slab]] = mapped[: len(flat)]
             if not self.is_own_mirror(slab):
                 result[:, backward[slab]] = mapped[len(flat) :].conj()
+
+        self.each_slab(scatter, flat.size)
         return result.reshape(matrices.shape)
 
     def gram(self, term: BlockMap, matrices: Array) -> Array:
         """tr(H_r term(H_s)) for matrices[r] = H_r + i H_{r+count} with Hermitian H: a real symmetric matrix."""
         count = len(matrices)
         flat = matrices.reshape(count, -1)
-        products = np.zeros((2 * count, 2 * count), dtype=complex)
-        for slab in self.slabs:
+
+        def contribution(slab: slice) -> Array:
             diagonals = self._gather(flat, slab)
             mapped = term(slab, diagonals).reshape(-1, 2 * count)
-            weight = 1 if self.is_own_mirror(slab) else 2
-            products += weight * (diagonals.reshape(-1, 2 * count).conj().T @ mapped)
+            return (1 if self.is_own_mirror(slab) else 2) * (
+                diagonals.reshape(-1, 2 * count).conj().T @ mapped
+            )
+
+        products = np.sum(self.each_slab(contribution, flat.size), axis=0)
         hermitian_parts = np.kron([[0.5, -0.5j], [0.5, 0.5j]], np.eye(count))
         return (hermitian_parts.conj().T @ products @ hermitian_parts).real
 
@@ -121,13 +137,14 @@ class StoredKernel(Kernel):
         self._source = source
         self._room = int(budget / (COMPLEX_BYTES * self.grid.size**2 * self.grid.shape[1]))
         self._stored: dict[int, Array] = {}
+        self._direct: dict[tuple[int, int], Array] = {}
 
     def blocks(self, momenta: slice) -> Array:
         row, offset = divmod(momenta.start, self.grid.shape[1])
         if row in self._stored:
             return self._stored[row][offset : offset + momenta.stop - momenta.start]
         blocks = self._source.blocks(momenta)
-        if momenta == self.slabs[row] and len(self._stored) < self._room:
+        if momenta == self.slabs[row] and row < self._room:
             self._stored[row] = blocks
         return blocks
 
@@ -138,7 +155,12 @@ class StoredKernel(Kernel):
         return self.blocks(slice(momentum, momentum + 1))[0].__matmul__
 
     def direct(self, momenta: slice, diagonals: Array) -> Array:
-        return self._source.direct(momenta, diagonals)
+        size, key = self.grid.size, (momenta.start, momenta.stop)
+        if size > _LARGEST_DENSE_DIRECT:
+            return self._source.direct(momenta, diagonals)
+        if key not in self._direct:
+            self._direct[key] = self._source.direct(momenta, self._identities(momenta))
+        return self._direct[key] @ diagonals
 
 
 class SpinSwapKernel(Kernel):

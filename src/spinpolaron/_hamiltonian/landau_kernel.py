@@ -8,12 +8,12 @@ u - D for reciprocal vectors D, with a strength that falls like exp(-B D^2 / 8):
     c_D(p) = F(p) F(p+D) sum_G V(p+G)/A K_G conj(K_{G-D}),     F the level's form factor.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from spinpolaron._hamiltonian.fourier import GridFourier
+from spinpolaron._hamiltonian.fourier import convolved
 from spinpolaron._hamiltonian.kernel import FormFactorKernel
 from spinpolaron._lattice import wedge
 from spinpolaron._resources import COMPLEX_BYTES, require_memory
@@ -29,7 +29,6 @@ class LandauKernel(FormFactorKernel):
 
     def __init__(self, sample: LandauSample, weights: Array) -> None:
         super().__init__(sample, weights)
-        self._fourier = GridFourier(self.grid.shape)
         self._tables: dict[tuple[int, int], Array] = {}
         self._shifts, self._couplings = self._couplings_by_shift()
         require_memory(COMPLEX_BYTES * self.half * self.grid.size * len(self._shifts), "The exchange kernel")
@@ -40,7 +39,7 @@ class LandauKernel(FormFactorKernel):
         level, modulation = sample.level_transfers, sample.modulation
         steps = np.rint(level.reduced[level.inside] * self.grid.shape).astype(int)
         reach = np.abs(steps).max(axis=0)
-        differences = sample.transfers.shifts[:, None] - level.shifts
+        mixing = modulation.at(sample.transfers.shifts[:, None] - level.shifts)
         radius = 0 if modulation.uniform else 2 * level.lengths[level.inside].max()
         floor = _WEAKEST_COUPLING * sample.norms.min() / sample.norms.max()
 
@@ -50,9 +49,11 @@ class LandauKernel(FormFactorKernel):
         shifts: list[Array] = []
         boxes: list[Array] = []
         for shift in reciprocal.points(radius):
-            if tuple(shift) < (0, 0):
+            # The two form factors peak a distance D apart, which bounds the coupling from above.
+            if tuple(shift) < (0, 0) or np.exp(-sample.b * reciprocal.lengths(shift) ** 2 / 8) < floor / 10:
                 continue
-            screened = self.weights @ (modulation.at(differences) * modulation.at(differences - shift).conj())
+            partners = modulation.at(sample.transfers.shifts[:, None] - level.shifts - shift)
+            screened = self.weights @ (mixing * partners.conj())
             phases = parity(shift) * np.exp(-1j * np.pi * sample.sense * wedge(level.reduced, shift))
             box = np.zeros(2 * reach + 1, dtype=complex)
             values = form_factor(level.reduced) * form_factor(level.reduced + shift) * screened * phases
@@ -97,6 +98,8 @@ class LandauKernel(FormFactorKernel):
         )
 
     def _couple(self, table: Array, spectrum: Array) -> Array:
+        if len(self._shifts) == 1:
+            return np.multiply(spectrum, 2 * table.real, out=spectrum)
         rows = table.shape[0] * table.shape[1]
         starts = np.arange(rows + 1, dtype=np.int32) * np.int32(len(self._shifts))
         stencil = csr_array((table.ravel(), self._targets[: table.size], starts), shape=(rows, rows))
@@ -105,12 +108,5 @@ class LandauKernel(FormFactorKernel):
         return (stencil.T @ flat + (stencil @ flat.conj()).conj()).reshape(spectrum.shape)
 
     def exchange(self, momenta: slice, diagonals: Array) -> Array:
-        factors, table = self.sample.pair_factors[momenta, :, None], self._table(momenta)
-        spectrum = self._fourier.forward(factors.conj() * diagonals)
-        if len(self._shifts) == 1:
-            spectrum *= 2 * table.real
-        else:
-            spectrum = self._couple(table, spectrum)
-        result = self._fourier.inverse(spectrum)
-        result *= factors
-        return result
+        couple = partial(self._couple, self._table(momenta))
+        return convolved(diagonals, self.sample.pair_factors[momenta], self.grid.shape, couple)

@@ -1,8 +1,10 @@
 """The interaction in a tight-binding band: exchange is a pointwise product in real space."""
 
+from functools import partial
+
 import numpy as np
 
-from spinpolaron._hamiltonian.fourier import GridFourier
+from spinpolaron._hamiltonian.fourier import convolved
 from spinpolaron._hamiltonian.kernel import Kernel
 from spinpolaron._hamiltonian.table_kernel import exchange_blocks
 from spinpolaron._typing import Array
@@ -15,22 +17,18 @@ class OrbitalKernel(Kernel):
     def __init__(self, sample: OrbitalSample, couplings: Array) -> None:
         super().__init__(sample.grid)
         self._sample, self._couplings = sample, couplings
-        self._fourier = GridFourier(self.grid.shape)
-        self._real_space = self.grid.size * self._fourier.inverse(couplings.reshape(1, self.grid.size, -1))[0]
+        self._real_space = np.fft.ifft2(
+            couplings.reshape(*self.grid.shape, -1), axes=(0, 1), norm="forward"
+        ).reshape(couplings.shape)
         self._modes: tuple[Array, Array] | None = None
 
     def exchange(self, momenta: slice, diagonals: Array) -> Array:
         vectors = self._sample.vectors
         shifted = vectors[self.grid.plus[momenta]]
         result = np.zeros(diagonals.shape, dtype=complex)
-        for pair, (a, b) in enumerate(np.ndindex(self._couplings.shape[1:])):
-            if self._couplings[:, a, b].any():
-                factors = (vectors[:, a].conj() * shifted[..., b])[..., None]
-                spectrum = self._fourier.forward(factors.conj() * diagonals)
-                spectrum *= self._real_space[:, pair, None]
-                term = self._fourier.inverse(spectrum)
-                term *= factors
-                result += term
+        for a, b in np.argwhere(self._couplings.any(axis=0)):
+            couple = partial(np.multiply, self._real_space[:, a, b, None])
+            result += convolved(diagonals, vectors[:, a].conj() * shifted[..., b], self.grid.shape, couple)
         return result
 
     def direct(self, momenta: slice, diagonals: Array) -> Array:

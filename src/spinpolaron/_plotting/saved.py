@@ -15,8 +15,8 @@ from spinpolaron._magnon_spectrum import magnons
 from spinpolaron._plotting import fields, tables
 from spinpolaron._plotting.figures import geometry_figure, save_figure
 from spinpolaron._studies.dataset import write_csv
-from spinpolaron._studies.records import polaron_from
-from spinpolaron._studies.results import load, magnet_of, read_state, records_in
+from spinpolaron._studies.records import magnet_of, polaron_from
+from spinpolaron._studies.results import load, read_state, records_in
 
 _KINDS = ("energy", "phase", "texture", "dispersion", "magnons", "geometry")
 

@@ -6,14 +6,13 @@ from functools import cache
 from math import factorial, prod
 
 import numpy as np
-from scipy.linalg.blas import zherk
+from scipy.linalg.blas import zdotc, zgemm, zgemv, zherk
 
 from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._slow.densities import weighted_transfers
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._typing import Array
 
-_SOURCE = 3e-4
 # The fast energy is good to about this, so weaker terms would only slow the baseline down.
 _SMALLEST_TERM = 1e-12
 
@@ -40,20 +39,32 @@ def _diagrams(flips: int) -> list[tuple[float, Counter[int]]]:
     ]
 
 
-def _squared(matrix: Array) -> Array:
-    """matrix^T conj(matrix), at half the cost of a general product."""
-    upper = zherk(1.0, matrix.T)
-    return upper + np.triu(upper, 1).conj().T
+def _completed(upper: Array) -> Array:
+    """The Hermitian matrix with this upper triangle."""
+    upper += upper.conj().T
+    upper[np.diag_indices_from(upper)] /= 2
+    return upper
 
 
 def norm(f: Array, g: Array, flips: int) -> float:
-    """From A_l = tr F^l and B_l = g^+ F^l g. Powers beyond n/2 are never formed."""
-    powers = [np.eye(len(g)), _squared(f)]
+    """From A_l = tr F^l and B_l = g^+ F^l g, with F = f^T conj(f).
+
+    Powers beyond n/2 are never formed, and squares are taken as Hermitian products, at half the cost. Every
+    call goes to SciPy's BLAS, since alternating with NumPy's would set their threads against each other.
+    """
+    powers = {1: _completed(zherk(1.0, f.T))}
     for power in range(2, (flips + 1) // 2 + 1):
-        powers.append(_squared(powers[power // 2].conj()) if power % 2 == 0 else powers[1] @ powers[-1])
-    chains = [power @ g for power in powers]
-    closed = [np.vdot(powers[m // 2], powers[m - m // 2]).real for m in range(flips + 1)]
-    opened = [np.vdot(chains[m // 2], chains[m - m // 2]).real for m in range(flips + 1)]
+        powers[power] = (
+            zgemm(1.0, powers[1], powers[power - 1])
+            if power % 2
+            else _completed(zherk(1.0, powers[power // 2]))
+        )
+    chains = [g, *(zgemv(1.0, power, g) for power in powers.values())]
+    closed = {
+        m: zdotc(powers[m // 2].ravel("F"), powers[m - m // 2].ravel("F")).real for m in range(2, flips + 1)
+    }
+    closed[1] = powers[1].trace().real
+    opened = [zdotc(chains[m // 2], chains[m - m // 2]).real for m in range(flips + 1)]
     total = 0.0
     for weight, lengths in _diagrams(flips):
         broken = sum(c * m * opened[m] / closed[m] for m, c in lengths.items())
@@ -70,9 +81,15 @@ def half_of_the_transfers(magnet: Ferromagnet) -> list[tuple[tuple[int, int], fl
 
 
 def diagram_energy(
-    magnet: Ferromagnet, state: Geminal, transfers: list[tuple[tuple[int, int], float]] | None = None
+    magnet: Ferromagnet,
+    state: Geminal,
+    transfers: list[tuple[tuple[int, int], float]] | None = None,
+    source: float = 1e-3,
 ) -> float:
-    """The hole polaron's delta_e. A sample of the `transfers` serves for timing."""
+    """The hole polaron's delta_e, with an error of order `source` squared.
+
+    A sample of the `transfers` serves for timing.
+    """
     grid, hamiltonian, flips = magnet._grid, magnet._hamiltonian(), state.flips
     f, g = state.f / np.linalg.norm(state.f), state.g / np.linalg.norm(state.g)
     unperturbed, total = norm(f, g, flips), 0.0
@@ -82,13 +99,13 @@ def diagram_energy(
         ahead, behind = grid.index(grid.pairs + step), grid.index(grid.pairs - step)
         f_source, g_source = factors[:, None] * f[ahead] - (f * factors)[:, behind], -(g * factors)[behind]
         around = sum(
-            norm(f + e * f_source, g + e * g_source, flips) for e in _SOURCE * np.array([1, -1, 1j, -1j])
+            norm(f + e * f_source, g + e * g_source, flips) for e in source * np.array([1, -1, 1j, -1j])
         )
-        total += weight * (around / unperturbed - 4) / (4 * _SOURCE**2)
+        total += weight * (around / unperturbed - 4) / (4 * source**2)
         # <rho^+ rho> holds each particle's interaction with itself, which the dispersions already count.
         electron -= weight * np.abs(factors[behind]) ** 2
         hole -= weight * np.abs(factors) ** 2
-    step_size = _SOURCE / (10 * hamiltonian.scale)
+    step_size = source / (10 * hamiltonian.scale)
     raised, lowered = (
         norm(f * (1 + e * (electron[:, None] + hole)), g * (1 + e * hole), flips)
         for e in (step_size, -step_size)

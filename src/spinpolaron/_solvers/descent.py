@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from spinpolaron._resources import progress, serial_scipy
+from spinpolaron._resources import progress
 from spinpolaron._states.geminal import VanishingStateError
+from spinpolaron._threads import serial_scipy
 from spinpolaron._typing import Array
 
 # In units of the energy scale. A stall counts as convergence only where the slope is small too.

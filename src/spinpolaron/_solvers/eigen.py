@@ -6,11 +6,12 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from spinpolaron._resources import progress, serial_scipy
+from spinpolaron._resources import progress
+from spinpolaron._threads import serial_scipy
 from spinpolaron._typing import Array
 
 _LARGEST_DENSE = 160
-_TOLERANCE = 1e-8
+TOLERANCE = 1e-8
 _RESTARTS = 3000
 
 
@@ -28,8 +29,10 @@ class Levels:
     converged: bool
 
 
-def lowest_levels(operator: LinearOperator, count: int, scale: float, label: str) -> Levels:
-    """`scale` is a typical energy, against which the tolerance is set."""
+def lowest_levels(
+    operator: LinearOperator, count: int, scale: float, label: str, tolerance: float = TOLERANCE
+) -> Levels:
+    """`scale` is a typical energy, in units of which `tolerance` bounds the residuals."""
     size = operator.shape[0]
     count = min(count, size)
     if size <= max(_LARGEST_DENSE, krylov_vectors(count)):
@@ -37,16 +40,16 @@ def lowest_levels(operator: LinearOperator, count: int, scale: float, label: str
             1
         ].T
     else:
-        vectors = _one_by_one(operator, count, scale, label)
+        vectors = _one_by_one(operator, count, scale, label, tolerance)
     images = np.array([operator @ vector for vector in vectors])
     energies = np.vecdot(vectors, images).real
     residuals = np.linalg.norm(images - energies[:, None] * vectors, axis=1)
     order = np.argsort(energies)
-    converged = bool(residuals.max() < 100 * _TOLERANCE * (scale + np.abs(energies).max()))
+    converged = bool(residuals.max() < 100 * tolerance * (scale + np.abs(energies).max()))
     return Levels(energies[order], vectors[order], residuals[order], converged)
 
 
-def _one_by_one(operator: LinearOperator, count: int, scale: float, label: str) -> Array:
+def _one_by_one(operator: LinearOperator, count: int, scale: float, label: str, tolerance: float) -> Array:
     """A Krylov space holds one copy of a degenerate level. Lifting each level found uncovers the others."""
     size, random = operator.shape[0], np.random.default_rng(0)
     found, steps = np.zeros((0, size), dtype=complex), 0
@@ -69,7 +72,7 @@ def _one_by_one(operator: LinearOperator, count: int, scale: float, label: str) 
         problem = LinearOperator(operator.shape, shifted, dtype=complex)
         with serial_scipy():
             try:
-                vector = eigsh(problem, 1, tol=_TOLERANCE * scale / offset, **options)[1][:, 0]
+                vector = eigsh(problem, 1, tol=tolerance * scale / offset, **options)[1][:, 0]
             except ArpackNoConvergence:
                 vector = eigsh(problem, 1, tol=1e-3, **options)[1][:, 0]
         found = np.vstack([found, vector])

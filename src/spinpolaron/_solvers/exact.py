@@ -8,11 +8,12 @@ import numpy as np
 from spinpolaron._errors import InputError
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._resources import COMPLEX_BYTES, memory_budget, require_memory
-from spinpolaron._solvers.eigen import Levels, krylov_vectors, lowest_levels
+from spinpolaron._solvers.eigen import TOLERANCE, Levels, krylov_vectors, lowest_levels
 from spinpolaron._solvers.sector_operator import LikePairs, SectorOperator, operator_memory
 from spinpolaron._states.sector import Sector, sector_size
 
 _DEGENERACY = 1e-9
+_SCREENING_TOLERANCE = 1e-4
 
 
 def exact_memory(size: int, flips: int, levels: int = 1) -> float:
@@ -59,7 +60,9 @@ class ExactSolver:
             self.hamiltonian, self._like_pairs, Sector(self.hamiltonian.grid, flips, momentum)
         )
 
-    def levels(self, flips: int, momentum: int, count: int = 1, own_spin: bool = False) -> Levels:
+    def levels(
+        self, flips: int, momentum: int, count: int = 1, own_spin: bool = False, tolerance: float = TOLERANCE
+    ) -> Levels:
         """With `own_spin`, only states that S- annihilates."""
         grid, scale = self.hamiltonian.grid, self.hamiltonian.scale
         if flips == 0:
@@ -69,7 +72,7 @@ class ExactSolver:
         operator = self.operator(flips, momentum)
         label = "exact, {} flips, momentum {},{}".format(flips, *grid.label(momentum))
         if not own_spin:
-            return lowest_levels(operator, count, scale, label)
+            return lowest_levels(operator, count, scale, label, tolerance)
         lowering = operator.sector.lowering
         count = min(count, lowering.shape[1] - lowering.shape[0])
         if count < 1:
@@ -77,14 +80,20 @@ class ExactSolver:
         # S+ S- is at least N - 2n on every other multiplet, so this lifts them by about the scale.
         operator.penalty = scale / (grid.size - 2 * flips)
         while True:
-            levels = lowest_levels(operator, count, scale, label)
-            if np.linalg.norm(lowering @ levels.vectors.T, axis=0).max() < 1e-3 or not levels.converged:
+            levels = lowest_levels(operator, count, scale, label, tolerance)
+            if np.linalg.norm(lowering @ levels.vectors.T, axis=0).max() < 0.1 or not levels.converged:
                 return levels
             operator.penalty *= 4
 
     def lowest(self, flips: int, count: int = 1, own_spin: bool = False) -> tuple[int, Levels]:
         """The momentum with the lowest level, and `count` levels there."""
         momenta = np.unique(self.hamiltonian.representatives).tolist()
+        if len(momenta) > 2 and flips > 0:
+            # A rough level lies within its residual of the true one, which rules out most momenta cheaply.
+            rough = [self.levels(flips, momentum, 1, own_spin, _SCREENING_TOLERANCE) for momentum in momenta]
+            ceiling = min(levels.energies[0] for levels in rough) + _DEGENERACY * self.hamiltonian.scale
+            floors = [levels.energies[0] - 10 * levels.residuals[0] for levels in rough]
+            momenta = [momentum for momentum, floor in zip(momenta, floors, strict=True) if floor <= ceiling]
         best, converged = None, True
         for momentum in momenta:
             levels = self.levels(flips, momentum, count if len(momenta) == 1 else 1, own_spin)

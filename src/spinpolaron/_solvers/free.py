@@ -25,6 +25,7 @@ _SEEDS_PURSUED = 3
 
 def _improve(hamiltonian: Hamiltonian, start: Geminal, momentum: int | None, steps: int) -> Variational:
     """Descend in coordinates in which distance is the angle between states, as seen from `start`."""
+    start = Geminal(start.f, start.g, start.flips)
     orbitals, (f, g), size = start._orbitals, start._normalised, hamiltonian.grid.size
     stretch = np.minimum(np.sqrt(1 + orbitals.s**2), _LARGEST_STRETCH)
     left, right = orbitals.up * stretch, (orbitals.down * stretch).conj().T

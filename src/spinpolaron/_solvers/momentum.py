@@ -12,7 +12,7 @@ from spinpolaron._solvers.free import dissolved, optimise_free
 from spinpolaron._solvers.parametric import Shape, Variational
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.projection import sectors
+from spinpolaron._states.projection import THIN_SHARE, sectors
 from spinpolaron._states.sector import Sector
 
 # A polaron at xi has no weight at one momentum, which moves with xi. Three centres cover the zone.
@@ -38,7 +38,8 @@ class Projections:
 
     def __init__(self, hamiltonian: Hamiltonian, candidates: Sequence[Variational]) -> None:
         self._hamiltonian, self._candidates = hamiltonian, candidates
-        self._table = np.array([sectors(hamiltonian, candidate.state).energies for candidate in candidates])
+        self._sectors = [sectors(hamiltonian, candidate.state) for candidate in candidates]
+        self._table = np.array([found.energies for found in self._sectors])
         self.energies = self._table.min(axis=0)
 
     def at(self, momentum: int | None) -> Variational:
@@ -50,7 +51,14 @@ class Projections:
                 "vanishes at its "
                 "centre. Give another center, or none.".format(*self._hamiltonian.grid.label(momentum))
             )
-        candidate = self._candidates[int(np.argmin(self._table[:, momentum]))]
+        best = int(np.argmin(self._table[:, momentum]))
+        candidate = self._candidates[best]
+        if self._sectors[best].weights[momentum] * len(self.energies) < THIN_SHARE:
+            thin = (
+                "The state has little weight at this momentum, since the Bloch function there nearly "
+                "vanishes at its centre, so delta_e may be far too high. Give another center, or none."
+            )
+            candidate = replace(candidate, warnings=(*candidate.warnings, thin))
         return replace(candidate, energy=float(self.energies[momentum]), momentum=momentum)
 
     def optimised(self, momentum: int | None) -> Variational:

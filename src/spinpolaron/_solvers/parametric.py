@@ -11,13 +11,15 @@ from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy, energy_and_gradient
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._typing import Array
+from spinpolaron.bands._landau_sample import LandauSample
 from spinpolaron.bands._orbital_sample import OrbitalSample
 
 CENTER = slice(1, 3)
 # The symmetric points of the triangular and the square cell. The nudge lets the search leave a saddle.
 _CENTERS = np.array([(1 / 3, 1 / 3), (0, 0), (2 / 3, 2 / 3), (1 / 2, 1 / 2), (1 / 2, 0), (0, 1 / 2)])
 _NUDGE = np.array([0.013, 0.007])
-_CENTERS_PURSUED = 2
+_CENTERS_PURSUED = 3
+_MOST_SITES = 12
 # At L q_min = 3.5 the cut-off is 1 on the whole grid, so the energy no longer depends on L.
 _LARGEST_SIZE_TIMES_STEP = 3.5
 _STRONGEST_DRESSING = 16.0
@@ -61,8 +63,13 @@ def trial_centers(form: ClosedForm) -> Array:
     lattice = form.grid.lattice
     centers = _CENTERS @ (lattice.short_basis if abs(lattice.short_basis).max() > 1 else np.eye(2))
     if isinstance(form.sample, OrbitalSample):
-        orbitals = np.unique(np.round(lattice.coordinates(form.sample.positions), 3) % 1, axis=0)
-        centers = np.concatenate([centers, orbitals[:12]])
+        # A lattice polaron tends to sit on an orbital, or on the bond to a neighbour.
+        sites = lattice.coordinates(
+            form.sample.positions[np.argsort(-(np.abs(form.sample.vectors) ** 2).sum(axis=0))]
+        )
+        bonds = sites[0] + lattice.shortest_image(sites[1:] - sites[0]) / 2
+        centers = np.concatenate([centers, sites[:_MOST_SITES], bonds[: _MOST_SITES // 2]])
+        centers = centers[np.sort(np.unique(np.round(centers % 1, 3) % 1, axis=0, return_index=True)[1])]
     return centers + _NUDGE
 
 
@@ -131,7 +138,12 @@ class _Search:
         energies = np.array([self.energy(candidate) for candidate in candidates])
         order = np.argsort(energies)
         distinct = np.diff(energies[order], prepend=-np.inf) > 0.02 * np.ptp(energies)
-        return list(candidates[order[distinct][:_CENTERS_PURSUED]])
+        # An ideal band has no structure below l_B, so that its other starts all slide to the lowest.
+        return list(
+            candidates[
+                order[distinct][: 1 if isinstance(self.form.sample, LandauSample) else _CENTERS_PURSUED]
+            ]
+        )
 
     def result(self, found: Descent) -> Variational:
         point = found.point

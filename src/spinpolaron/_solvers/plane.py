@@ -15,7 +15,8 @@ _SEARCH_WIDTH = 1.6
 _WIDENINGS = 4
 _TAIL_REACH = 2.2
 _BASIS_RATIO = 1.15
-_QUADRATURE_TOLERANCE = 1e-7
+_PROBE = 1e-4
+_QUADRATURE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,21 +76,27 @@ def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptim
     origin = PlaneState(
         orbitals, vortex_amplitudes(orbitals.nodes, np.array([start.size]))[:, 0], flips
     ).balanced
-    # Orthonormal in a metric close to the Hessian: the angle between states, with stiffer small radii.
-    stiffness = 1 / np.sqrt(1 + orbitals.nodes / (1 + origin[0] ** 2)) + 0.02
-    metric = np.sqrt(orbitals.counts * stiffness) / (1 + origin**2)
+    # Orthonormal in the angle between states, and without the combinations that are lost in rounding.
+    metric = np.sqrt(orbitals.counts)[:, None] / (1 + origin[:, None] ** 2)
     family = vortex_amplitudes(orbitals.nodes, sizes)
-    family /= np.linalg.norm(metric[:, None] * family, axis=0)
-    _, strengths, mixing = np.linalg.svd(metric[:, None] * family, full_matrices=False)
+    family /= np.linalg.norm(metric * family, axis=0)
+    _, strengths, mixing = np.linalg.svd(metric * family, full_matrices=False)
     kept = strengths > 1e-5 * strengths[0]
     basis = family @ mixing[kept].T / strengths[kept]
+    scale, label = hamiltonian.fock_energy, f"free on the plane, {flips} flips"
 
     def objective(point: Array) -> tuple[float, Array]:
         value, gradient = PlaneState(orbitals, origin + basis @ point, flips).energy_and_gradient(hamiltonian)
         return value, gradient @ basis
 
-    scale, label = hamiltonian.fock_energy / flips, f"free on the plane, {flips} flips"
-    found = descend(objective, np.zeros(kept.sum()), scale=scale, steps=600, label=label)
+    # The core is stiffer than the tail by a factor n^2 or so. Rescaling by the curvature evens that out.
+    slope = objective(np.zeros(kept.sum()))[1]
+    hessian = np.array([objective(step)[1] - slope for step in _PROBE * np.eye(kept.sum())]) / (
+        _PROBE * scale
+    )
+    curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    basis = basis @ axes / np.sqrt(np.abs(curvatures) + 1e-3 / flips**2)
+    found = descend(objective, np.zeros(kept.sum()), scale=scale, steps=300, label=label)
     state = PlaneState(orbitals, origin + basis @ found.point, flips)
     resolved = state.quadrature_error(hamiltonian) < _QUADRATURE_TOLERANCE
     return PlaneOptimum(

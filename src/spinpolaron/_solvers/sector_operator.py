@@ -7,16 +7,18 @@ momentum, and puts it back. Taking out is a sparse matrix, and putting back is i
 from math import comb
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.kernel import Kernel
 from spinpolaron._resources import COMPLEX_BYTES
 from spinpolaron._states.sector import Combinations, Sector, combinations, grouped
+from spinpolaron._threads import threaded_map
 from spinpolaron._typing import Array
 
-_BYTES_PER_REMOVED_PAIR = 70
+_BYTES_PER_REMOVED_PAIR = 80
+_STATES_WORTH_THREADS = 20_000
 
 
 def operator_memory(size: int, flips: int) -> int:
@@ -48,17 +50,13 @@ class LikePairs:
             )
 
 
-def _sparse_product(matrix: csr_array, vector: Array) -> Array:
-    """A real matrix on a complex vector, without a complex copy of the matrix."""
-    return np.ascontiguousarray(matrix @ vector.view(float).reshape(-1, 2)).view(complex).ravel()
-
-
-def _removal(states: Array, signs: Array, size: int) -> csr_array:
+def _removal(states: Array, signs: Array, size: int) -> csc_array:
+    """By columns, which all hold equally many entries: that makes it and its transpose quick to apply."""
     present = signs.ravel() != 0
     index_type = np.int32 if signs.size < 2**31 else np.int64
     starts = np.concatenate([[0], np.cumsum(present)]).astype(index_type)
-    entries = (signs.ravel()[present].astype(float), states.ravel()[present].astype(index_type), starts)
-    return csr_array(entries, shape=(signs.size, size))
+    entries = (signs.ravel()[present].astype(np.int8), states.ravel()[present].astype(index_type), starts)
+    return csr_array(entries, shape=(signs.size, size)).tocsc().astype(complex)
 
 
 class SectorOperator(LinearOperator):
@@ -72,8 +70,7 @@ class SectorOperator(LinearOperator):
         self._kernel, self._like_pairs = hamiltonian.kernel, like_pairs
         self._diagonal = sector.total(hamiltonian.electron, hamiltonian.hole)
         self._unlike, self._slab_sizes = self._unlike_removal()
-        self._holes = self._like_removal(holes=True)
-        self._electrons = self._like_removal(holes=False) if sector.flips > 1 else None
+        self._like = [self._like_removal(holes) for holes in (True, False)[: sector.flips]]
 
     def _remainders(self, electrons: Combinations, holes: Combinations) -> tuple[Array, Array, Array]:
         """What a removed pair can leave, by the pair's share of the momentum: ranks and a mask, [share, j]."""
@@ -84,7 +81,7 @@ class SectorOperator(LinearOperator):
         table = grouped(shares.ravel(), grid.size)[0]
         return *np.divmod(np.maximum(table, 0), len(holes)), table >= 0
 
-    def _unlike_removal(self) -> tuple[csr_array, list[int]]:
+    def _unlike_removal(self) -> tuple[csc_array, list[int]]:
         """Electron-hole pairs, laid out as the kernel's diagonals: a slab's own, then those of its mirror."""
         sector, grid = self.sector, self.sector.grid
         electrons, holes = combinations(grid, sector.flips - 1), combinations(grid, sector.flips)
@@ -106,7 +103,7 @@ class SectorOperator(LinearOperator):
         states, signs = np.concatenate(slabs, axis=1)
         return _removal(states, signs, len(sector)), [slab.shape[1] for slab in slabs]
 
-    def _like_removal(self, holes: bool) -> csr_array:
+    def _like_removal(self, holes: bool) -> csc_array:
         """Pairs of holes or of electrons, [total momentum, pair, remainder]."""
         sector, grid, table = self.sector, self.sector.grid, self._like_pairs.table
         count = sector.flips + holes - 2
@@ -125,7 +122,7 @@ class SectorOperator(LinearOperator):
         return _removal(states, signs, len(sector))
 
     def _attraction(self, vector: Array) -> Array:
-        pairs = _sparse_product(self._unlike, vector)
+        pairs = self._unlike @ vector
         for slab, flat in zip(
             self._kernel.slabs, np.split(pairs, np.cumsum(self._slab_sizes[:-1])), strict=True
         ):
@@ -135,23 +132,23 @@ class SectorOperator(LinearOperator):
             np.conjugate(mirrored, out=mirrored)
             diagonals[:] = self._kernel.exchange(slab, diagonals)
             np.conjugate(mirrored, out=mirrored)
-        return _sparse_product(self._unlike.T, pairs)
+        return self._unlike.T @ pairs
 
-    def _repulsion(self, removal: csr_array, blocks: Array, vector: Array) -> Array:
-        pairs = _sparse_product(removal, vector).reshape(*blocks.shape[:2], -1)
-        return _sparse_product(removal.T, (blocks @ pairs).ravel())
+    def _repulsion(self, vector: Array) -> Array:
+        # Holes see the conjugate form factors, and the blocks are Hermitian.
+        blocks, result = self._like_pairs.blocks, self._diagonal * vector
+        for removal, scattering in zip(self._like, (blocks.mT, blocks), strict=False):
+            result += removal.T @ (scattering @ (removal @ vector).reshape(*blocks.shape[:2], -1)).ravel()
+        if self.penalty:
+            result += self.penalty * (self.sector.lowering.T @ (self.sector.lowering @ vector))
+        return result
 
     def _matvec(self, vector: Array) -> Array:
-        vector = np.ascontiguousarray(vector, dtype=complex).ravel()
-        result = self._diagonal * vector - self._attraction(vector)
-        # Holes see the conjugate form factors, and the blocks are Hermitian.
-        result += self._repulsion(self._holes, self._like_pairs.blocks.mT, vector)
-        if self._electrons is not None:
-            result += self._repulsion(self._electrons, self._like_pairs.blocks, vector)
-        if self.penalty:
-            lowering = self.sector.lowering
-            result += self.penalty * _sparse_product(lowering.T, _sparse_product(lowering, vector))
-        return result
+        vector, terms = np.asarray(vector, dtype=complex).ravel(), (self._repulsion, self._attraction)
+        repulsion, attraction = threaded_map(
+            lambda term: term(vector), terms, len(vector) > _STATES_WORTH_THREADS
+        )
+        return repulsion - attraction
 
     def _adjoint(self) -> "SectorOperator":
         return self

@@ -10,7 +10,7 @@ import numpy as np
 
 from spinpolaron._errors import InputError
 from spinpolaron._lattice import as_complex
-from spinpolaron._states.geminal import Geminal
+from spinpolaron._states.geminal import Geminal, SmoothGeminal
 from spinpolaron._typing import Array
 from spinpolaron._weierstrass import Weierstrass
 from spinpolaron.bands._landau_sample import LandauSample, lowest_level_functions
@@ -37,7 +37,7 @@ class ClosedForm(ABC):
         f, g, undressed_pullback = self._undressed(np.exp(parameters[0]), parameters[1:3] @ vectors)
         holes, electrons = (np.exp(-eta * beta / 2) for eta in parameters[3:])
         dressing = np.outer(electrons, holes)
-        state = Geminal(f * dressing, g * holes, flips)
+        state = SmoothGeminal(f * dressing, g * holes, flips)
 
         def pullback(f_gradient: Array, g_gradient: Array) -> Array:
             shape = undressed_pullback(f_gradient * dressing, g_gradient * holes)

@@ -1,4 +1,4 @@
-"""Projection on n flips, as an average over the unit circle.
+"""Projection on n flips, as an average over a circle.
 
 The geminal power is the n-flip part of a Slater determinant. With x_i the squared pair amplitudes, Wick's
 theorem holds at each point z, and the points are averaged with the weight z^-n prod(1 + z x_i).
@@ -14,6 +14,9 @@ from spinpolaron._typing import Array
 
 # A mean just under n works as well as n itself, and can be met when there are only n pair orbitals.
 _SLACK = 0.1
+_POLE_DISTANCE = 0.55
+# By how much the smaller circle may amplify rounding errors.
+_LARGEST_GROWTH = 100.0
 
 
 def balancing_scale(x: Array, flips: int, counts: Array | float = 1.0) -> float:
@@ -45,11 +48,17 @@ class Contour:
     def around(
         cls, x: Array, flips: int, points: int | None = None, counts: Array | float = 1.0
     ) -> "Contour":
-        points = points or contour_points(flips)
+        """The unit circle, or a smaller one inside every pole -1/x_i where that costs few digits.
+
+        With no pole enclosed the moments have rank n at most, which halves the work for a few flips.
+        """
+        points, radius = points or contour_points(flips), _POLE_DISTANCE / max(x.max(), _POLE_DISTANCE)
+        growth = np.sum(counts * (np.log1p(radius * x) - np.log1p(x))) - flips * np.log(radius)
+        radius = radius if growth < np.log(_LARGEST_GROWTH) else 1.0
         angles = 2 * np.pi * np.arange((points + 1) // 2) / points
-        z = np.exp(1j * angles)
+        z = radius * np.exp(1j * angles)
         factors = 1 + z[:, None] * x
-        logs = (counts * np.log(factors)).sum(axis=1) - 1j * flips * angles
+        logs = (counts * np.log(factors)).sum(axis=1) - flips * np.log(z)
         weights = np.exp(logs - logs[0].real) * np.where(angles > 0, 2, 1)
         total = weights.sum().real
         return cls(z, weights / total, 1 / factors, float(logs[0].real + np.log(total / points)))

@@ -11,6 +11,10 @@ from spinpolaron._states.contour import Contour, balancing_scale, contour_points
 from spinpolaron._typing import Array
 
 _SMALLEST_SINGULAR_VALUE = 1e-13
+_SMALLEST_TRUNCATED = 700
+_BLOCK = 96
+# The norm of what is dropped from the balanced f. The energy moves by about its square.
+_TRUNCATION_ERROR = 1e-6
 
 
 class VanishingStateError(InputError):
@@ -112,6 +116,40 @@ class Geminal:
     def _rephased(self, phases: Array) -> "Geminal":
         """Each hole at k multiplied by phases[k], and each electron by its conjugate."""
         return Geminal(phases.conj()[:, None] * self.f * phases, self.g * phases, self.flips)
+
+
+class SmoothGeminal(Geminal):
+    """A geminal whose pair amplitudes fall quickly, as a closed form's do on a large grid.
+
+    Only the leading pair orbitals are found, to a checked error. The gradient then lies within their span,
+    which is enough for a few parameters, but not for changing f freely.
+    """
+
+    @cached_property
+    def _orbitals(self) -> PairOrbitals:
+        size = len(self.g)
+        if size < _SMALLEST_TRUNCATED or self.flips > size // 100:
+            return super()._orbitals
+        rest, random = self._pairing, np.random.default_rng(0)
+        columns, rows, error = np.zeros((size, 0)), np.zeros((0, size)), float(np.linalg.norm(rest))
+        while len(rows) < size // 2:
+            block = rest @ random.normal(size=(size, 2 * _BLOCK)).view(complex)
+            for _ in range(2):
+                block = np.linalg.qr(block - columns @ (columns.conj().T @ block))[0]
+            columns, rows = np.hstack([columns, block]), np.vstack([rows, block.conj().T @ rest])
+            rest -= block @ rows[-_BLOCK:]
+            before, error = error, float(np.linalg.norm(rest))
+            if len(rows) == _BLOCK:
+                scale = np.sqrt(balancing_scale(np.linalg.svd(rows, compute_uv=False) ** 2, self.flips))
+            if scale * error < _TRUNCATION_ERROR:
+                up, s, down = np.linalg.svd(rows, full_matrices=False)
+                return self._balanced(columns @ up, s, down.conj().T)
+            if (
+                scale * error * (error / before) ** ((size // 2 - len(rows)) / _BLOCK)
+                > 1e3 * _TRUNCATION_ERROR
+            ):
+                break
+        return super()._orbitals
 
 
 def geminal_overlap(bra: Geminal, ket: Geminal) -> complex:

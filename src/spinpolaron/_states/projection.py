@@ -25,6 +25,9 @@ from spinpolaron._typing import Array
 SMALLEST_SHARE = 1e-4
 """A sector with less than this share of an even weight 1/N is too empty for its energy to be trusted."""
 
+THIN_SHARE = 0.25
+"""Under this share, a sector holds mostly a state's imperfections, and not the polaron itself."""
+
 _ALIASING = 1e-12
 _AMPLIFIED_ROUNDING = 3e3
 _LARGEST_RESOLVENT = 1e4

@@ -106,6 +106,6 @@ class Sector:
             return csr_array((0, len(self)))
         return (
             Sector(self.grid, self.flips - 1, self.momentum)
-            .flip_operator(0, np.ones(self.grid.size))
+            .flip_operator(0, np.ones(self.grid.size, complex))
             .T.tocsr()
         )

@@ -1,5 +1,6 @@
 """A result as plain values, and its state as plain arrays: what is sent between processes and stored."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -65,3 +66,26 @@ def polaron_from(record: Record, arrays: Arrays | None, magnet: Ferromagnet) -> 
                 phases
             )
     return Polaron(**values, options=record["inputs"]["options"], magnet=magnet, state=state)
+
+
+def magnet_of(described: Mapping[str, Any], given: Ferromagnet | None = None) -> Ferromagnet:
+    """The magnet that a record describes, built again unless it is given."""
+    try:
+        magnet = given or Ferromagnet(**described)
+    except InputError as error:
+        raise InputError(
+            f"The saved system cannot be built again. {error} A band or an interaction that was made in "
+            "Python must be passed in, as load_polarons(path, magnet)."
+        ) from None
+    ours = magnet.describe()
+    for key, saved in described.items():
+        if isinstance(saved, dict):
+            # Keys that a later version added are not in the record, and a file may have moved.
+            same = all(ours[key].get(name) == value for name, value in saved.items() if name != "path")
+        else:
+            same = ours[key] == saved
+        if not same:
+            raise InputError(
+                f"The {key} differs from the one that was saved (has its file changed?): {saved}"
+            )
+    return magnet

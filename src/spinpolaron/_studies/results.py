@@ -1,7 +1,7 @@
 """Saving and loading results as NetCDF. docs/files.md describes the format."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from spinpolaron._files import replacing, require_output
 from spinpolaron._polaron import Polaron
 from spinpolaron._resources import require_memory
 from spinpolaron._studies.dataset import FORMAT_NAME, FORMAT_VERSION, dataset_of, write_csv
-from spinpolaron._studies.records import Arrays, Record, polaron_from, record_of, state_arrays
+from spinpolaron._studies.records import Arrays, Record, magnet_of, polaron_from, record_of, state_arrays
 
 _STATES = "states"
 
@@ -117,29 +117,6 @@ def read_state(path: str | PathLike[str], number: int) -> Arrays | None:
             name: v[...] @ np.array([1, 1j]) if v.dimensions[-1] == "part" else v[...]
             for name, v in variables
         }
-
-
-def magnet_of(described: Mapping[str, Any], given: Ferromagnet | None = None) -> Ferromagnet:
-    """The magnet that a record describes, built again unless it is given."""
-    try:
-        magnet = given or Ferromagnet(**described)
-    except InputError as error:
-        raise InputError(
-            f"The saved system cannot be built again. {error} A band or an interaction that was made in "
-            "Python must be passed in, as load_polarons(path, magnet)."
-        ) from None
-    ours = magnet.describe()
-    for key, saved in described.items():
-        if isinstance(saved, dict):
-            # Keys that a later version added are not in the record, and a file may have moved.
-            same = all(ours[key].get(name) == value for name, value in saved.items() if name != "path")
-        else:
-            same = ours[key] == saved
-        if not same:
-            raise InputError(
-                f"The {key} differs from the one that was saved (has its file changed?): {saved}"
-            )
-    return magnet
 
 
 def load_polarons(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Polaron]:

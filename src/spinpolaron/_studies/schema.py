@@ -86,7 +86,7 @@ def validated(schema: type[Schema], content: Mapping[str, Any], prefix: str = ""
         error = min(errors.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = str(error["loc"][0])
     if error["type"] == "extra_forbidden":
-        raise unknown(f"key in {prefix.rstrip('.') or 'the study'}:", key, schema.model_fields)
+        raise unknown(f"{prefix.rstrip('.') or 'study'} key", key, schema.model_fields)
     if error["type"] == "missing":
         raise InputError(f"The key {prefix}{key} is missing.")
     hint = (

@@ -143,7 +143,7 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     }
     sections |= {"": {"grid": file.grid}, "solver": {"flips": 1} | file.solver}
     for key in file.solver:
-        require_choice("key in solver:", key, ("flips", *SolveOptions.__annotations__))
+        require_choice("solver key", key, ("flips", *SolveOptions.__annotations__))
     swept = {
         parameter_name(section, key): (section, key, values)
         for section, given in sections.items()
@@ -202,7 +202,7 @@ def _groups(lengths: Mapping[str, int], together: list[list[str]]) -> list[list[
     joined = [[parameter_name("", key) for key in group] for group in together]
     names = [name for group in joined for name in group]
     for name in names:
-        require_choice("swept parameter in together:", name, lengths)
+        require_choice("swept parameter (in together)", name, lengths)
     if len(set(names)) < len(names) or any(len({lengths[name] for name in group}) != 1 for group in joined):
         raise InputError(
             "together: the parameters of a group need equally many values, and each may be named once."

@@ -13,8 +13,7 @@ from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._options import Options
 from spinpolaron._resources import MEMORY_VARIABLE
 from spinpolaron._solve import Solver
-from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
-from spinpolaron._studies.results import magnet_of
+from spinpolaron._studies.records import Arrays, Record, magnet_of, record_of, state_arrays
 from spinpolaron._verdict import magnet_doubts
 
 STAGES = (

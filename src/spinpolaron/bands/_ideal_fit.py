@@ -16,9 +16,8 @@ from spinpolaron.bands._landau import MagneticBand
 Ideal = TypeVar("Ideal", bound=MagneticBand)
 
 # Harmonic G of the weight reaches the curvature damped by exp(-B G^2 / 4). Past this exponent it is unseen.
-_DAMPING_REACH = 8.0
-# Among bands that fit equally well, prefer the one with the weakest modulation.
-_RIDGE = 1e-5
+_DAMPING_REACH = 13.0
+_WEAKEST_RIDGE = 1e-7
 
 
 def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Lattice, physical: bool) -> Ideal:
@@ -43,12 +42,19 @@ def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Latti
     def band(parameters: Array) -> Ideal:
         return model(**fixed, harmonics=dict(zip(waves, parameters.view(complex).tolist(), strict=True)))
 
-    def misfit(parameters: Array) -> Array:
+    def misfit(parameters: Array, ridge: float) -> Array:
         difference = (band(parameters).berry_curvature(momenta) - curvature.ravel()) / b
-        return np.concatenate([difference / np.sqrt(curvature.size), _RIDGE * parameters])
+        return np.concatenate([difference / np.sqrt(curvature.size), ridge * parameters])
 
-    fit = least_squares(misfit, np.zeros(2 * len(waves)), bounds=(-6, 6))
-    if (error := float(np.linalg.norm(fit.fun[: curvature.size]))) > 0.01:
+    # Among bands that fit about equally well, prefer the weakest modulation. The penalty on it is lowered
+    # until it meets the misfit, so that noise is not explained by large harmonics that hardly show.
+    parameters, ridge = np.zeros(2 * len(waves)), 1e-2
+    while True:
+        fit = least_squares(misfit, parameters, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-4)
+        parameters, error = fit.x, float(np.linalg.norm(fit.fun[: curvature.size]))
+        if (ridge := ridge / 10) < max(error, _WEAKEST_RIDGE):
+            break
+    if error > 0.01:
         message = f"No ideal band has this curvature: the closest misses it by {error:.1%} of its mean (rms)."
         warnings.warn(message, ResultWarning, stacklevel=3)
-    return band(fit.x)
+    return band(parameters)

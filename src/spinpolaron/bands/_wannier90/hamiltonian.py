@@ -75,6 +75,8 @@ class _Cursor:
 
     def count(self, what: str) -> int:
         line = self.take(what)
+        if self.peek() is None:
+            raise self.truncated(f"what follows {what}")
         (value,) = line.integers(line.words[:1])
         if value < 1:
             raise line.error(f"{what} must be positive, not {value}.")

@@ -58,3 +58,14 @@ def test_a_field_in_tesla_sets_the_magnetic_length():
     band = LandauLevel(tesla=4)
     assert np.sqrt(band.lattice.area / (2 * np.pi)) == pytest.approx(25.6556 / 2, rel=1e-5)
     assert band.units.energy == "meV"
+
+
+@pytest.mark.parametrize("band", BANDS[1:])
+def test_a_band_is_rebuilt_from_its_curvature(band):
+    grid = Grid(band.lattice, (12, 12))
+    curvature = band.berry_curvature(grid.momenta).reshape(12, 12)
+    rebuilt = IdealBand.from_curvature(curvature, band.lattice.vectors)
+    assert rebuilt.chern == band.chern
+    np.testing.assert_allclose(
+        rebuilt._sample(grid).form_factors((5, 2)), band._sample(grid).form_factors((5, 2)), atol=2e-4
+    )

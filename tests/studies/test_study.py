@@ -1,0 +1,100 @@
+import json
+
+import pytest
+from helpers import run_json
+from wannier_files import hr_text, rows, write_set
+
+import spinpolaron as sp
+from spinpolaron._studies.study import read_study
+
+STUDY = """# \u00c5 study
+grid = "4x4"
+[band]
+name = "ideal"
+gamma = { start = 0, stop = 0.3, step = 0.1 }
+[interaction]
+name = "dual-gate"
+distance = [2, 5.5]
+[solver]
+method = "vortex"
+flips = "1..2"
+"""
+
+
+def keys(source):
+    return [point.key for point in read_study(source).points]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_study_saved_on_windows(encoding, tmp_path):
+    (tmp_path / "study.toml").write_bytes(STUDY.replace("\n", "\r\n").encode(encoding))
+    axes = read_study(tmp_path / "study.toml").axes
+    assert axes == {"gamma": [0, 0.1, 0.2, 0.3], "distance": [2, 5.5], "flips": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[2, 5.5]", "5,5", "distance = 5,5.*decimal comma"),
+        ("[2, 5.5]", '"5,5"', "distance.*point, not a comma"),
+        ("[2, 5.5]", "[0,5, 1,5]", "interaction.distance repeats.*comma"),
+        ("[2, 5.5]", "[2, -5]", "In interaction: distance must be positive"),
+        ("[2, 5.5]", "[2, nan]", "distance must be a finite"),
+        ("[2, 5.5]", "[]", "interaction.distance is an empty"),
+        ("[2, 5.5]", "2020-01-01", "distance must be a number"),
+        ("distance", "distanse", "Did you mean 'distance'"),
+        ("[solver]", "[solvers]", "Did you mean 'solver'"),
+        ("method", "metod", "Did you mean 'method'"),
+        ("step", "stpe", "band.gamma.*Did you mean 'step'"),
+        ("step = 0.1", "step = -0.1", "band.gamma.*does not lead"),
+        ("step = 0.1", "step = 1e-300", "band.gamma.*points"),
+        ("step = 0.1", "count = 60000", "This study has 2.4e\\+05 points"),
+        ('"1..2"', '"1..999999999"', "solver.flips"),
+        ('"4x4"', '"4 by 4"', "In grid"),
+        ('"4x4"', "[4, 4]", "'15x15'"),
+        ('"vortex"', "\u201cvortex\u201d", "straight quotes"),
+        ('[band]\nname = "ideal"\ngamma = { start = 0, stop = 0.3, step = 0.1 }', "", "band is missing"),
+    ],
+)
+def test_a_bad_study_is_refused_with_its_key(old, new, message, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY.replace(old, new), encoding="utf-8")
+    with pytest.raises(sp.InputError, match=message):
+        read_study(tmp_path / "study.toml")
+
+
+def test_keys_ignore_how_a_point_is_spelt():
+    short = {"band": "ideal:gamma=0.3", "interaction": "coulomb", "grid": 4}
+    long = {"band": {"name": "ideal", "gamma": {"start": 0.1, "stop": 0.3, "step": 0.1}}, "grid": ["4x4"]}
+    long |= {"interaction": {"name": "coulomb", "epsilon": 1}, "solver": {"flips": 1, "method": "free"}}
+    assert keys(short) == keys(long)[2:]
+    assert len(set(keys(long))) == 3
+
+
+def test_a_band_file_counts_by_its_contents(tmp_path):
+    found = []
+    for name, factor in (("here", 1), ("moved", 1), ("edited", 2)):
+        (folder := tmp_path / name).mkdir()
+        write_set(folder, hr=hr_text([(*row[:5], factor * row[5]) for row in rows()]))
+        (folder / "study.toml").write_text('band = "model_hr.dat"\ninteraction = "hubbard:u=300"\n')
+        found.append(keys(folder / "study.toml"))
+    assert found[0] == found[1] != found[2]
+
+
+def test_parameters_may_vary_together():
+    solver = {"method": "vortex", "flips": [1, 2], "size": [3, 4], "center": [0.1, 0.2]}
+    study = read_study(
+        {"band": "landau", "interaction": "coulomb", "solver": solver, "together": [["flips", "size"]]}
+    )
+    assert [(p.inputs["flips"], p.options.size, p.options.center) for p in study.points] == [
+        (1, 3, (0.1, 0.2)),
+        (2, 4, (0.1, 0.2)),
+    ]
+
+
+def test_a_dry_run_counts_points_and_memory_and_writes_nothing(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY.replace('"4x4"', "[6, 24]"), encoding="utf-8")
+    plan = run_json("sweep", tmp_path / "study.toml", "--dry-run")
+    memory = {point["grid"]: point["memory"] for point in plan["points"]}
+    assert plan["count"] == len({json.dumps(point) for point in plan["points"]}) == 32
+    assert memory["24x24"] > 100 * memory["6x6"]
+    assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
