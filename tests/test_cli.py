@@ -92,7 +92,8 @@ def test_bad_input_is_refused_by_name(arguments, message):
 
 
 def test_a_range_of_flips_with_a_field_gives_the_ground_state_and_the_gap():
-    line = "solve --band landau:tesla=6 --interaction coulomb:epsilon=13 --grid plane --flips 1..4 --zeeman 12T --g-factor 0.44"
+    line = "solve --band landau:tesla=6 --interaction coulomb:epsilon=13 --grid plane --flips 1..4"
+    line += " --zeeman 12T --g-factor 0.44"
     ladder = json.loads(invoke(line, "--json").stdout)["zeeman"]
     assert ladder["energy"] == pytest.approx(12 * 0.44 * 0.05788382)
     assert ladder["hole"]["flips"] == ladder["electron"]["flips"] == 2

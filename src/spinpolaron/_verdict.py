@@ -11,8 +11,6 @@ from spinpolaron._typing import Array
 
 # Energies within this share of the exchange splitting count as zero.
 _RESOLUTION = 1e-7
-# Against the plane, a Landau polaron is off by about 1% when its radius is this share of the torus.
-_LARGEST_RADIUS = 0.2
 
 
 def resolution(magnet: Ferromagnet) -> float:
@@ -49,14 +47,16 @@ def magnet_doubts(magnet: Ferromagnet) -> list[str]:
 
 
 def _is_squeezed(polaron: Polaron) -> bool:
+    """Both limits are where a Landau polaron departs from that of the plane by about 1%."""
     magnet = polaron.magnet
     if magnet._shape is None or polaron.flips == 0:
         return False
     if polaron.radius is not None:
-        return polaron.radius > _LARGEST_RADIUS * magnet._grid.torus.spacing
+        share = min(0.115 + 0.012 * np.log2(polaron.flips), 0.16)
+        return bool(polaron.radius > share * magnet._grid.torus.spacing)
     # A flip bound by less than the softest magnon costs has a tail that reaches around the torus.
     binding = (polaron.flips * polaron.zeeman - polaron.delta_e) / polaron.flips
-    return bool(resolution(magnet) < binding < _lowest_magnons(magnet)[1:].min())
+    return bool(resolution(magnet) < binding < 1.4 * _lowest_magnons(magnet)[1:].min())
 
 
 def doubts(polaron: Polaron) -> list[str]:

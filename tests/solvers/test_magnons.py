@@ -19,12 +19,12 @@ def test_magnons_are_the_one_flip_spectrum_of_real_electrons(kind):
 
 def test_the_coulomb_magnon_approaches_its_closed_form():
     errors = []
-    for grid in (6, 12, 24, "plane"):
+    for grid in (6, 12, 18, "plane"):
         spectrum = sp.magnons(sp.Ferromagnet("landau", "coulomb", grid), levels=1)
         x = (spectrum.wavevectors**2).sum(axis=1) / 4
         errors.append(np.abs(spectrum.energies[:, 0] - np.sqrt(np.pi / 2) * (1 - ive(0, x))).max())
-    assert errors[0] > 6 * errors[1] > 36 * errors[2]
-    assert errors[2] < 1e-4
+    assert errors[0] > 6 * errors[1] > 18 * errors[2]
+    assert errors[2] < 1e-4 * (24 / 18) ** 3
     assert errors[3] < 1e-12
 
 

@@ -45,7 +45,7 @@ def test_a_study_saved_on_windows(encoding, tmp_path):
         ("distance", "distanse", "Did you mean 'distance'"),
         ("[solver]", "[solvers]", "Did you mean 'solver'"),
         ("method", "metod", "Did you mean 'method'"),
-        ("step", "stpe", "band.gamma.*Did you mean 'step'"),
+        ("step", "steps", "band.gamma.*Did you mean 'step'"),
         ("step = 0.1", "step = -0.1", "band.gamma.*does not lead"),
         ("step = 0.1", "step = 1e-300", "band.gamma.*points"),
         ("step = 0.1", "count = 60000", "This study has 2.4e\\+05 points"),

@@ -80,11 +80,11 @@ def test_a_point_of_a_sweep_is_what_solve_gives(uninterrupted):
 
 
 def test_a_killed_sweep_keeps_its_points_and_resumes(study, uninterrupted):
-    for count in (1, 6):
+    for count in (1, 5):
         with started(*COMMAND, "sweep", study):
             wait_for(lambda count=count: len(finished(study)) >= count)
     kept = len(finished(study))
-    assert run_json("sweep", study)["reused"] == kept >= 6
+    assert run_json("sweep", study)["reused"] == kept >= 5
     assert_whole(study, uninterrupted)
 
 

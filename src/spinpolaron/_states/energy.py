@@ -122,10 +122,10 @@ def energy(hamiltonian: Hamiltonian, state: Geminal, points: int | None = None) 
 
 def _in_pair_basis(matrices: Array, left: Array, right: Array) -> Array:
     """left^+ M right, written over each M."""
-    adjoint = left.conj().T
+    adjoint, count = left.conj().T, left.shape[1]
     for matrix in matrices:
-        np.matmul(adjoint, matrix @ right, out=matrix)
-    return matrices
+        matrix[:count, :count] = adjoint @ (matrix @ right)
+    return matrices[:, :count, :count]
 
 
 def _unpacked(packed: Array, index: int) -> Array:

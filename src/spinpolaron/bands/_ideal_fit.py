@@ -17,7 +17,7 @@ Ideal = TypeVar("Ideal", bound=MagneticBand)
 
 # Harmonic G of the weight reaches the curvature damped by exp(-B G^2 / 4). Past this exponent it is unseen.
 _DAMPING_REACH = 13.0
-_WEAKEST_RIDGE = 1e-7
+_RIDGES = (1e-2, 1e-4, 1e-6, 1e-8)
 
 
 def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Lattice, physical: bool) -> Ideal:
@@ -46,14 +46,14 @@ def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Latti
         difference = (band(parameters).berry_curvature(momenta) - curvature.ravel()) / b
         return np.concatenate([difference / np.sqrt(curvature.size), ridge * parameters])
 
-    # Among bands that fit about equally well, prefer the weakest modulation. The penalty on it is lowered
-    # until it meets the misfit, so that noise is not explained by large harmonics that hardly show.
-    parameters, ridge = np.zeros(2 * len(waves)), 1e-2
-    while True:
-        fit = least_squares(misfit, parameters, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-4)
-        parameters, error = fit.x, float(np.linalg.norm(fit.fun[: curvature.size]))
-        if (ridge := ridge / 10) < max(error, _WEAKEST_RIDGE):
+    # Among bands that fit about equally well, prefer the weakest modulation. The penalty on it is lowered only
+    # while that improves the fit, so that noise is not explained by large harmonics that hardly show.
+    parameters, error = np.zeros(2 * len(waves)), np.inf
+    for ridge in _RIDGES:
+        fit = least_squares(misfit, parameters, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-2)
+        if (smaller := float(np.linalg.norm(fit.fun[: curvature.size]))) > error / 2:
             break
+        parameters, error = fit.x, smaller
     if error > 0.01:
         message = f"No ideal band has this curvature: the closest misses it by {error:.1%} of its mean (rms)."
         warnings.warn(message, ResultWarning, stacklevel=3)

@@ -11,7 +11,7 @@ from spinpolaron._errors import InputError
 from spinpolaron._resources import COMPLEX_BYTES, require_memory
 from spinpolaron._typing import Array
 from spinpolaron.bands._hoppings import hermitian_hoppings
-from spinpolaron.bands._wannier90.lines import Line, read_lines
+from spinpolaron.bands._wannier90.lines import Line, read_lines, real
 
 _ROUNDING = 1e-4
 _HR_COLUMNS = (0, 5, 10, 15, 20, 25, 37, 49)
@@ -49,12 +49,18 @@ class _Cursor:
         self.lines, ends_with_break = read_lines(path, skip_title=True)
         if not self.lines:
             raise InputError(f"{path} is empty or truncated: it holds no numbers after line 1.")
-        if not ends_with_break and len(self.lines) > 1:
-            last, before = (line.words[-1].lower().partition(".") for line in self.lines[:-3:-1])
-            # In a file with columns of fixed width, a short last line is a number that was cut.
-            widths = {len(line.text) for line in self.lines[-6:-1]}
-            if len(widths) == 1 and len(self.lines[-1].text) < min(widths) and len(last[2]) < len(before[2]):
-                raise self.truncated("its last number is complete")
+        if not ends_with_break and self._last_number_is_cut():
+            raise self.truncated("its last number is complete")
+
+    def _last_number_is_cut(self) -> bool:
+        """It cannot be read, or it is shorter than the column that the rows before it fill."""
+        *before, last = self.lines[-6:]
+        alike = [line for line in before if len(line.words) == len(last.words)]
+        widths = {len(line.text) for line in alike}
+        decimals = [len(line.words[-1].partition(".")[2]) for line in (*alike[-1:], last)]
+        return real(last.words[-1]) is None or (
+            len(widths) == 1 and len(last.text) < min(widths) and decimals[1] < decimals[0]
+        )
 
     def peek(self, ahead: int = 0) -> Line | None:
         return self.lines[self.place + ahead] if self.place + ahead < len(self.lines) else None
