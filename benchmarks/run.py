@@ -196,12 +196,29 @@ def sweep():
     report("A sweep of 40 points, two workers against one", f"{one / two:.2f}x faster ({two:.0f} s)", "1.8x")
 
 
+def reading():
+    """A Wannier90 file of ten orbitals, and one with nine times the rows."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for reach in (7, 22):
+            cells = [(i, j) for i in range(-reach, reach + 1) for j in range(-reach, reach + 1)]
+            rows = (f"{i} {j} 0 {m + 1} {n + 1} 0.01 0.0\n" for i, j in cells for m, n in np.ndindex(10, 10))
+            path = Path(folder) / f"model{reach}_hr.dat"
+            path.write_text(f"title\n10\n{len(cells)}\n{'1 ' * len(cells)}\n{''.join(rows)}")
+            seconds += list(best_of(2, lambda path=path: sp.bands.Wannier90(path=path)))
+    report(
+        "Reading 202,500 Wannier90 rows, against 22,500",
+        f"{seconds[1] / seconds[0]:.1f}x ({seconds[1]:.1f} s)",
+        "about 9x",
+    )
+
+
 def start():
     (seconds,) = best_of(5, lambda: subprocess.check_output([sys.executable, "-m", "spinpolaron", "--help"]))
     report("spinpolaron --help", f"{seconds:.2f} s", "under 0.5 s")
 
 
-GROUPS = {group.__name__: group for group in (energies, scaling, reach, tbg, quspin, sweep, start)}
+GROUPS = {group.__name__: group for group in (energies, scaling, reach, tbg, quspin, sweep, reading, start)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -137,6 +137,15 @@ def test_commands_print_a_table_and_draw(line, word, tmp_path):
     assert "inputs" in json.loads(invoke(line, "--json").stdout)
 
 
+def test_the_closest_ideal_band_comes_as_text_for_band():
+    answer = json.loads(invoke("bands --band ideal:gamma=0.3 --grid 9 --closest-ideal --json").stdout)
+    fitted, original = (
+        sp.bands.band_from_spec(text) for text in (answer["closest_ideal"], "ideal:gamma=0.3")
+    )
+    assert fitted.berry_curvature([0.3, 0.2]) == pytest.approx(original.berry_curvature([0.3, 0.2]), rel=1e-5)
+    assert not answer["warnings"]
+
+
 def test_help_has_examples_and_loads_no_numerical_library():
     for command in ("solve", "bands", "magnons", "dispersion", "plot", "reproduce"):
         assert f"spinpolaron {command} " in invoke(f"{command} --help").stdout.partition("Example")[2]

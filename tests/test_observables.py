@@ -60,6 +60,15 @@ def test_dispersions_are_what_solve_gives_at_each_momentum():
     assert vortex.delta_e.min() == pytest.approx(sp.solve(magnet, method="vortex", momentum="best").delta_e)
 
 
+def test_the_free_dispersion_of_two_flips_lies_between_the_exact_one_and_the_vortex():
+    magnet = sp.Ferromagnet("ideal:gamma=0.2", "coulomb", 3, background="flat-hole")
+    exact, free, vortex = (
+        sp.dispersion(magnet, 2, method=method).delta_e for method in ("exact", "free", "vortex")
+    )
+    assert (exact - 1e-9 < free).all()
+    assert (free < vortex).all()
+
+
 def test_the_mass_of_a_bare_carrier_and_of_a_landau_polaron():
     magnet = sp.Ferromagnet("landau:tesla=5", "coulomb:epsilon=10", 18, dispersion="cosine:hopping=0.01")
     bare = sp.dispersion(magnet, 0, carrier="electron")

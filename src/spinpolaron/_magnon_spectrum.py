@@ -109,11 +109,11 @@ def _on_a_torus(
     return {
         "momenta": tuple(map(tuple, steps.tolist())),
         "wavevectors": steps @ grid.torus.reciprocal.vectors,
-        "energies": np.array([level.energies for level in found]),
+        "energies": np.array([energies for energies, _ in found]),
         "_corners": tuple(corners),
         "stiffness": stiffness,
         "stiffness_error": error,
-        "converged": all(level.converged for level in found),
+        "converged": all(converged for _, converged in found),
     }
 
 

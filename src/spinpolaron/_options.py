@@ -17,7 +17,7 @@ from spinpolaron._errors import (
     require_positive,
 )
 from spinpolaron._ferromagnet import CARRIERS, Ferromagnet
-from spinpolaron._resources import require_memory
+from spinpolaron._resources import COMPLEX_BYTES, require_memory
 from spinpolaron._solvers.exact import exact_memory, require_exact_fits
 from spinpolaron._solvers.parametric import Shape
 from spinpolaron._states.energy import energy_memory
@@ -26,7 +26,8 @@ from spinpolaron.bands._landau import MagneticBand
 METHODS = ("weierstrass", "vortex", "free", "exact")
 MOST_FLIPS_ON_THE_PLANE = 2000
 _MOST_FLIP_VALUES = 5000
-_PLANE_MEMORY = 2e8
+_SMALL_ARRAYS = 1e8
+_OPTIMISER_MATRICES = 45
 
 
 def read_flips(given: int | str | Iterable[int]) -> list[int]:
@@ -132,14 +133,22 @@ class Options:
     def memory(self, magnet: Ferromagnet, flips: int) -> float:
         """Bytes, by estimate, without building anything."""
         if magnet._shape is None:
-            return _PLANE_MEMORY
+            return _SMALL_ARRAYS
         size = magnet._shape[0] * magnet._shape[1]
-        variational = 0.0 if self.method == "exact" else energy_memory(size, flips)
+        variational = 0.0
+        if self.method != "exact":
+            gradient = self.method == "free" or bool(self.momentum) or np.isnan(self.held.vector()).any()
+            history = (
+                COMPLEX_BYTES * size**2 * _OPTIMISER_MATRICES * (self.method == "free" or bool(self.momentum))
+            )
+            variational = energy_memory(size, flips, bool(gradient)) + history
         exact = exact_memory(size, flips, self.levels) if self._is_exact(flips) else 0.0
-        return magnet._memory() + variational + exact
+        return _SMALL_ARRAYS + magnet._memory() + variational + exact
 
     def check(self, magnet: Ferromagnet, flips: int) -> None:
         """Refuse what does not suit this magnet, or cannot fit."""
+        if not isinstance(magnet, Ferromagnet):
+            raise InputError(f"Expected a Ferromagnet(band, interaction, grid), not {type(magnet).__name__}.")
         length = np.sqrt(magnet.band.lattice.area / (2 * np.pi))
         if self.size is not None and not 1e-3 < self.size / length < 1e6:
             raise InputError(

@@ -65,6 +65,8 @@ def doubts(polaron: Polaron) -> list[str]:
         messages.append(f"n = {n} did not converge: delta_e is only an upper bound.")
     if polaron.attached_magnons > 0.5:
         mend = "spin=own finds the polaron itself, and a" if polaron.method == "exact" else "A"
+        if polaron.momentum is None:
+            mend = "momentum=best or a"
         messages.append(
             f"n = {n} is a smaller polaron or a bare carrier with {polaron.attached_magnons:.2g} "
             f"zero-momentum magnons attached, not a state that binds all its flips. {mend} larger grid may "

@@ -44,7 +44,5 @@ def test_the_stiffness_on_a_grid_equals_the_integral():
 )
 def test_haldane_hubbard_magnons_of_arxiv_1908_09255(dispersion, expected):
     hamiltonian = sp.Ferromagnet("haldane", "hubbard:u=1.2", 60, dispersion=dispersion)._hamiltonian()
-    found = [
-        magnon_levels(hamiltonian, q, 2).energies for q in hamiltonian.grid.index([(0, 0), (40, 20), (30, 0)])
-    ]
+    found = [magnon_levels(hamiltonian, q, 2)[0] for q in hamiltonian.grid.index([(0, 0), (40, 20), (30, 0)])]
     np.testing.assert_allclose(found, expected, atol=1e-7)

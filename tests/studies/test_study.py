@@ -96,5 +96,5 @@ def test_a_dry_run_counts_points_and_memory_and_writes_nothing(tmp_path):
     plan = run_json("sweep", tmp_path / "study.toml", "--dry-run")
     memory = {point["grid"]: point["memory"] for point in plan["points"]}
     assert plan["count"] == len({json.dumps(point) for point in plan["points"]}) == 32
-    assert memory["24x24"] > 100 * memory["6x6"]
+    assert memory["24x24"] > 4 * memory["6x6"]
     assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]

@@ -1,5 +1,6 @@
 """spinpolaron bands"""
 
+import warnings
 from typing import Annotated
 
 import typer
@@ -23,12 +24,24 @@ _COLUMNS = {
 }
 
 
+def _closest_ideal(model: "sp.bands.Band", grid: str | tuple[int, int]) -> tuple[str, list[str]]:
+    """Its text for --band, and what the fit warned of."""
+    curvature = model.geometry(grid).curvature.reshape(model._mesh(grid).shape)
+    with warnings.catch_warnings(record=True, action="always", category=sp.ResultWarning) as issued:
+        unit_system = "meV-nm" if model.units.physical else "reduced"
+        ideal = sp.bands.IdealBand.from_curvature(curvature, model.lattice.vectors, unit_system=unit_system)
+    return system.model_text(ideal.describe()), [str(warning.message) for warning in issued or ()]
+
+
 def bands(
     band: system.Band = "landau",
     band_index: Annotated[int | None, typer.Option(metavar="I", help="Report this band alone.")] = None,
     grid: Annotated[
         str | None, typer.Option(metavar="N1xN2", help="The mesh for the curvature and the metric.")
     ] = None,
+    closest_ideal: Annotated[
+        bool, typer.Option("--closest-ideal", help="Fit an ideal band to the chosen band's curvature.")
+    ] = False,
     figure: system.Figure = None,
     json: Json = False,
 ) -> None:
@@ -51,12 +64,17 @@ def bands(
         model = sp.bands.band_from_spec(band, band_index)
         survey = model.survey(only_chosen=band_index is not None, grid=grid)
         summary = survey.summary()
+        if closest_ideal:
+            summary["closest_ideal"], misfits = _closest_ideal(model, grid or model._plot_grid)
+            summary["warnings"] += misfits
         if json:
             print_json(summary | {"inputs": {"band": model.describe()}, "version": sp.__version__})
         else:
             typer.echo(f"band {system.model_text(model.describe())}\nenergies in {survey.energy_unit}\n")
             print_table(list(_COLUMNS.values()), ([row[key] for key in _COLUMNS] for row in summary["bands"]))
-        print_warnings(survey.warnings)
+            if closest_ideal:
+                typer.echo(f"\nclosest ideal band: '{summary['closest_ideal']}'")
+        print_warnings(summary["warnings"])
         if figure:
             from spinpolaron._plotting.figures import geometry_figure, save_figure
 

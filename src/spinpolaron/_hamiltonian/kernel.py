@@ -141,12 +141,11 @@ class StoredKernel(Kernel):
 
     def blocks(self, momenta: slice) -> Array:
         row, offset = divmod(momenta.start, self.grid.shape[1])
-        if row in self._stored:
-            return self._stored[row][offset : offset + momenta.stop - momenta.start]
-        blocks = self._source.blocks(momenta)
-        if momenta == self.slabs[row] and row < self._room:
-            self._stored[row] = blocks
-        return blocks
+        if row >= self._room:
+            return self._source.blocks(momenta)
+        if row not in self._stored:
+            self._stored[row] = self._source.blocks(self.slabs[row])
+        return self._stored[row][offset : offset + momenta.stop - momenta.start]
 
     def exchange(self, momenta: slice, diagonals: Array) -> Array:
         return self.blocks(momenta) @ diagonals

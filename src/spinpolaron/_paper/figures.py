@@ -93,7 +93,7 @@ def _bandwidth_boundary(ax: Axes, dataset: xr.Dataset) -> None:
         shifted["gamma"], shifted["distance"], shifted, [0], colors="k", linestyles="--", linewidths=1.2
     )
     ax.plot([], [], "k--", label=r"bandwidth = binding at $\gamma$ = 0")
-    ax.legend(fontsize="x-small", loc="lower right")
+    ax.legend(fontsize="x-small", loc="upper right")
 
 
 def binding_map(data: Data) -> Figure:

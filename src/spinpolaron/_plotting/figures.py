@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 
 from spinpolaron._files import replacing
 from spinpolaron._plotting.fields import geometry
-from spinpolaron.bands import Band
+from spinpolaron.bands import Band, IdealBand
 
 
 def geometry_figure(band: Band, grid: str | Sequence[int]) -> Figure:
-    figure, panels = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
-    for ax, quantity, title in zip(
-        panels, ("curvature", "metric"), ("Berry curvature", "Quantum metric"), strict=True
-    ):
+    titles = {"curvature": "Berry curvature", "metric": "Quantum metric"}
+    if isinstance(band, IdealBand):
+        titles["beta"] = "Logarithm of the norm"
+    figure, panels = plt.subplots(1, len(titles), figsize=(5 * len(titles), 3.9), layout="constrained")
+    for ax, (quantity, title) in zip(panels, titles.items(), strict=True):
         geometry(band, quantity=quantity, grid=grid, ax=ax).set_title(title)
     return figure
 

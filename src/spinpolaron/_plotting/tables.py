@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, TwoSlopeNorm
+from matplotlib.patheffects import withStroke
 
 from spinpolaron._errors import InputError, require_choice
 from spinpolaron._plotting.style import axes, colorbar, label, literal
@@ -14,6 +15,7 @@ from spinpolaron._polaron import Polaron
 from spinpolaron._studies.results import to_dataset
 
 _MOST_LINES = 16
+_DOUBTS = ("too large", "converge", "unstable", "bound:", "bound,", "little weight")
 
 
 def _label(dataset: xr.Dataset, name: str) -> str:
@@ -37,18 +39,13 @@ def swept(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset["delta_e"].dims if dataset.sizes[name] > 1]
 
 
-def _mark_doubts(ax: Axes, x: np.ndarray, y: np.ndarray, dataset: xr.Dataset) -> None:
+def _mark_doubts(ax: Axes, x: np.ndarray, y: np.ndarray, texts: np.ndarray) -> None:
     """Points whose own result is in doubt get a cross, so that a picture hides no warning."""
-    texts = dataset["warnings"].values.ravel()
-    doubtful = np.array(
-        [any(word in text for word in ("too large", "converge", "unstable")) for text in texts]
-    )
+    doubtful = np.array([any(word in text for word in _DOUBTS) for text in texts.ravel()])
     if doubtful.any():
-        named = any(str(line.get_label()).startswith("in doubt") for line in ax.lines)
-        name = "_" if named else "in doubt (see warnings)"
-        ax.plot(
-            x.ravel()[doubtful], y.ravel()[doubtful], "x", color="0.2", ms=5, mew=0.8, zorder=5, label=name
-        )
+        halo = [withStroke(linewidth=2, foreground="w")]
+        style = {"color": "k", "ms": 4, "mew": 0.8, "zorder": 5, "clip_on": False, "path_effects": halo}
+        ax.plot(x.ravel()[doubtful], y.ravel()[doubtful], "x", label="in doubt (see warnings)", **style)  # type: ignore[arg-type]
 
 
 def energy(
@@ -62,7 +59,7 @@ def energy(
     others = [name for name in swept(dataset) if name not in (x, "point")]
     if np.prod([dataset.sizes[name] for name in others]) > _MOST_LINES:
         raise InputError(f"That would be over {_MOST_LINES} lines. Select a value of {' or '.join(others)}.")
-    ax = axes(ax)
+    ax, drawn = axes(ax), []
     for values in product(*(dataset[name].values for name in others)):
         line = dataset.sel(dict(zip(others, values, strict=True)))
         line = line.sortby(x) if line[x].dtype.kind in "iuf" else line
@@ -76,7 +73,8 @@ def energy(
             ms=4,
             label=text or None,
         )
-        _mark_doubts(ax, _positions(line, x), line[y].values, line)
+        drawn.append((_positions(line, x), line[y].values.ravel(), line["warnings"].values.ravel()))
+    _mark_doubts(ax, *map(np.concatenate, zip(*drawn, strict=True)))
     if y == "delta_e":
         ax.axhline(0, color="0.6", lw=0.8, zorder=0)
     if x == "flips":
@@ -124,10 +122,13 @@ def phase_diagram(
             xs, ys, np.ma.where(at_zero, -energies[bound].max(), energies), [0], colors="k", linewidths=1.8
         )
         ax.plot([], [], "k", label="binding boundary")
-    _mark_doubts(ax, np.tile(xs, len(ys)), np.repeat(ys, len(xs)), dataset)
+    _mark_doubts(ax, np.tile(xs, len(ys)), np.repeat(ys, len(xs)), dataset["warnings"].values)
     for axis, name, places in ((ax.xaxis, x, xs), (ax.yaxis, y, ys)):
         if name not in numeric:
             axis.set_ticks(places, _positions(dataset, name))
+        elif name != "flips":
+            axis.set_view_interval(places[0], places[-1], ignore=True)
+    ax.set_autoscale_on(False)
     ax.set(
         xlabel=_label(dataset, x), ylabel=_label(dataset, y), title=literal(dataset.attrs.get("title", ""))
     )

@@ -4,20 +4,20 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.eigen import Levels, lowest_levels
+from spinpolaron._solvers.eigen import lowest_levels
 from spinpolaron._typing import Array
 from spinpolaron.bands._sample import Sample
 
 _SURVEY_STEPS = 30
-_LARGEST_DENSE = 700
+_LARGEST_DENSE = 400
 
 
 def _pair_energies(hamiltonian: Hamiltonian, momenta: slice) -> Array:
     return (hamiltonian.electron + hamiltonian.hole[hamiltonian.grid.plus[momenta]])[..., None]
 
 
-def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> Levels:
-    """The lowest levels of sum_k psi(k) c+_{k,up} c_{k+Q,down} |FM>. Only their energies are meaningful."""
+def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> tuple[Array, bool]:
+    """The lowest levels of sum_k psi(k) c+_{k,up} c_{k+Q,down} |FM>. Also whether they converged."""
     grid, kernel = hamiltonian.grid, hamiltonian.kernel
     if momentum >= kernel.half:
         # -Q has the same exchange, with the roles of the electron and the hole swapped.
@@ -28,8 +28,7 @@ def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> Levels
     momenta = slice(momentum, momentum + 1)
     diagonal = _pair_energies(hamiltonian, momenta)[0]
     if grid.size <= _LARGEST_DENSE:
-        energies, vectors = np.linalg.eigh(np.diagflat(diagonal) - kernel.blocks(momenta)[0])
-        return Levels(energies[:count], vectors.T[:count], np.zeros(min(count, grid.size)), True)
+        return np.linalg.eigvalsh(np.diagflat(diagonal) - kernel.blocks(momenta)[0])[:count], True
     exchange = kernel.exchange_at(momentum)
 
     def apply(vector: Array) -> Array:
@@ -37,7 +36,10 @@ def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> Levels
         return diagonal * column - exchange(column)
 
     operator = LinearOperator((grid.size, grid.size), apply, dtype=complex)
-    return lowest_levels(operator, count, hamiltonian.scale, "magnons at {},{}".format(*grid.label(momentum)))
+    levels = lowest_levels(
+        operator, count, hamiltonian.scale, "magnons at {},{}".format(*grid.label(momentum))
+    )
+    return levels.energies, levels.converged
 
 
 def survey_magnons(hamiltonian: Hamiltonian, sample: Sample) -> Array:
@@ -80,7 +82,7 @@ def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
     multiples = np.arange(1, np.clip(min(grid.shape) // 3, 2, 4) + 1)
     levels = np.array(
         [
-            [magnon_levels(hamiltonian, int(grid.index(sign * m * step)), 1).energies[0] for sign in (1, -1)]
+            [magnon_levels(hamiltonian, int(grid.index(sign * m * step)), 1)[0][0] for sign in (1, -1)]
             for m in multiples
             for step in grid.directions
         ]

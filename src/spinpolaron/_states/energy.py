@@ -25,9 +25,10 @@ from spinpolaron._typing import Array
 _RANK_TOLERANCE = 1e-12
 
 
-def energy_memory(size: int, flips: int) -> float:
-    """Bytes for one energy with its gradient, and for the optimiser around it."""
-    return COMPLEX_BYTES * float(size) ** 2 * (45 + 3 * min(flips + 3, 18))
+def energy_memory(size: int, flips: int, gradient: bool) -> float:
+    """Bytes for one energy, with or without its gradient."""
+    directions = min(flips + 2, 14)
+    return COMPLEX_BYTES * float(size) ** 2 * (20 + 6 * directions if gradient else 10 + 2.5 * directions)
 
 
 @dataclass(frozen=True, eq=False)

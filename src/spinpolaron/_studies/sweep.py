@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -42,8 +43,7 @@ def _connected(scheduler: str | Client | None, workers: int, threads: int) -> It
                 ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads)
             )
             # Dask would have the allocator return every large array to the system, and fault it in again.
-            variables |= dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**25))
-            variables["MALLOC_TRIM_THRESHOLD_"] = str(2**28)
+            variables |= {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
             settings = {
                 "distributed.nanny.pre-spawn-environ": variables,
                 "distributed.worker.profile.enabled": False,
@@ -153,8 +153,9 @@ def complete(
     workers = min(workers or max(1, CPU_COUNT // threads), len(missing))
     budget = Budget(threads, memory or (None if scheduler else memory_budget() / workers / 1e9))
     with _connected(scheduler, workers, threads) as client:
-        if not client.nthreads():
-            logging.getLogger("spinpolaron").warning("Waiting for a worker to join the scheduler.")
+        while not client.nthreads():
+            progress("waiting for a worker to join the scheduler")
+            time.sleep(1)
         _run_points(client, missing, store, states, budget)
     return len(missing)
 

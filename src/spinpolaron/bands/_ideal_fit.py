@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from spinpolaron._lattice import Grid, Lattice, grid_shape
 from spinpolaron._typing import Array
 from spinpolaron._units import HBAR_OVER_E
 from spinpolaron.bands._landau import MagneticBand
+from spinpolaron.bands._landau_sample import Modulation
 
 Ideal = TypeVar("Ideal", bound=MagneticBand)
 
@@ -24,7 +26,7 @@ def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Latti
     if curvature.ndim != 2 or not np.isfinite(curvature).all():
         raise InputError("curvature must be a finite array of shape (N1, N2).")
     if lattice.handedness < 0:
-        raise InputError("The lattice must be right-handed: swap a1 with a2, and transpose the curvature.")
+        lattice, curvature = Lattice(lattice.vectors[::-1]), curvature.T
     b = lattice.area / (2 * np.pi)
     chern = curvature.mean() / b
     if abs(abs(chern) - 1) > 0.05:
@@ -46,15 +48,34 @@ def fit_ideal_band(model: Callable[..., Ideal], curvature: Array, lattice: Latti
         difference = (band(parameters).berry_curvature(momenta) - curvature.ravel()) / b
         return np.concatenate([difference / np.sqrt(curvature.size), ridge * parameters])
 
+    def jacobian(parameters: Array, ridge: float) -> Array:
+        # A harmonic of Q multiplies the weight by half of itself, and the norm K(k) is linear in the weight.
+        trial = band(parameters)
+        modulation, near = trial._modulation, lattice.reciprocal.points(np.sqrt(120 / b))
+        reduced = -trial.chern * trial.lattice.reciprocal.coordinates(momenta)
+        norm, *slopes, laplacian = modulation.norm(reduced)
+        squared, columns = np.sum(np.square(slopes), axis=0), []
+        for wave, unit in product(waves, (0.5, 0.5j)):
+            change = unit * modulation.at(near - wave) + np.conj(unit) * modulation.at(near + wave)
+            d_norm, *d_slopes, d_laplacian = Modulation(trial.lattice, near, change).norm(reduced)
+            cross = np.sum(np.multiply(slopes, d_slopes), axis=0)
+            columns.append(
+                d_laplacian / norm
+                - (laplacian * d_norm + 2 * cross) / norm**2
+                + 2 * squared * d_norm / norm**3
+            )
+        scale = trial.chern / (2 * b * np.sqrt(curvature.size))
+        return np.vstack([scale * np.transpose(columns), ridge * np.eye(len(columns))])
+
     # Among bands that fit about equally well, prefer the weakest modulation. The penalty on it is lowered only
     # while that improves the fit, so that noise is not explained by large harmonics that hardly show.
     parameters, error = np.zeros(2 * len(waves)), np.inf
     for ridge in _RIDGES:
-        fit = least_squares(misfit, parameters, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-2)
+        fit = least_squares(misfit, parameters, jacobian, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-2)
         if (smaller := float(np.linalg.norm(fit.fun[: curvature.size]))) > error / 2:
             break
         parameters, error = fit.x, smaller
     if error > 0.01:
         message = f"No ideal band has this curvature: the closest misses it by {error:.1%} of its mean (rms)."
         warnings.warn(message, ResultWarning, stacklevel=3)
-    return band(parameters)
+    return band(np.round(parameters, 8) + 0.0)

@@ -203,9 +203,9 @@ class IdealBand(MagneticBand):
     ) -> "IdealBand":
         """The ideal band whose Berry curvature is closest to `curvature[i, j]`, given at (i/N1, j/N2).
 
-        `lattice` has the rows a1 and a2, right-handed, in "reduced" units, "meV-nm" or "eV-angstrom".
-        The result is turned so that
-        a1 lies along x. It is fitted, since the exact inverse amplifies noise like exp(B G^2 / 4).
+        `lattice` has the rows a1 and a2, in "reduced" units, "meV-nm" or "eV-angstrom". The result is
+        turned so that a1 lies along x, after swapping the two if they are left-handed. It is fitted, since
+        the exact inverse amplifies noise like exp(B G^2 / 4).
         """
         from spinpolaron.bands._ideal_fit import fit_ideal_band
 

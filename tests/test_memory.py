@@ -1,0 +1,38 @@
+import tracemalloc
+
+import pytest
+
+import spinpolaron as sp
+from spinpolaron._options import Options
+
+HELD = {"method": "vortex", "size": 3.0, "center": (0.1, 0.2), "eta_hole": 0, "eta_electron": 0}
+
+
+@pytest.mark.parametrize(
+    ("band", "grid", "flips", "options"),
+    [
+        ("landau", 22, 4, HELD),
+        ("ideal:gamma=1", 21, 2, HELD),
+        ("haldane:orbital_width=0.2", 12, 8, HELD),
+        ("landau", 14, 3, {}),
+        ("landau", 4, 3, {"method": "exact"}),
+    ],
+)
+def test_the_estimate_covers_what_is_allocated(band, grid, flips, options):
+    magnet = sp.Ferromagnet(band, "coulomb", grid)
+    estimate = Options(**options).memory(magnet, flips)
+    tracemalloc.start()
+    try:
+        sp.solve(magnet, flips, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < estimate < 1e8 + 3 * peak
+
+
+def test_work_beyond_the_budget_is_refused_before_anything_is_built(monkeypatch):
+    monkeypatch.setenv("SPINPOLARON_MEMORY_GB", "1")
+    magnet = sp.Ferromagnet("landau", "coulomb", 40)
+    with pytest.raises(sp.InputError, match=r"needs about .* GB of memory, and 1 GB is available"):
+        sp.solve(magnet, 4)
+    assert "_sample" not in vars(magnet)
