@@ -174,4 +174,4 @@ class Options:
             )
         if self._is_exact(flips):
             require_exact_fits(grid.size, flips, self.levels)
-        require_memory(self.memory(magnet, flips), f"Solving for {flips} flips on {grid}")
+        require_memory(self.memory(magnet, flips), f"Solving for n = {flips} on {grid}")

@@ -83,7 +83,7 @@ class ZeemanLadder:
             flips = self.flips(zeeman, carrier)
             if missing := [n for n in (flips - 1, flips + 1) if n > 0 and n not in binding]:
                 messages.append(
-                    f"The lowest {carrier} state has {flips} flips, but n = {missing[-1]} was not solved "
+                    f"The lowest {carrier} state has n = {flips}, but n = {missing[-1]} was not solved "
                     "and may lie lower. Widen the range of flips."
                 )
         return messages

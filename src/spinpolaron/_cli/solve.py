@@ -189,7 +189,7 @@ def _print_results(results: list[dict[str, Any]], extras: dict[str, Any]) -> Non
     print_table(columns, ([result[key] for key in columns] for result in rounded))
     for result in results:
         if len(result["levels"]) > 1:
-            typer.echo(f"\nLevels with {result['flips']} flips")
+            typer.echo(f"\nLevels for n = {result['flips']}")
             rows = (
                 [f"{level['delta_e']:z.9g}", round(level["attached_magnons"], 2), level["residual"]]
                 for level in result["levels"]
@@ -197,8 +197,7 @@ def _print_results(results: list[dict[str, Any]], extras: dict[str, Any]) -> Non
             print_table(("delta_e", "attached_magnons", "residual"), rows)
     for limit in extras.get("extrapolations", []):
         typer.echo(
-            f"\nInfinite grid, {limit['flips']} flips: delta_e = {limit['delta_e']:.7g} +- "
-            f"{limit['error']:.2g}"
+            f"\nInfinite grid, n = {limit['flips']}: delta_e = {limit['delta_e']:.7g} +- {limit['error']:.2g}"
         )
     if limit := extras.get("skyrmion_limit"):
         typer.echo(f"\nInfinitely many flips: delta_e = {limit['delta_e']:.5g} +- {limit['error']:.2g}")

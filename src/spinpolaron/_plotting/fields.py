@@ -66,7 +66,7 @@ def texture(polaron: Polaron, *, quantity: str = "polarization", ax: Axes | None
             scale=_ARROWS / (2.1 * reach),
             width=0.005,
         )
-    title = f"{polaron.flips} flips, $\\Delta E$ = {polaron.delta_e:.4g}" + (
+    title = f"$n$ = {polaron.flips}, $\\Delta E$ = {polaron.delta_e:.4g}" + (
         " meV" if polaron.units.physical else " $e^2$/length"
     )
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title)

@@ -37,12 +37,12 @@ def require_exact_fits(size: int, flips: int, levels: int = 1) -> None:
     ]
     fewer = [n for n in range(1, min(flips, 40)) if 2 * n < size and exact_memory(size, n, levels) < budget]
     choices = [f"the grid {side}x{side}" for side in sides[-1:]] + [
-        f"{n} flips on this grid" for n in fewer[-1:]
+        f"n = {n} on this grid" for n in fewer[-1:]
     ]
     states = f"{sector_size(size, flips):.3g}" if exact_memory(size, flips) < 1e30 else "over 1e25"
     require_memory(
         exact_memory(size, flips, levels),
-        f"The exact sector with {flips} flips on {size} momenta has {states} states, and",
+        f"The exact sector with n = {flips} on {size} momenta has {states} states, and",
         f"What would fit: {', or '.join([*choices, 'the method free'])}.",
     )
 
@@ -70,7 +70,7 @@ class ExactSolver:
                 self.hamiltonian.hole[[momentum]], np.ones((1, 1), dtype=complex), np.zeros(1), True
             )
         operator = self.operator(flips, momentum)
-        label = "exact, {} flips, momentum {},{}".format(flips, *grid.label(momentum))
+        label = "exact, n = {}, momentum {},{}".format(flips, *grid.label(momentum))
         if not own_spin:
             return lowest_levels(operator, count, scale, label, tolerance)
         lowering = operator.sector.lowering

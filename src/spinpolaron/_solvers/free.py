@@ -51,7 +51,7 @@ def _improve(hamiltonian: Hamiltonian, start: Geminal, momentum: int | None, ste
         np.zeros(2 * size * (size + 1)),
         scale=hamiltonian.scale,
         steps=steps,
-        label=f"free, {start.flips} flips{where}",
+        label=f"free, n = {start.flips}{where}",
         slope=_SLOPE if momentum is None else _PROJECTED_SLOPE,
     )
     return Variational(state_at(found.point), found.energy, found.converged, momentum=momentum)

@@ -112,7 +112,7 @@ class _Search:
             return value, pullback(*gradients)[free] * units
 
         bounds = list(zip(self.lower[free] / units, self.upper[free] / units, strict=True))
-        label = f"closed form, {self.flips} flips"
+        label = f"closed form, n = {self.flips}"
         # Energies vary by a small part of the scale. Told so, L-BFGS takes a first step of useful length.
         scale = self.hamiltonian.scale / 10
         found = descend(

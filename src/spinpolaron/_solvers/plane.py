@@ -48,7 +48,7 @@ def plane_vortex(hamiltonian: PlaneHamiltonian, flips: int, size: float | None) 
     point = np.log([typical_size(flips)])
     for _ in range(_WIDENINGS + (flips < 100)):
         bounds = [(np.log(_SMALLEST_SIZE * np.sqrt(flips)), point[0] + np.log(_SEARCH_WIDTH))]
-        scale, label = hamiltonian.fock_energy / 100, f"vortex on the plane, {flips} flips"
+        scale, label = hamiltonian.fock_energy / 100, f"vortex on the plane, n = {flips}"
         found = descend(objective, point, scale=scale, steps=60, label=label, slope=1e-5, bounds=bounds)
         point = found.point
         if not (unbound := bool(np.isclose(point[0], bounds[0][1]))):
@@ -83,7 +83,7 @@ def plane_free(hamiltonian: PlaneHamiltonian, start: PlaneOptimum) -> PlaneOptim
     _, strengths, mixing = np.linalg.svd(metric * family, full_matrices=False)
     kept = strengths > 1e-5 * strengths[0]
     basis = family @ mixing[kept].T / strengths[kept]
-    scale, label = hamiltonian.fock_energy, f"free on the plane, {flips} flips"
+    scale, label = hamiltonian.fock_energy, f"free on the plane, n = {flips}"
 
     def objective(point: Array) -> tuple[float, Array]:
         value, gradient = PlaneState(orbitals, origin + basis @ point, flips).energy_and_gradient(hamiltonian)

@@ -26,7 +26,7 @@ def _require_room(magnet: Ferromagnet, flips: int) -> None:
     if not 0 <= flips < size:
         raise InputError(f"The grid {magnet._grid} holds 0 to {size - 1} flips, not {flips}.")
     needed = min(sector_size(size, flips), 10**30) * (100 + 60 * flips * (flips + 1) / size)
-    require_memory(needed, f"Writing out a state with {flips} flips on {magnet._grid}")
+    require_memory(needed, f"Writing out a state with n = {flips} on {magnet._grid}")
 
 
 @dataclass(frozen=True, eq=False)

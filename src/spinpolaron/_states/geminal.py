@@ -73,7 +73,7 @@ class Geminal:
         rank = np.count_nonzero(s > _SMALLEST_SINGULAR_VALUE * np.linalg.norm(self.f))
         if rank < self.flips:
             raise VanishingStateError(
-                f"This state vanishes: f has {rank} pair orbitals for {self.flips} flips."
+                f"This state vanishes: f has {rank} pair orbitals for n = {self.flips}."
             )
         scale = np.sqrt(balancing_scale(s[:rank] ** 2, self.flips))
         return PairOrbitals(up, scale * s, down, self._hole, scale)
