@@ -142,6 +142,23 @@ def test_bloch_vectors_in_a_random_gauge_give_the_same_answers(kind, rng, tmp_pa
         sp.solve(copy.with_grid(3))
 
 
+def test_a_failed_save_of_bloch_vectors_keeps_the_old_file(tmp_path, monkeypatch):
+    band = BlochVectors(vectors=np.eye(2), states=np.ones((2, 2, 1)), positions=np.zeros((1, 2)))
+    band.save(tmp_path / "band.npz")
+    before = (tmp_path / "band.npz").read_bytes()
+    with pytest.raises(sp.InputError, match=r"must end in \.npz"):
+        band.save(tmp_path / "band.dat")
+
+    def fill_the_disk(file, **arrays):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(np, "savez_compressed", fill_the_disk)
+    with pytest.raises(sp.InputError, match="No space left"):
+        band.save(tmp_path / "band.npz")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
 def test_bloch_vectors_may_be_given_in_the_first_zone():
     magnet = magnet_of("continuum", (4, 4))
     band, grid = magnet.band, magnet._grid

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinpolaron._errors import InputError, require_choice, require_positive
+from spinpolaron._files import replacing, require_output
 from spinpolaron._lattice import Grid, Lattice, grid_shape
 from spinpolaron._resources import require_memory
 from spinpolaron._specs import build
@@ -204,7 +205,9 @@ class BlochVectors(Band):
         arrays: dict[str, Any] = {
             f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None
         }
-        np.savez_compressed(path, format_version=FORMAT_VERSION, **arrays)
+        require_output(Path(path), (".npz",))
+        with replacing(Path(path)) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
 
     @classmethod
     def load(cls, path: str | PathLike[str], **overrides: Any) -> "BlochVectors":
