@@ -69,6 +69,32 @@ def test_the_free_dispersion_of_two_flips_lies_between_the_exact_one_and_the_vor
     assert (free < vortex).all()
 
 
+def test_a_mass_that_the_torus_distorts_says_so():
+    small, large = (
+        sp.dispersion(sp.Ferromagnet("ideal:gamma=0.1", "dual-gate:distance=6", side)) for side in (6, 9)
+    )
+    assert small.mass > 1.5 * large.mass
+    assert any("too large for the torus" in message for message in small.warnings)
+    roomy = sp.Ferromagnet("landau", "coulomb", 10)
+    assert not sp.dispersion(roomy).warnings
+
+
+def test_a_mass_from_a_grid_that_misses_the_zone_corner_says_so():
+    band, gates = "ideal:gamma=0.5", "dual-gate:distance=6"
+    on, off = (sp.dispersion(sp.Ferromagnet(band, gates, side, background="flat-hole")) for side in (6, 7))
+    assert off.mass > 1.2 * on.mass
+    assert any("between the points" in message for message in off.warnings)
+    assert not any("between the points" in message for message in on.warnings)
+
+
+def test_a_dispersion_tells_when_it_is_that_of_a_smaller_polaron():
+    magnet = sp.Ferromagnet(paper_ideal(2), PAPER_GATES, 3, background="flat-hole")
+    copy, own = (sp.dispersion(magnet, 2, method="exact", spin=spin) for spin in ("any", "own"))
+    assert copy.delta_e.min() < own.delta_e.min()
+    assert any("magnons attached" in message for message in copy.warnings)
+    assert not any("magnons attached" in message for message in own.warnings)
+
+
 def test_the_mass_of_a_bare_carrier_and_of_a_landau_polaron():
     magnet = sp.Ferromagnet("landau:tesla=5", "coulomb:epsilon=10", 18, dispersion="cosine:hopping=0.01")
     bare = sp.dispersion(magnet, 0, carrier="electron")

@@ -7,12 +7,13 @@ import numpy as np
 
 from spinpolaron._errors import issue_warnings
 from spinpolaron._ferromagnet import Ferromagnet
+from spinpolaron._lattice import Grid
 from spinpolaron._options import Options, read_flips
-from spinpolaron._solve import Solver
+from spinpolaron._solve import Found, Solver
 from spinpolaron._specs import plain
 from spinpolaron._typing import Array
 from spinpolaron._units import HBAR_SQUARED_OVER_ELECTRON_MASS
-from spinpolaron._verdict import is_bound, magnet_doubts, resolution
+from spinpolaron._verdict import is_bound, resolution
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,23 +39,37 @@ class Dispersion:
         return values | {"delta_e": self.delta_e.tolist()}
 
 
-def _sector_energies(solver: Solver, flips: int) -> tuple[Array, bool]:
-    """One energy for each class of equivalent momenta, copied to its members."""
-    options, hamiltonian = solver.options, solver.exact.hamiltonian
-    classes = hamiltonian.representatives
-    energies, converged = np.empty(len(classes)), True
+def _scan_zone(solver: Solver, flips: int) -> tuple[Array, bool, list[str]]:
+    """The energies, found once for each class of equivalent momenta; their convergence; and the doubts."""
+    options, classes = solver.options, solver.exact.hamiltonian.representatives
+    energies, converged = np.full(len(classes), np.inf), True
+    messages: list[str] = []
     linear = options.method == "exact" or flips == 0 or (options.method == "free" and flips == 1)
     projections = None if linear else solver.projections(flips)
+    found: Found
     for first in np.unique(classes).tolist():
         members = np.flatnonzero(classes == first)
         if projections is None:
             levels = solver.exact.levels(flips, first, own_spin=options.spin == "own")
-            energies[members], converged = levels.energies[0], converged and levels.converged
+            found, energy, converged = (first, levels), levels.energies[0], converged and levels.converged
         else:
             best = int(members[np.argmin(projections.energies[members])])
             found = projections.optimised(best) if options.method == "free" else projections.at(best)
-            energies[members], converged = found.energy, converged and found.converged
-    return energies, converged
+            energy, converged = found.energy, converged and found.converged
+            messages += found.warnings
+        if energy < energies.min():
+            lowest = found
+        energies[members] = energy
+    # What spoils the lowest state, such as a small torus, spoils the mass far more.
+    return energies, converged, list(dict.fromkeys([*solver.polaron(flips, lowest).warnings, *messages]))
+
+
+def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
+    """How far a parabola through the lowest point and its neighbours puts the minimum, in grid steps."""
+    steps = grid.directions @ grid.torus.reciprocal.vectors
+    # A fit over all three directions cancels the trigonal warping of a minimum at a zone corner.
+    slope = np.linalg.lstsq(steps, (neighbours[0] - neighbours[1]) / 2, rcond=None)[0]
+    return float(np.linalg.norm(np.linalg.solve(hessian, slope)) / np.linalg.norm(steps[0]))
 
 
 def dispersion(
@@ -64,12 +79,12 @@ def dispersion(
     (flips,), grid = read_flips([flips]), magnet._grid
     options = Options(method=method, carrier=carrier, spin=spin, momentum="best")
     options.check(magnet, flips)
-    energies, converged = _sector_energies(Solver(magnet, options), flips)
+    energies, converged, messages = _scan_zone(Solver(magnet, options), flips)
     lowest = int(np.argmin(energies))
     neighbours = energies[grid.index(grid.pairs[lowest] + [grid.directions, -grid.directions])]
     rises = neighbours.sum(axis=0) - 2 * energies[lowest]
-    curvatures = np.linalg.eigvalsh(grid.quadratic_form(rises))
-    messages = magnet_doubts(magnet)
+    hessian = grid.quadratic_form(rises)
+    curvatures = np.linalg.eigvalsh(hessian)
     if rises.max() < resolution(magnet):
         mass = np.inf
     elif curvatures[0] > 0:
@@ -85,6 +100,11 @@ def dispersion(
     if np.isfinite(mass) and rises.max() > 1.2 * np.ptp(energies):
         messages.append(
             f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
+        )
+    if np.isfinite(mass) and _steps_to_minimum(grid, neighbours, hessian) > 0.25:
+        messages.append(
+            f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
+            "needs sides that are multiples of 3, and the middle of an edge needs even ones."
         )
     if not converged:
         messages.append(

@@ -13,6 +13,7 @@ from spinpolaron._ferromagnet import Ferromagnet
 from spinpolaron._options import Options, read_flips
 from spinpolaron._overlap import overlap_with_doubts, state_on
 from spinpolaron._polaron import Level, Polaron
+from spinpolaron._solvers.eigen import Levels
 from spinpolaron._solvers.exact import ExactSolver
 from spinpolaron._solvers.free import dissolved, localised_seeds, optimise_free
 from spinpolaron._solvers.momentum import Projections, one_flip_optimum, recentred
@@ -25,6 +26,9 @@ from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.projection import sectors
 from spinpolaron._texture import plane_radius, torus_radius, torus_texture
 from spinpolaron._verdict import attached_magnons, doubts, is_bound, with_ladder_doubts
+
+Found = Variational | tuple[int, Levels]
+"""A geminal, or a total momentum with its exact levels."""
 
 
 class SolveOptions(TypedDict, total=False):
@@ -127,8 +131,8 @@ class Solver:
             return one_flip_optimum(hamiltonian, *self.exact.lowest(1))
         return one_flip_optimum(hamiltonian, momentum, self.exact.levels(1, momentum))
 
-    def _variational_fields(self, flips: int) -> dict[str, Any]:
-        found, magnet = self.variational(flips), self.magnet
+    def _variational_fields(self, flips: int, found: Variational) -> dict[str, Any]:
+        magnet = self.magnet
         state, grid = found.state, magnet._grid
         fields: dict[str, Any] = asdict(found.shape) | {
             "delta_e": found.energy,
@@ -153,13 +157,17 @@ class Solver:
             )
         return fields | {"spin_squared": spin_squared(grid.size, flips, float(raising_norm))}
 
-    def _exact_fields(self, flips: int) -> dict[str, Any]:
-        options, grid = self.options, self.magnet._grid
+    def _on_the_torus(self, flips: int) -> Found:
+        options = self.options
+        if options.method != "exact":
+            return self.variational(flips)
         momentum, own_spin = options.fixed_momentum(self.magnet), options.spin == "own"
         if momentum is None:
-            momentum, found = self.exact.lowest(flips, options.levels, own_spin)
-        else:
-            found = self.exact.levels(flips, momentum, options.levels, own_spin)
+            return self.exact.lowest(flips, options.levels, own_spin)
+        return momentum, self.exact.levels(flips, momentum, options.levels, own_spin)
+
+    def _exact_fields(self, flips: int, momentum: int, found: Levels) -> dict[str, Any]:
+        options, grid = self.options, self.magnet._grid
         states = [FewBodyState(self.magnet, flips, grid.label(momentum), vector) for vector in found.vectors]
         spins = [state.spin_squared for state in states]
         levels = tuple(
@@ -196,14 +204,17 @@ class Solver:
             "warnings": found.warnings,
         }
 
-    def polaron(self, flips: int) -> Polaron:
+    def polaron(self, flips: int, found: Found | None = None) -> Polaron:
+        """The labelled result. A state that is already `found` is not solved for again."""
         magnet, options = self.magnet, self.options
         if magnet._shape is None:
             fields = self._plane_fields(flips)
         else:
-            fields = (
-                self._exact_fields(flips) if options.method == "exact" else self._variational_fields(flips)
-            )
+            found = found or self._on_the_torus(flips)
+            if isinstance(found, Variational):
+                fields = self._variational_fields(flips, found)
+            else:
+                fields = self._exact_fields(flips, *found)
             fields["carrier_bandwidth"] = float(self.exact.hamiltonian.hole.max())
             fields["attached_magnons"] = attached_magnons(magnet._grid.size, flips, fields["spin_squared"])
         fields["delta_e"] += flips * options.zeeman
