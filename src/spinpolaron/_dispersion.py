@@ -66,10 +66,39 @@ def _scan_zone(solver: Solver, flips: int) -> tuple[Array, bool, list[str]]:
 
 def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
     """How far a parabola through the lowest point and its neighbours puts the minimum, in grid steps."""
-    steps = grid.directions @ grid.torus.reciprocal.vectors
+    steps = grid.direction_vectors
     # A fit over all three directions cancels the trigonal warping of a minimum at a zone corner.
     slope = np.linalg.lstsq(steps, (neighbours[0] - neighbours[1]) / 2, rcond=None)[0]
     return float(np.linalg.norm(np.linalg.solve(hessian, slope)) / np.linalg.norm(steps[0]))
+
+
+def _mass_at(magnet: Ferromagnet, flips: int, energies: Array, lowest: int) -> tuple[float, list[str]]:
+    """The mass from the neighbours of the lowest momentum, and the doubts about it."""
+    grid = magnet._grid
+    neighbours = energies[grid.index(grid.pairs[lowest] + [grid.directions, -grid.directions])]
+    rises = neighbours.sum(axis=0) - 2 * energies[lowest]
+    if rises.max() < resolution(magnet):
+        return np.inf, []
+    hessian = grid.quadratic_form(rises)
+    curvatures = np.linalg.eigvalsh(hessian)
+    if not curvatures[0] > 0:
+        return np.nan, [f"The grid {grid} does not resolve the minimum, so no mass is given."]
+    messages = []
+    if flips and not is_bound(magnet, neighbours.max()):
+        messages.append(
+            "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare "
+            "carrier's."
+        )
+    if rises.max() > 1.2 * np.ptp(energies):
+        messages.append(
+            f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
+        )
+    if _steps_to_minimum(grid, neighbours, hessian) > 0.25:
+        messages.append(
+            f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
+            "needs sides that are multiples of 3, and the middle of an edge needs even ones."
+        )
+    return float(1 / np.sqrt(curvatures.prod())), messages
 
 
 def dispersion(
@@ -81,31 +110,8 @@ def dispersion(
     options.check(magnet, flips)
     energies, converged, messages = _scan_zone(Solver(magnet, options), flips)
     lowest = int(np.argmin(energies))
-    neighbours = energies[grid.index(grid.pairs[lowest] + [grid.directions, -grid.directions])]
-    rises = neighbours.sum(axis=0) - 2 * energies[lowest]
-    hessian = grid.quadratic_form(rises)
-    curvatures = np.linalg.eigvalsh(hessian)
-    if rises.max() < resolution(magnet):
-        mass = np.inf
-    elif curvatures[0] > 0:
-        mass = float(1 / np.sqrt(curvatures.prod()))
-    else:
-        mass = np.nan
-        messages.append(f"The grid {grid} does not resolve the minimum, so no mass is given.")
-    if np.isfinite(mass) and flips and not is_bound(magnet, neighbours.max()):
-        messages.append(
-            "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare "
-            "carrier's."
-        )
-    if np.isfinite(mass) and rises.max() > 1.2 * np.ptp(energies):
-        messages.append(
-            f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
-        )
-    if np.isfinite(mass) and _steps_to_minimum(grid, neighbours, hessian) > 0.25:
-        messages.append(
-            f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
-            "needs sides that are multiples of 3, and the middle of an edge needs even ones."
-        )
+    mass, mass_doubts = _mass_at(magnet, flips, energies, lowest)
+    messages += mass_doubts
     if not converged:
         messages.append(
             "The solver did not converge at every momentum: those energies are only upper bounds."

@@ -198,9 +198,14 @@ class Grid:
             [first, second, min(first + second, first - second, key=lambda step: float(steps.lengths(step)))]
         )
 
+    @property
+    def direction_vectors(self) -> Array:
+        """The `directions` as Cartesian wavevectors."""
+        return self.directions @ self.torus.reciprocal.vectors
+
     def quadratic_form(self, values: Array) -> Array:
         """The symmetric M with q.M.q = values[d] along each of the `directions`: (..., 2, 2)."""
-        x, y = (self.directions @ self.torus.reciprocal.vectors).T
+        x, y = self.direction_vectors.T
         xx, xy, yy = np.linalg.solve(np.column_stack([x * x, 2 * x * y, y * y]), values)
         return np.moveaxis(np.array([[xx, xy], [xy, yy]]), (0, 1), (-2, -1))
 
