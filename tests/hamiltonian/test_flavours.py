@@ -9,7 +9,7 @@ from helpers import FLAVOURS, flavoured, nudged, random_geminal_on, slope_along
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._hamiltonian.stored_kernel import TriangularKernel
+from spinpolaron._hamiltonian.kernels.stored import TriangularKernel
 from spinpolaron._slow.fock_space import FockHamiltonian, geminal_vector
 from spinpolaron._states.energy import energy, energy_and_gradient
 

@@ -5,8 +5,9 @@ import pytest
 from helpers import flavoured, three_orbitals
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian import hartree_fock, mean_field
 from spinpolaron._hamiltonian.ferromagnet import torus_of
+from spinpolaron._hamiltonian.hartree_fock import mean_field
+from spinpolaron._hamiltonian.hartree_fock import search as hartree_fock
 from spinpolaron._slow.fock_space import FockHamiltonian
 
 

@@ -5,7 +5,7 @@ from scipy.integrate import quad
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._hamiltonian.stored_kernel import StoredBandKernel
+from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel
 from spinpolaron._slow.densities import exchange_and_direct
 
 

@@ -88,7 +88,7 @@ def test_a_saved_state_comes_back_in_another_gauge_without_solving_again(
         sample = torus_of(other).sample
         phases = np.exp(2j * np.pi * rng.random((6, sample.bands, 1)))
         torus_of(other).sample = sample.rotated(phases * np.eye(sample.bands))
-    monkeypatch.delattr("spinpolaron._hamiltonian.mean_field.MeanField.settle")
+    monkeypatch.delattr("spinpolaron._hamiltonian.hartree_fock.mean_field.MeanField.settle")
     (loaded,) = sp.load_polarons(tmp_path / "p.nc", other)
     assert loaded.summary() == polaron.summary()
     assert loaded.texture().spin == pytest.approx(polaron.texture().spin, abs=1e-8)

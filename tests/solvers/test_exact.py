@@ -6,7 +6,7 @@ from helpers import KINDS, PAPER_GATES, PAPER_LANDAU, band_of, magnet_of, paper_
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._hamiltonian.kernels import SharedKernels
+from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._solvers.exact import ExactSolver

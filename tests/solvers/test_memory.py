@@ -4,7 +4,7 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._hamiltonian.stored_kernel import StoredKernel
+from spinpolaron._hamiltonian.kernels.stored import StoredKernel
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.options import Options
 

@@ -9,7 +9,7 @@ import spinpolaron as sp
 
 if TYPE_CHECKING:
     from spinpolaron import Ferromagnet
-    from spinpolaron._hamiltonian.hartree_fock import HartreeFockState
+    from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 
 Band = Annotated[
     str,

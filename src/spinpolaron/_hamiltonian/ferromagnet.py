@@ -5,7 +5,7 @@ from typing import Any
 
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
-from spinpolaron._hamiltonian.hartree_fock import HartreeFockState
+from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._hamiltonian.physics import Physics, as_flipped
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS

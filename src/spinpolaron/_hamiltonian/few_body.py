@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.kernels import Kernels
+from spinpolaron._hamiltonian.kernels.interaction import Kernels
 from spinpolaron._support.arrays import Array
 
 

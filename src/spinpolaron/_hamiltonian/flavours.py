@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from spinpolaron._hamiltonian.assembly import assemble_mode_kernel, density_modes
-from spinpolaron._hamiltonian.hartree_fock import HartreeFockState, lowest_state
-from spinpolaron._hamiltonian.kernel import BandKernel
-from spinpolaron._hamiltonian.kernels import Kernels, SharedKernels, UnlikeKernels
-from spinpolaron._hamiltonian.mean_field import MeanField
+from spinpolaron._hamiltonian.hartree_fock.mean_field import MeanField
+from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState, lowest_state
+from spinpolaron._hamiltonian.kernels.assembly import assemble_mode_kernel, density_modes
+from spinpolaron._hamiltonian.kernels.base import BandKernel
+from spinpolaron._hamiltonian.kernels.interaction import Kernels, SharedKernels, UnlikeKernels
 from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array

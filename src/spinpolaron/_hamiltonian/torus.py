@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.assembly import (
+from spinpolaron._hamiltonian.few_body import Hamiltonian
+from spinpolaron._hamiltonian.flavours import Bases, Flavours, OneBand, SeveralBands
+from spinpolaron._hamiltonian.kernels.assembly import (
     assemble_kernel,
     mode_kernel_memory,
     stored_block_memory,
     zero_transfer_energy,
 )
-from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._hamiltonian.flavours import Bases, Flavours, OneBand, SeveralBands
-from spinpolaron._hamiltonian.kernel import BandKernel
+from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.validity import band_doubts, input_doubts

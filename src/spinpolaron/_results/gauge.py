@@ -12,7 +12,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._hamiltonian.flavours import Bases
-from spinpolaron._hamiltonian.hartree_fock import HartreeFockState
+from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal import in_other_bands, rephased

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, torus_of
-from spinpolaron._hamiltonian.hartree_fock import HartreeFockState
+from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._results.correlation import Eigenstate, relative_texture
 from spinpolaron._results.plane_texture import plane_texture
 from spinpolaron._results.texture import Texture, torus_texture

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spinpolaron._hamiltonian.assembly import transfer_weights
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.kernels.assembly import transfer_weights
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 

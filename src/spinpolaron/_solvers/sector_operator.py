@@ -13,7 +13,7 @@ from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._hamiltonian.kernel import Kernel
+from spinpolaron._hamiltonian.kernels.base import Kernel
 from spinpolaron._states.basis import Basis, Combinations, Space, combinations, grouped
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES

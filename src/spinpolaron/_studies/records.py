@@ -5,7 +5,7 @@ from typing import Any
 
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of
-from spinpolaron._hamiltonian.hartree_fock import HartreeFockState
+from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._results.gauge import from_recorded_gauge, gauge_record, in_recorded_gauge
 from spinpolaron._results.polaron import Level, Polaron, state_of
 from spinpolaron._states.few_body_state import FewBodyState

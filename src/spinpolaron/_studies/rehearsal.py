@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spinpolaron._hamiltonian.assembly import orbital_couplings, transfer_weights
 from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
+from spinpolaron._hamiltonian.kernels.assembly import orbital_couplings, transfer_weights
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._sampling.orbital import OrbitalSample

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.kernel import FormFactorKernel, Kernel
+from spinpolaron._hamiltonian.kernels.base import FormFactorKernel, Kernel
 from spinpolaron._sampling.plane_wave import PlaneWaveSample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from spinpolaron._hamiltonian.fourier import convolved
-from spinpolaron._hamiltonian.kernel import BandKernel
-from spinpolaron._hamiltonian.table_kernel import Modes, exchange_blocks
+from spinpolaron._hamiltonian.kernels.base import BandKernel
+from spinpolaron._hamiltonian.kernels.fourier import convolved
+from spinpolaron._hamiltonian.kernels.table import Modes, exchange_blocks
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._support.arrays import Array
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinpolaron._hamiltonian.kernel import BandKernel, Kernel, hermitian_gram
-from spinpolaron._hamiltonian.table_kernel import Modes
+from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel, hermitian_gram
+from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._support.arrays import Array
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from spinpolaron._hamiltonian.mean_field import MeanField, Trial
+from spinpolaron._hamiltonian.hartree_fock.mean_field import MeanField, Trial
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode

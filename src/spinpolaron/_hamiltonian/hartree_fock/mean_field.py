@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from spinpolaron._hamiltonian.table_kernel import ModeKernel, Modes
+from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.threads import serial_scipy
 

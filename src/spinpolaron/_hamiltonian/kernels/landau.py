@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 
 from spinpolaron._geometry.lattice import wedge
 from spinpolaron._geometry.weierstrass import parity
-from spinpolaron._hamiltonian.fourier import convolved
-from spinpolaron._hamiltonian.kernel import FormFactorKernel
+from spinpolaron._hamiltonian.kernels.base import FormFactorKernel
+from spinpolaron._hamiltonian.kernels.fourier import convolved
 from spinpolaron._sampling.landau import LandauSample, level_form_factor
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spinpolaron._hamiltonian.kernel import BandKernel, Kernel
+from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
 

@@ -8,11 +8,11 @@ from scipy.special import gammaincc
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.quadrature import gauss_panels
-from spinpolaron._hamiltonian.kernel import BandKernel, Kernel
-from spinpolaron._hamiltonian.landau_kernel import LandauKernel
-from spinpolaron._hamiltonian.orbital_kernel import OrbitalKernel, orbital_modes
-from spinpolaron._hamiltonian.stored_kernel import StoredBandKernel, StoredKernel, TriangularKernel
-from spinpolaron._hamiltonian.table_kernel import ModeKernel, Modes, TableKernel
+from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
+from spinpolaron._hamiltonian.kernels.landau import LandauKernel
+from spinpolaron._hamiltonian.kernels.orbital import OrbitalKernel, orbital_modes
+from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel, StoredKernel, TriangularKernel
+from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes, TableKernel
 from spinpolaron._sampling.landau import LandauSample
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._sampling.plane_wave import PlaneWaveSample
