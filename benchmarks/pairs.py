@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers.clusters import crystal_seed
+from spinpolaron._solvers.variational.clusters import crystal_seed
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.energy import energy, energy_and_gradient
 

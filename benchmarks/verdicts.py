@@ -10,8 +10,8 @@ from harness import TABLE_HEAD, chosen_groups, report, timed
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers.eigen import lowest_levels
-from spinpolaron._solvers.exact import ExactSolver
+from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 
 GATES, MATERIAL = "dual-gate:distance=10", "dual-gate:distance=20,epsilon=10"
 LATTICES = ("haldane", "checkerboard", "kagome")

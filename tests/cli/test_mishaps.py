@@ -163,7 +163,7 @@ def test_work_beyond_a_ulimit_is_refused_in_one_line(flag, kind):
 
 
 def test_a_search_that_found_nothing_bound_still_says_that_it_did_not_converge(command, monkeypatch):
-    from spinpolaron._solvers import free
+    from spinpolaron._solvers.variational import free
 
     monkeypatch.setattr(free, "_HEAT", 1)
     monkeypatch.setattr(free, "_ROUNDS", (1,))

@@ -9,9 +9,9 @@ from spinpolaron._geometry.arrangements import nearest_cells, superlattices
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers.free import optimise_free
-from spinpolaron._solvers.localised import LocalisedSearch
 from spinpolaron._solvers.options import Options
+from spinpolaron._solvers.variational.free import optimise_free
+from spinpolaron._solvers.variational.localised import LocalisedSearch
 
 
 @pytest.mark.parametrize(("kind", "flips"), [("time-reversed", 0), ("one of two", 1)])

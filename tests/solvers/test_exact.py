@@ -9,7 +9,7 @@ from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._slow.fock_space import FockHamiltonian
-from spinpolaron._solvers.exact import ExactSolver
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 
 
 def dense(operator):

@@ -6,7 +6,7 @@ from scipy.special import ive
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.fock_space import FockHamiltonian
-from spinpolaron._solvers.magnons import magnon_levels, survey_magnons
+from spinpolaron._solvers.diagonalisation.magnons import magnon_levels, survey_magnons
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -7,9 +7,9 @@ from helpers import PAPER_GATES, PAPER_LANDAU, closed_state, flavoured
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers import free, moving
-from spinpolaron._solvers.best_projection import best_projection
 from spinpolaron._solvers.options import Options
+from spinpolaron._solvers.variational import free, moving
+from spinpolaron._solvers.variational.best_projection import best_projection
 from spinpolaron._states.energy import energy
 from spinpolaron._states.translates import QUICK
 

@@ -5,9 +5,9 @@ from helpers import FLAVOURS, flavoured
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers import one_flip
-from spinpolaron._solvers.exact import ExactSolver
-from spinpolaron._solvers.sector_operator import PairScattering
+from spinpolaron._solvers.diagonalisation import one_flip
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver
+from spinpolaron._solvers.diagonalisation.sector_operator import PairScattering
 
 
 def dense_lowest(solver, momentum):

@@ -4,8 +4,8 @@ from helpers import PAPER_GATES, PAPER_LANDAU, PAPER_LENGTH, as_bloch_vectors, p
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._solvers import free
-from spinpolaron._solvers.moving import MovingSearch
+from spinpolaron._solvers.variational import free
+from spinpolaron._solvers.variational.moving import MovingSearch
 from spinpolaron._states.projection import sectors
 
 

@@ -11,7 +11,7 @@ from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.readings import read_off
 from spinpolaron._results.verdict import doubts, is_bound
-from spinpolaron._solvers.magnons import magnon_gap
+from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Sector

@@ -13,11 +13,11 @@ from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.gap_points import read_values
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.crystal import CrystalSearch
-from spinpolaron._solvers.localised import LocalisedSearch
 from spinpolaron._solvers.methods.free import Free
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
+from spinpolaron._solvers.variational.crystal import CrystalSearch
+from spinpolaron._solvers.variational.localised import LocalisedSearch
 from spinpolaron._support.display import displayed
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of, warning_summary
 from spinpolaron._support.errors import InputError, issue_warnings, require_integer

@@ -12,7 +12,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.verdict import magnet_doubts
-from spinpolaron._solvers.magnons import magnon_gap, magnon_levels, spin_stiffness
+from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array

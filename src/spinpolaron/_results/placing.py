@@ -9,8 +9,8 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.overlap import state_on
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.clusters import translated
 from spinpolaron._solvers.solution import Shape
+from spinpolaron._solvers.variational.clusters import translated
 from spinpolaron._states.closed_forms import closed_form, leading_amplitude
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array

@@ -9,7 +9,7 @@ from spinpolaron._results.correlation import Eigenstate, relative_radius
 from spinpolaron._results.plane_texture import plane_radius
 from spinpolaron._results.polaron import Level
 from spinpolaron._results.texture import torus_radius, torus_texture
-from spinpolaron._solvers.eigen import Levels
+from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.few_body_state import FewBodyState

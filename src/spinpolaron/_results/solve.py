@@ -11,7 +11,7 @@ from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.verdict import with_ladder_doubts
-from spinpolaron._solvers.exact import ExactSolver
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options, read_flips
 from spinpolaron._support.doubts import Doubt

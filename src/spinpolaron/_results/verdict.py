@@ -8,7 +8,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.group_size import group_doubts
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.magnons import lowest_magnons
+from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 

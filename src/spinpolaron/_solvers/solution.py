@@ -5,7 +5,7 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from spinpolaron._solvers.eigen import Levels
+from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.plane_state import PlaneState

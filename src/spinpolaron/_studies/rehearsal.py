@@ -10,7 +10,7 @@ from spinpolaron._hamiltonian.kernels.assembly import orbital_couplings, transfe
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._sampling.orbital import OrbitalSample
-from spinpolaron._solvers.geminal_method import ClosedFormMethod
+from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
 from spinpolaron._studies.study import Point
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import Limit, assigned

@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
-from spinpolaron._solvers.eigen import Levels
-from spinpolaron._solvers.exact import ExactSolver, exact_memory, require_exact_fits
+from spinpolaron._solvers.diagonalisation.eigen import Levels
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver, exact_memory, require_exact_fits
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.solution import Sector, Solution
 from spinpolaron._support.errors import InputError

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from spinpolaron._solvers.best_projection import best_projection, projection_seconds
-from spinpolaron._solvers.geminal_method import GeminalMethod
-from spinpolaron._solvers.localised import LocalisedSearch
 from spinpolaron._solvers.method import SHAPE_OPTIONS
 from spinpolaron._solvers.methods.exact import Exact
-from spinpolaron._solvers.momentum import one_flip_optimum, recentred
-from spinpolaron._solvers.parametric import optimise_closed_form, typical_size
+from spinpolaron._solvers.methods.geminal_method import GeminalMethod
 from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
+from spinpolaron._solvers.variational.best_projection import best_projection, projection_seconds
+from spinpolaron._solvers.variational.localised import LocalisedSearch
+from spinpolaron._solvers.variational.momentum import one_flip_optimum, recentred
+from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import as_sum

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod
 from spinpolaron._solvers.methods.free import ONLY_A_START
-from spinpolaron._solvers.plane import PlaneOptimum, plane_free
 from spinpolaron._solvers.solution import Sector, Shape
+from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 
 
 class PlaneFree(PlaneMethod):

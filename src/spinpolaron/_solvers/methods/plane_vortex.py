@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod
-from spinpolaron._solvers.plane import PlaneOptimum, plane_vortex
 from spinpolaron._solvers.solution import Sector, Shape
+from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_vortex
 
 
 class PlaneVortex(PlaneMethod):

@@ -1,6 +1,6 @@
 """`weierstrass`: the paper's ansatz, for Landau and ideal bands."""
 
-from spinpolaron._solvers.geminal_method import ClosedFormMethod
+from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
 from spinpolaron._solvers.solution import Sector
 from spinpolaron._states.closed_forms import ClosedForm, closed_form
 from spinpolaron._support.errors import InputError

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.sector_operator import LikePairs
+from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
 from spinpolaron._support.arrays import Array
 
 _BRANCHES = 8

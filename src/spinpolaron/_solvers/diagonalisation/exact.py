@@ -8,10 +8,14 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.eigen import TOLERANCE, Levels, krylov_vectors, lowest_levels
-from spinpolaron._solvers.one_flip import lowest_one_flip, search_memory
-from spinpolaron._solvers.one_flip_operator import SoftMagnons
-from spinpolaron._solvers.sector_operator import PairScattering, SectorOperator, operator_memory
+from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels, krylov_vectors, lowest_levels
+from spinpolaron._solvers.diagonalisation.one_flip import lowest_one_flip, search_memory
+from spinpolaron._solvers.diagonalisation.one_flip_operator import SoftMagnons
+from spinpolaron._solvers.diagonalisation.sector_operator import (
+    PairScattering,
+    SectorOperator,
+    operator_memory,
+)
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget, require_memory

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.eigen import TOLERANCE, Levels
-from spinpolaron._solvers.one_flip_operator import OneFlipOperator, SoftMagnons
-from spinpolaron._solvers.sector_operator import LikePairs
+from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels
+from spinpolaron._solvers.diagonalisation.one_flip_operator import OneFlipOperator, SoftMagnons
+from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
 from spinpolaron._states.basis import Space
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES

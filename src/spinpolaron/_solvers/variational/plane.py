@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
-from spinpolaron._solvers.descent import descend
-from spinpolaron._solvers.parametric import typical_size
 from spinpolaron._solvers.solution import Shape, Solution
+from spinpolaron._solvers.variational.descent import descend
+from spinpolaron._solvers.variational.parametric import typical_size
 from spinpolaron._states.plane_state import PlaneState, dissolved_state, orbitals_for, vortex_amplitudes
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode

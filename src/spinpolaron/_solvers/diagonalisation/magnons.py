@@ -9,7 +9,7 @@ from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._sampling.sample import Sample
-from spinpolaron._solvers.eigen import lowest_levels
+from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._support.arrays import Array
 
 _SURVEY_STEPS = 30

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from spinpolaron._solvers.clusters import crystal_seed, roughened
-from spinpolaron._solvers.free import optimise_free
-from spinpolaron._solvers.localised import LocalisedSearch
 from spinpolaron._solvers.solution import Sector, Variational
+from spinpolaron._solvers.variational.clusters import crystal_seed, roughened
+from spinpolaron._solvers.variational.free import optimise_free
+from spinpolaron._solvers.variational.localised import LocalisedSearch
 from spinpolaron._states.geminal import Geminal, normalised
 
 # The phonons and the turning spins are soft, so a crystal takes more steps than a polaron.

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from spinpolaron._solvers.free import dissolved
 from spinpolaron._solvers.method import SHAPE_OPTIONS, TorusMethod
-from spinpolaron._solvers.momentum import Projections, recentred
-from spinpolaron._solvers.parametric import optimise_closed_form
 from spinpolaron._solvers.solution import AnySolution, Sector, Variational
+from spinpolaron._solvers.variational.free import dissolved
+from spinpolaron._solvers.variational.momentum import Projections, recentred
+from spinpolaron._solvers.variational.parametric import optimise_closed_form
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy_memory
 from spinpolaron._states.translates import FINE, Accuracy, transition_memory

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.chart import Chart
-from spinpolaron._solvers.descent import Stall, descend
+from spinpolaron._solvers.variational.coordinates import Chart
+from spinpolaron._solvers.variational.descent import Stall, descend
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
 from spinpolaron._states.projection import Sectors, best_mixture, sectors

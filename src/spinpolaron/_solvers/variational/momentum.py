@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.eigen import Levels
-from spinpolaron._solvers.free import dissolved
-from spinpolaron._solvers.moving import MovingSearch, Projected
+from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import Shape, Solution, Variational
+from spinpolaron._solvers.variational.free import dissolved
+from spinpolaron._solvers.variational.moving import MovingSearch, Projected
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.geminal import Geminal

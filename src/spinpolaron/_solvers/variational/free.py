@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.chart import Chart
-from spinpolaron._solvers.descent import descend
 from spinpolaron._solvers.solution import Variational
+from spinpolaron._solvers.variational.coordinates import Chart
+from spinpolaron._solvers.variational.descent import descend
 from spinpolaron._states.energy import energy_and_gradient
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array

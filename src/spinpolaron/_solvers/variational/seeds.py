@@ -4,7 +4,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._sampling.sample import Sample
-from spinpolaron._solvers.parametric import trial_centers, typical_size
+from spinpolaron._solvers.variational.parametric import trial_centers, typical_size
 from spinpolaron._states.closed_forms import Vortex, leading_amplitude
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal

@@ -1,0 +1,1 @@
+"""Exact levels of a few electrons and holes above the frozen ferromagnet."""
