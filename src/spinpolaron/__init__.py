@@ -12,18 +12,23 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from spinpolaron import backgrounds, bands, interactions, plot, wavefunctions
     from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-    from spinpolaron._results.crystal import Crystal, crystal
-    from spinpolaron._results.dispersion import Dispersion, dispersion
-    from spinpolaron._results.extrapolation import Extrapolation, extrapolate, skyrmion_limit
-    from spinpolaron._results.gap import GapCurve, activation_gap
-    from spinpolaron._results.magnons import MagnonSpectrum, magnons
+    from spinpolaron._questions.charges.crystal import Crystal, crystal
+    from spinpolaron._questions.charges.gap import GapCurve, activation_gap
+    from spinpolaron._questions.charges.pair import Pairing, pair
+    from spinpolaron._questions.charges.products import (
+        PairPotential,
+        ProductState,
+        pair_potential,
+        product_state,
+    )
+    from spinpolaron._questions.dispersion import Dispersion, dispersion
+    from spinpolaron._questions.extrapolation import Extrapolation, extrapolate, skyrmion_limit
+    from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
+    from spinpolaron._questions.magnons import MagnonSpectrum, magnons
     from spinpolaron._results.overlap import overlap
-    from spinpolaron._results.pairing import Pairing, pair
     from spinpolaron._results.polaron import Polaron
-    from spinpolaron._results.products import PairPotential, ProductState, pair_potential, product_state
     from spinpolaron._results.solve import sector_hamiltonian, solve
     from spinpolaron._results.texture import Texture
-    from spinpolaron._results.zeeman import ZeemanLadder, zeeman_ladder
     from spinpolaron._states.few_body_state import FewBodyState
     from spinpolaron._states.geminal import Geminal
     from spinpolaron._states.geminal_sum import GeminalSum
@@ -36,19 +41,19 @@ if TYPE_CHECKING:
 
 _SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
 _NAMES_BY_MODULE = {
-    "_results.dispersion": ("Dispersion", "dispersion"),
+    "_questions.dispersion": ("Dispersion", "dispersion"),
     "_support.doubts": ("DoubtCode",),
     "_support.errors": ("InputError", "ResultWarning"),
-    "_results.extrapolation": ("Extrapolation", "extrapolate", "skyrmion_limit"),
+    "_questions.extrapolation": ("Extrapolation", "extrapolate", "skyrmion_limit"),
     "_hamiltonian.ferromagnet": ("Ferromagnet",),
-    "_results.gap": ("GapCurve", "activation_gap"),
+    "_questions.charges.gap": ("GapCurve", "activation_gap"),
     "_support.progress": ("show_progress",),
-    "_results.pairing": ("Pairing", "pair"),
+    "_questions.charges.pair": ("Pairing", "pair"),
     "_studies.pair_map": ("pair_map",),
-    "_results.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
-    "_results.crystal": ("Crystal", "crystal"),
+    "_questions.charges.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
+    "_questions.charges.crystal": ("Crystal", "crystal"),
     "_states.geminal_sum": ("GeminalSum",),
-    "_results.magnons": ("MagnonSpectrum", "magnons"),
+    "_questions.magnons": ("MagnonSpectrum", "magnons"),
     "_results.overlap": ("overlap",),
     "_results.polaron": ("Polaron",),
     "_results.solve": ("sector_hamiltonian", "solve"),
@@ -57,7 +62,7 @@ _NAMES_BY_MODULE = {
     "_studies.results": ("load", "load_polarons", "save", "to_dataset"),
     "_studies.sweep": ("sweep",),
     "_results.texture": ("Texture",),
-    "_results.zeeman": ("ZeemanLadder", "zeeman_ladder"),
+    "_questions.ladder": ("ZeemanLadder", "zeeman_ladder"),
 }
 
 __all__ = [

@@ -42,7 +42,7 @@ def potential(
       spinpolaron potential --interaction dual-gate:distance=2 --flips 2 --plot potential.png
       spinpolaron potential --flips 1,2 --distance 4..14:2 --angle 0..180:45
     """
-    from spinpolaron._results.products import pair_potential
+    from spinpolaron._questions.charges.products import pair_potential
     from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
 
     if figure:
@@ -102,7 +102,7 @@ def crystal(
       spinpolaron crystal --grid 8x8 --charge 4 --flips 8 --plot crystal.png
       spinpolaron crystal --grid 8x8 --charge 2,4,6,8 --zeeman 0.015
     """
-    from spinpolaron._results.crystal import crystal as solve_crystals
+    from spinpolaron._questions.charges.crystal import crystal as solve_crystals
     from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
 
     for path, suffixes in ((figure, FIGURE_SUFFIXES), (out, (".nc",))):

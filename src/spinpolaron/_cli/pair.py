@@ -10,8 +10,8 @@ from spinpolaron._cli import system
 from spinpolaron._cli.output import Json, print_json, print_table, print_warnings, working
 
 if TYPE_CHECKING:
-    from spinpolaron._results.pairing import Pairing
-    from spinpolaron._results.splits import Binding
+    from spinpolaron._questions.charges.pair import Pairing
+    from spinpolaron._questions.charges.splits import Binding
 
 _COLUMNS = ("flips", "delta_e", "apart", "as", "binding", "resolution", "bound", "below_zeeman")
 
@@ -106,7 +106,7 @@ def pair(
     """
     from contextlib import suppress
 
-    from spinpolaron._results.pairing import pair as solve_pair
+    from spinpolaron._questions.charges.pair import pair as solve_pair
     from spinpolaron._support.files import require_output
 
     if out is not None:

@@ -170,7 +170,7 @@ def _report(
 def _across_grids(
     magnet: "Ferromagnet", flips: str, grids: list[str], options: Any
 ) -> tuple[list["Polaron"], dict[str, Any]]:
-    from spinpolaron._results.extrapolation import extrapolate_each
+    from spinpolaron._questions.extrapolation import extrapolate_each
 
     limits = extrapolate_each(magnet, flips, grids, options)
     summaries = [{"flips": limit.polarons[0].flips} | limit.summary() for limit in limits]
@@ -180,7 +180,7 @@ def _across_grids(
 def _across_flips(polarons: list["Polaron"], options: Any, g_factor: float | None) -> dict[str, Any]:
     """What a range of flips tells as a whole."""
     from spinpolaron._hamiltonian.ferromagnet import problem_of
-    from spinpolaron._results.extrapolation import SMALLEST_SKYRMION
+    from spinpolaron._questions.extrapolation import SMALLEST_SKYRMION
 
     magnet, numbers = polarons[0].magnet, sorted({polaron.flips for polaron in polarons})
     extras: dict[str, Any] = {}

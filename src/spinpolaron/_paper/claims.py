@@ -9,7 +9,7 @@ import xarray as xr
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._paper.studies import DISTANCE, GEOMETRY_GAMMAS, MAGNETIC_LENGTH, fitted_size
-from spinpolaron._results.magnons import magnons
+from spinpolaron._questions.magnons import magnons
 from spinpolaron.bands import IdealBand, LandauLevel
 from spinpolaron.interactions import DualGate
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from spinpolaron._plotting.style import axes, label, legend, with_unit
-from spinpolaron._results.gap import GapCurve
+from spinpolaron._questions.charges.gap import GapCurve
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.units import units_of

@@ -17,8 +17,8 @@ from spinpolaron._plotting.style import (
     literal,
     with_unit,
 )
-from spinpolaron._results.crystal import Crystal
-from spinpolaron._results.products import PairPotential
+from spinpolaron._questions.charges.crystal import Crystal
+from spinpolaron._questions.charges.products import PairPotential
 from spinpolaron._studies import pair_map as maps
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.errors import InputError, require_choice

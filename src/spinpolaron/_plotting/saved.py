@@ -14,8 +14,8 @@ from spinpolaron._plotting.lines import energy, varied_inputs
 from spinpolaron._plotting.pairs import pair_map
 from spinpolaron._plotting.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
-from spinpolaron._results.dispersion import dispersion
-from spinpolaron._results.magnons import magnons
+from spinpolaron._questions.dispersion import dispersion
+from spinpolaron._questions.magnons import magnons
 from spinpolaron._studies.dataset import write_csv
 from spinpolaron._studies.pair_map import map_doubts
 from spinpolaron._studies.rebuild import magnet_of

@@ -23,10 +23,10 @@ from spinpolaron._plotting.style import (
     point_text,
     with_unit,
 )
-from spinpolaron._results.dispersion import Dispersion
-from spinpolaron._results.dispersion import dispersion as find_dispersion
-from spinpolaron._results.magnons import MagnonSpectrum, stops_of
-from spinpolaron._results.magnons import magnons as find_magnons
+from spinpolaron._questions.dispersion import Dispersion
+from spinpolaron._questions.dispersion import dispersion as find_dispersion
+from spinpolaron._questions.magnons import MagnonSpectrum, stops_of
+from spinpolaron._questions.magnons import magnons as find_magnons
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice

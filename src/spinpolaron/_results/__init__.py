@@ -1,1 +1,1 @@
-"""`solve`, its labelled result, and what is read off it: textures, dispersions, ladders and limits."""
+"""`solve`, its labelled result, and what is read off one state: radius, texture and overlap."""

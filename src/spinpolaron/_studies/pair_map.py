@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._results.gap_points import read_values
-from spinpolaron._results.pairing import ROUND_ONLY
-from spinpolaron._results.splits import Piece, Splits
+from spinpolaron._questions.charges.gap_points import read_values
+from spinpolaron._questions.charges.pair import ROUND_ONLY
+from spinpolaron._questions.charges.splits import Piece, Splits
 from spinpolaron._studies.dataset import column
 from spinpolaron._studies.old_warnings import stored_doubts
 from spinpolaron._studies.rebuild import magnet_of

@@ -5,9 +5,9 @@ from typing import Any
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._questions.charges.splits import Piece, Splits
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.splits import Piece, Splits
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._support.errors import InputError
 

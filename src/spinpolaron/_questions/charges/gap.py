@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.problem import CARRIERS
+from spinpolaron._questions.charges.gap_points import GapPoint, gap_points
+from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.gap_points import GapPoint, gap_points
 from spinpolaron._results.magnetic_field import perpendicular_field
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.zeeman import ZeemanLadder, zeeman_ladder
 from spinpolaron._solvers.options import Options
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed

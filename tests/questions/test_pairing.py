@@ -10,7 +10,7 @@ from commands import invoke, invoke_json
 
 import spinpolaron as sp
 from spinpolaron import DoubtCode
-from spinpolaron._results.splits import Piece, Splits
+from spinpolaron._questions.charges.splits import Piece, Splits
 from spinpolaron._studies.dataset import dataset_of
 from spinpolaron._studies.records import record_of
 

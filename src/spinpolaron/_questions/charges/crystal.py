@@ -9,8 +9,8 @@ import numpy as np
 from spinpolaron._geometry.arrangements import SHAPES, superlattices
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._questions.charges.gap_points import read_values
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.gap_points import read_values
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods.free import Free

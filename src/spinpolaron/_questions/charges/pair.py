@@ -5,10 +5,10 @@ from typing import Any
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._questions.charges.pair_search import PairSearch
+from spinpolaron._questions.charges.splits import Binding, Splits
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
-from spinpolaron._results.pair_search import PairSearch
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.splits import Binding, Splits
 from spinpolaron._support.display import displayed
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of, warning_summary
 from spinpolaron._support.errors import InputError, issue_warnings, require_integer

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._questions.charges.gap_points import read_values
+from spinpolaron._questions.charges.placing import SAME_PLACE, placed, point_charges, require_localised
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.gap_points import read_values
-from spinpolaron._results.placing import SAME_PLACE, placed, point_charges, require_localised
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import read_flips, read_pair
