@@ -101,9 +101,7 @@ class OneFlipOperator:
         return scattered[self._pair_momenta, rows[:, None]].reshape(vectors.shape)
 
     def __call__(self, vectors: Array) -> Array:
-        attracted = self._hamiltonian.kernels.interaction.pairs.exchange_everywhere(
-            self._as_pairings(vectors)
-        )
+        attracted = self._hamiltonian.kernels.pairs.exchange_everywhere(self._as_pairings(vectors))
         return self._diagonal * vectors + self._repulsion(vectors) - self._from_pairings(attracted)
 
     def rough_inverse(self, vectors: Array, energies: Array | float | None = None) -> Array:
