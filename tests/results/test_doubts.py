@@ -5,12 +5,25 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._studies.old_warnings import stored_doubts
-from spinpolaron._support.doubts import Doubt
+from spinpolaron._support.doubts import MEANINGS, Doubt, gravest_first
 
 
 def test_a_doubt_is_a_string_that_keeps_its_code_between_processes():
     doubt = pickle.loads(pickle.dumps(Doubt(sp.DoubtCode.TOO_LARGE, "Any wording.")))
     assert (doubt, doubt.code, type(doubt.message)) == ("Any wording.", "too-large", str)
+
+
+def test_a_doubt_is_a_value():
+    doubt = Doubt(sp.DoubtCode.TOO_LARGE, "Words.")
+    assert len({doubt, Doubt(sp.DoubtCode.TOO_LARGE, "Words."), Doubt(sp.DoubtCode.METAL, "Words.")}) == 2
+    with pytest.raises(AttributeError):
+        doubt.code = sp.DoubtCode.METAL
+
+
+def test_every_code_is_explained_and_ranked():
+    assert list(MEANINGS) == list(sp.DoubtCode)
+    mild, grave = Doubt(sp.DoubtCode.MOVING_LOWER, "a"), Doubt(sp.DoubtCode.UNSTABLE, "b")
+    assert gravest_first(["plain", mild, grave]) == [grave, mild, "plain"]
 
 
 def test_codes_reach_the_json_and_the_file(tmp_path):

@@ -1,71 +1,237 @@
-"""Reasons not to trust a result. Code reads a doubt's `code`; its wording is for people, and may change."""
+"""Warnings about a result. Programs read a warning's `code`; its wording is for people, and may change."""
 
 from collections.abc import Iterable
+from dataclasses import FrozenInstanceError
 from enum import StrEnum
+from typing import Any, NamedTuple
 
 
 class DoubtCode(StrEnum):
-    """Why a result is in doubt. The values are stable, and stand in JSON and in saved files."""
+    """The kinds of warning, gravest first. The values are stable, and stand in JSON and in saved files."""
 
-    # Of one result.
-    UNCONVERGED = "unconverged"
-    TOO_LARGE = "too-large"
-    MAGNONS_ATTACHED = "magnons-attached"
-    ABOVE_SMALLER = "above-smaller"
-    PARAMETER_AT_BOUND = "parameter-at-bound"
-    LITTLE_WEIGHT = "little-weight"
-    MORE_BANDS = "more-bands"
-    MOVING_LOWER = "moving-lower"
-    MOVING_UNKNOWN = "moving-unknown"
-    # Of the ferromagnet.
+    # The model or its ferromagnet is not what the user takes it for.
+    FILES_DISAGREE = "files-disagree"
+    INPUT_SUSPECT = "input-suspect"
+    IMPOSSIBLE_FILLING = "impossible-filling"
     UNSTABLE = "unstable"
+    METAL = "metal"
+    TRIVIAL_PARENT = "trivial-parent"
+    # The number may be wrong, even in its sign.
+    CORRELATION_FAILS = "correlation-fails"
+    FROZEN_FLAVOUR = "frozen-flavour"
+    UNCONVERGED = "unconverged"
+    POINTS_FAILED = "points-failed"
+    COMPETING_STATE = "competing-state"
+    HEIGHTS_IGNORED = "heights-ignored"
     STRONG_INTERACTION = "strong-interaction"
-    COARSE_GRID = "coarse-grid"
     BANDS_LEFT_OUT = "bands-left-out"
     LOW_CUTOFF = "low-cutoff"
-    FROZEN_FLAVOUR = "frozen-flavour"
-    METAL = "metal"
-    COMPETING_STATE = "competing-state"
-    # Of what was given.
-    INPUT_IGNORED = "input-ignored"
-    INPUT_ASSUMED = "input-assumed"
-    INPUT_SUSPECT = "input-suspect"
-    FILES_DISAGREE = "files-disagree"
-    # Of what is read off several results.
+    # The number is of limited accuracy.
+    UNRESOLVED = "unresolved"
+    LADDER_TOO_SHORT = "ladder-too-short"
+    MORE_BANDS = "more-bands"
+    TOO_LARGE = "too-large"
+    COARSE_GRID = "coarse-grid"
+    PARAMETER_AT_BOUND = "parameter-at-bound"
+    LITTLE_WEIGHT = "little-weight"
+    MOVING_UNKNOWN = "moving-unknown"
+    ROUGH_LIMIT = "rough-limit"
     ROUGH_MASS = "rough-mass"
     ROUGH_STIFFNESS = "rough-stiffness"
-    ROUGH_LIMIT = "rough-limit"
-    LADDER_TOO_SHORT = "ladder-too-short"
-    UNRESOLVED = "unresolved"
+    INPUT_ASSUMED = "input-assumed"
+    INPUT_IGNORED = "input-ignored"
+    # The number is right, and needs a word of explanation.
+    MAGNONS_ATTACHED = "magnons-attached"
+    UNBOUND = "unbound"
+    ABOVE_SMALLER = "above-smaller"
+    MOVING_LOWER = "moving-lower"
     SKYRMION_CHARGE = "skyrmion-charge"
+    UNCERTAINTY_UNKNOWN = "uncertainty-unknown"
     OTHER = "other"
 
+
+class Meaning(NamedTuple):
+    """What the manual says of one kind of warning."""
+
+    description: str
+    remedy: str
+
+
+MEANINGS = {
+    DoubtCode.FILES_DISAGREE: Meaning(
+        "The files of a Wannier90 folder do not belong to one run.", "Check the files that the message names."
+    ),
+    DoubtCode.INPUT_SUSPECT: Meaning(
+        "An input looks mistaken, for example in its units or its convention.",
+        "Check the input that the message names.",
+    ),
+    DoubtCode.IMPOSSIBLE_FILLING: Meaning(
+        "No state of the material has these filled bands at this filling factor.",
+        "Use the `--filled` that the message gives.",
+    ),
+    DoubtCode.UNSTABLE: Meaning(
+        "A magnon has a negative energy, so the ferromagnet is not the ground state.",
+        "Change the parameters: the theory does not apply here.",
+    ),
+    DoubtCode.METAL: Meaning(
+        "The filled Hartree-Fock bands overlap the empty ones in energy, so the state is no insulator.",
+        "Change the parameters or `--filled`: the theory does not apply here.",
+    ),
+    DoubtCode.TRIVIAL_PARENT: Meaning(
+        "The filled bands have the Chern number 0, so the state is not a Chern ferromagnet.",
+        "Use `--chern 1` for the lowest state with |C| = 1.",
+    ),
+    DoubtCode.CORRELATION_FAILS: Meaning(
+        "The filled bands respond too strongly for coupled-cluster theory, so its energy is unreliable.",
+        "Compare with `--method full` on a very small grid.",
+    ),
+    DoubtCode.FROZEN_FLAVOUR: Meaning(
+        "The filled Hartree-Fock bands cannot respond to the added charge, an error that can change the sign "
+        "of the binding energy.",
+        "Use `--method coupled-cluster`.",
+    ),
+    DoubtCode.UNCONVERGED: Meaning(
+        "An optimisation, an eigensolver or the Hartree-Fock search stopped before it converged.",
+        "Follow the message; `free` on a grid can go on with `solve(..., start=polaron)`.",
+    ),
+    DoubtCode.POINTS_FAILED: Meaning(
+        "Some points of a sweep failed, and this answer was made without them.",
+        "Read the variable `error` of the sweep's results.",
+    ),
+    DoubtCode.COMPETING_STATE: Meaning(
+        "Another state, such as a Hartree-Fock minimum with a different Chern number, is close in energy or lower.",
+        "Compare the states, with `--chern` or on another grid.",
+    ),
+    DoubtCode.HEIGHTS_IGNORED: Meaning(
+        "The model has layers or orbitals at different heights, but the interaction treats them as one plane.",
+        "Give the key that the message names, such as `layer_distance`.",
+    ),
+    DoubtCode.STRONG_INTERACTION: Meaning(
+        "The exchange energy exceeds the gap to the next band, so projecting on the chosen bands is doubtful.",
+        "Take a group of bands with `band_index`, and `--filled`.",
+    ),
+    DoubtCode.BANDS_LEFT_OUT: Meaning(
+        "One band stands in for a group of nearly degenerate bands.",
+        "Run the command that the message gives.",
+    ),
+    DoubtCode.LOW_CUTOFF: Meaning(
+        "The continuum model has too few plane waves for its bands to be converged.", "Raise `cutoff`."
+    ),
+    DoubtCode.UNRESOLVED: Meaning(
+        "A binding energy is smaller than its uncertainty, so its sign is not known.",
+        "Use a larger grid, the plane, or `--method exact`.",
+    ),
+    DoubtCode.LADDER_TOO_SHORT: Meaning(
+        "The lowest state has the largest number of flips that was solved, so more flips may lie lower.",
+        "Allow more flips.",
+    ),
+    DoubtCode.MORE_BANDS: Meaning(
+        "The outermost band of the group still changes the energy, so the next one probably would too.",
+        "Widen `band_index`.",
+    ),
+    DoubtCode.TOO_LARGE: Meaning(
+        "The polaron is large enough to feel its periodic images on the torus.",
+        "Use a larger grid, or several grids to extrapolate.",
+    ),
+    DoubtCode.COARSE_GRID: Meaning(
+        "The Bloch states change too quickly between neighbouring momenta of the grid.", "Use a larger grid."
+    ),
+    DoubtCode.PARAMETER_AT_BOUND: Meaning(
+        "A parameter of an ansatz ran to the end of its allowed range.", "Use `--method free`."
+    ),
+    DoubtCode.LITTLE_WEIGHT: Meaning(
+        "The localised state has almost no weight at the total momentum that was asked for.",
+        "Leave `--center` out.",
+    ),
+    DoubtCode.MOVING_UNKNOWN: Meaning(
+        "The energy of the moving polaron would cost too much time or memory, and was not computed.",
+        "Use `--momentum best` on a smaller grid.",
+    ),
+    DoubtCode.ROUGH_LIMIT: Meaning(
+        "The energies of successive grids do not settle, so their extrapolation is unreliable.",
+        "Use larger grids.",
+    ),
+    DoubtCode.ROUGH_MASS: Meaning(
+        "The grid or the variational state does not resolve the bottom of the polaron's band.",
+        "Use a larger grid, one that holds the minimum, or `--method exact`.",
+    ),
+    DoubtCode.ROUGH_STIFFNESS: Meaning(
+        "The magnon energies at small momenta do not settle on one spin stiffness.", "Use a larger grid."
+    ),
+    DoubtCode.INPUT_ASSUMED: Meaning(
+        "Something that the input does not state was guessed.", "Check the guess, or state the value."
+    ),
+    DoubtCode.INPUT_IGNORED: Meaning("An input has no effect on this calculation.", "Leave it out."),
+    DoubtCode.MAGNONS_ATTACHED: Meaning(
+        "The state is a smaller polaron, or a bare carrier, beside free magnons of zero momentum.",
+        "`--spin own`, `--momentum best` or a larger grid may find a weakly bound polaron.",
+    ),
+    DoubtCode.UNBOUND: Meaning(
+        "On the plane, the best state of this ansatz does not bind all its flips.",
+        "Use `--method free`, or fewer flips.",
+    ),
+    DoubtCode.ABOVE_SMALLER: Meaning(
+        "The polaron would lower its energy by giving up a flip as a free magnon.",
+        "Use fewer flips, a larger grid or a better method.",
+    ),
+    DoubtCode.MOVING_LOWER: Meaning(
+        "The polaron binds at least 10% more strongly when it moves than when it is localised.",
+        "Use `--momentum best` for the moving state.",
+    ),
+    DoubtCode.SKYRMION_CHARGE: Meaning(
+        "The Chern number is not 1 or -1, so one skyrmion does not carry the charge of one carrier.",
+        "Compare the skyrmion with |C| carriers.",
+    ),
+    DoubtCode.UNCERTAINTY_UNKNOWN: Meaning(
+        "A part of the uncertainty cannot be estimated, so no uncertainty is given.", "Follow the message."
+    ),
+    DoubtCode.OTHER: Meaning(
+        "A later release wrote a warning that this one does not know.", "Read the message."
+    ),
+}
 
 OF_ONE_RESULT = frozenset(
     {
         DoubtCode.UNCONVERGED,
+        DoubtCode.CORRELATION_FAILS,
         DoubtCode.TOO_LARGE,
         DoubtCode.MAGNONS_ATTACHED,
+        DoubtCode.UNBOUND,
         DoubtCode.ABOVE_SMALLER,
         DoubtCode.PARAMETER_AT_BOUND,
         DoubtCode.LITTLE_WEIGHT,
         DoubtCode.MORE_BANDS,
         DoubtCode.MOVING_LOWER,
         DoubtCode.MOVING_UNKNOWN,
+        DoubtCode.UNCERTAINTY_UNKNOWN,
     }
 )
-"""The doubts that differ between results on one ferromagnet."""
+"""The warnings that differ between results on one ferromagnet."""
 
 
 class Doubt(str):
-    """A warning's text, with its `code`. It is a string, so a result's `warnings` can hold it as it is."""
+    """An immutable pair of a `code` and a `message`.
+
+    It derives from `str` because a result's `warnings` are promised to be strings, and it equals its bare message.
+    """
 
     code: DoubtCode
 
     def __new__(cls, code: DoubtCode, message: str) -> "Doubt":
         doubt = super().__new__(cls, message)
-        doubt.code = code
+        object.__setattr__(doubt, "code", DoubtCode(code))
         return doubt
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __eq__(self, other: object) -> bool:
+        return str.__eq__(self, other) is True and getattr(other, "code", self.code) == self.code
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
 
     def __reduce__(self) -> tuple[type, tuple[DoubtCode, str]]:
         return Doubt, (self.code, self.message)
@@ -77,6 +243,12 @@ class Doubt(str):
 
 def code_of(warning: str) -> DoubtCode:
     return warning.code if isinstance(warning, Doubt) else DoubtCode.OTHER
+
+
+def gravest_first(warnings: Iterable[str]) -> list[str]:
+    """In the order of `DoubtCode`. Warnings of one kind keep their order."""
+    order = list(DoubtCode)
+    return sorted(warnings, key=lambda warning: order.index(code_of(warning)))
 
 
 def warning_summary(warnings: Iterable[str]) -> dict[str, list]:
