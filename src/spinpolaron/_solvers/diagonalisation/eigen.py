@@ -1,18 +1,21 @@
 """The lowest levels of a Hermitian operator, the same on every run."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.errors import InputError
 from spinpolaron._support.progress import progress
 from spinpolaron._support.threads import serial_scipy
 
 _LARGEST_DENSE = 160
 TOLERANCE = 1e-8
 _RESTARTS = 3000
+_ROUGH_TOLERANCE = 1e-3
 
 
 def krylov_vectors(levels: int) -> int:
@@ -70,10 +73,16 @@ def _one_by_one(operator: LinearOperator, count: int, scale: float, label: str, 
         offset = lift / 2
         options = {"which": "SA", "v0": start, "ncv": krylov_vectors(1), "maxiter": _RESTARTS}
         problem = LinearOperator(operator.shape, shifted, dtype=complex)
-        with serial_scipy():
-            try:
-                vector = eigsh(problem, 1, tol=tolerance * scale / offset, **options)[1][:, 0]
-            except ArpackNoConvergence:
-                vector = eigsh(problem, 1, tol=1e-3, **options)[1][:, 0]
-        found = np.vstack([found, vector])
+        found = np.vstack([found, _lanczos(problem, options, tolerance * scale / offset, label)])
     return found
+
+
+def _lanczos(problem: LinearOperator, options: dict[str, object], tolerance: float, label: str) -> Array:
+    """The lowest eigenvector, or failing that a rough one, whose residual then marks it as unconverged."""
+    for attempt in (tolerance, _ROUGH_TOLERANCE):
+        with serial_scipy(), suppress(ArpackError):
+            return eigsh(problem, 1, tol=attempt, **options)[1][:, 0]
+    raise InputError(
+        f"The eigensolver found no level, not even a rough one ({label}). This can happen when the energies of "
+        "the bands span many orders of magnitude. Check the model's parameters and units, or use fewer bands."
+    )
