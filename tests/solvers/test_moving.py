@@ -24,7 +24,7 @@ def written_out_energy(polaron):
     ("kind", "flips", "charge"), [("time-reversed", 2, 1), ("one of two", 1, 2), ("one band", 0, 3)]
 )
 def test_free_reaches_a_fixed_momentum_for_any_flavours_and_charge(kind, flips, charge, monkeypatch):
-    monkeypatch.setattr(free, "_HEAT", 4)
+    monkeypatch.setattr(free, "_TRIAL_STEPS", 4)
     monkeypatch.setattr(free, "_ROUNDS", ())
     monkeypatch.setattr(moving, "_ROUNDS", (30,))
     magnet = flavoured(kind)

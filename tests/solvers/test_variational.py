@@ -137,7 +137,7 @@ def test_a_polaron_above_a_smaller_one_says_so():
 
 
 def test_running_out_of_steps_is_reported(monkeypatch):
-    monkeypatch.setattr(free, "_HEAT", 1)
+    monkeypatch.setattr(free, "_TRIAL_STEPS", 1)
     monkeypatch.setattr(free, "_ROUNDS", (1,))
     polaron = sp.solve(sp.Ferromagnet(paper_ideal(1), PAPER_GATES, 6, background="flat-hole"))
     assert not polaron.converged

@@ -9,6 +9,7 @@ import scipy.linalg
 from spinpolaron._states.contour import balancing_scale, contour_points
 from spinpolaron._states.pair_orbitals import PairOrbitals
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.descent import UndefinedEnergyError
 from spinpolaron._support.display import displayed
 from spinpolaron._support.errors import InputError, require_integer
 
@@ -19,7 +20,7 @@ _BLOCK = 96
 _TRUNCATION_ERROR = 1e-6
 
 
-class VanishingStateError(InputError):
+class VanishingStateError(InputError, UndefinedEnergyError):
     """The geminal has fewer pair orbitals than flips."""
 
 

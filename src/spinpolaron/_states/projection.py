@@ -52,10 +52,10 @@ def sectors(hamiltonian: Hamiltonian, state: Geminals, accuracy: Accuracy = FINE
     filled = shares > SMALLEST_SHARE
     divisors = np.where(filled, shares, 1)
     energies = weighted / divisors
-    # The elements fall quickly, so that all beyond the rim together weigh less than the rim does.
-    overlaps_on_rim, energies_on_rim = table[translates.rim].T
-    on_rim = np.abs(energies_on_rim - energies[:, None] * overlaps_on_rim).sum(axis=1)
-    margins = (on_rim + accuracy.contour) / divisors
+    # The elements fall quickly, so that all that were left out together weigh less than the outermost ones.
+    overlaps_outermost, energies_outermost = table[translates.outermost].T
+    outermost = np.abs(energies_outermost - energies[:, None] * overlaps_outermost).sum(axis=1)
+    margins = (outermost + accuracy.contour) / divisors
     bounds = np.where(filled, hamiltonian.scale * (energies + margins), np.inf)
     return Sectors(shares / grid.size, bounds, translates.sizes)
 

@@ -9,7 +9,7 @@ from spinpolaron._support.arrays import Array
 _POINTS_ALONG_A_CELL = 7
 
 
-class Canvas:
+class BlochMesh:
     """The Bloch functions of the electrons and of the holes on a mesh over one cell, which serves every cell."""
 
     def __init__(self, electrons: Sample, holes: Sample) -> None:

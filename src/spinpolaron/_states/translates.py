@@ -188,6 +188,6 @@ class Translates:
             wanted = self._beside(self.sizes > cutoff)
 
     @property
-    def rim(self) -> Array:
+    def outermost(self) -> Array:
         """The visited translations that are next to one which was left out."""
         return self.visited & self._beside(~self.visited)

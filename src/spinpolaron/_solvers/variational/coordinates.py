@@ -15,7 +15,7 @@ def _damping(energies: Array, bands: int, scale: float) -> Array:
     return 1 / np.sqrt(1 + 2 * (by_momentum - by_momentum[:, :1]).ravel() / scale)
 
 
-class Chart:
+class Coordinates:
     """Real coordinates about `origin`, in which distance is about the angle between states."""
 
     def __init__(self, hamiltonian: Hamiltonian, origin: Geminal) -> None:

@@ -7,32 +7,35 @@ import scipy.linalg
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.solution import Variational
-from spinpolaron._solvers.variational.coordinates import Chart
-from spinpolaron._solvers.variational.descent import descend
+from spinpolaron._solvers.variational.coordinates import Coordinates
 from spinpolaron._states.energy import energy_and_gradient
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.descent import descend
 
-_HEAT = 20
+_TRIAL_STEPS = _HEAT = 20
 _ROUNDS = (40, 80, 160, 320)
 _SLOPE = 1e-5
 
 
 def _improve(hamiltonian: Hamiltonian, start: Geminal, steps: int) -> Variational:
-    chart = Chart(hamiltonian, start)
+    coordinates = Coordinates(hamiltonian, start)
 
     def objective(point: Array) -> tuple[float, Array]:
-        value, *gradients = energy_and_gradient(hamiltonian, chart.state_at(point))
-        return value, chart.gradient(*gradients)
+        value, *gradients = energy_and_gradient(hamiltonian, coordinates.state_at(point))
+        return value, coordinates.gradient(*gradients)
 
-    label, origin = f"free, n = {start.flips}", np.zeros(chart.dimension)
+    label, origin = f"free, n = {start.flips}", np.zeros(coordinates.dimension)
     found = descend(objective, origin, scale=hamiltonian.scale, steps=steps, label=label, slope=_SLOPE)
-    return Variational(chart.state_at(found.point), found.energy, found.converged)
+    return Variational(coordinates.state_at(found.point), found.energy, found.converged)
 
 
 def optimise_free(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> Variational:
-    """Give each start a short heat, and take the winner to convergence."""
-    best = min((_improve(hamiltonian, start, _HEAT) for start in starts), key=lambda result: result.energy)
+    """Give each start a few trial steps, and take the winner to convergence."""
+    best = min(
+        (_improve(hamiltonian, start, min(_TRIAL_STEPS, _HEAT)) for start in starts),
+        key=lambda result: result.energy,
+    )
     for steps in _ROUNDS:
         if best.converged:
             break

@@ -14,7 +14,7 @@ from spinpolaron._solvers.variational.parametric import optimise_closed_form
 from spinpolaron._solvers.variational.seeds import drawn_seeds, localised_seeds
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal, normalised
-from spinpolaron._states.real_space import Canvas
+from spinpolaron._states.real_space import BlochMesh
 
 
 class LocalisedSearch:
@@ -28,8 +28,8 @@ class LocalisedSearch:
         self._bare: Variational | None = None
 
     @cached_property
-    def _canvas(self) -> Canvas:
-        return Canvas(*self.torus.samples(self.options.carrier))
+    def _mesh(self) -> BlochMesh:
+        return BlochMesh(*self.torus.samples(self.options.carrier))
 
     def _vortices(self, sector: Sector) -> list[Variational]:
         """The local optima of the closed form, where it applies."""
@@ -59,9 +59,7 @@ class LocalisedSearch:
             return cluster_seeds(self.hamiltonian, self.singles(sector), sector.charge, sector.flips)
         if self.torus.physics.is_one_band:
             return localised_seeds(self.hamiltonian, self.torus.sample, sector.flips)
-        return drawn_seeds(
-            self.hamiltonian, self._canvas, self.torus.samples(sector.carrier)[1], sector.flips
-        )
+        return drawn_seeds(self.hamiltonian, self._mesh, self.torus.samples(sector.carrier)[1], sector.flips)
 
     def optima(self, sector: Sector) -> list[Variational]:
         """The best state, followed by the closed forms that led to it."""

@@ -82,12 +82,12 @@ class Projections:
         return order[np.sort(np.unique(classes[order], return_index=True)[1])[:_SECTORS_PURSUED]].tolist()
 
     def _one_geminal(self, momenta: Sequence[int]) -> tuple[MovingSearch, Projected]:
-        """Give each momentum a short heat, and take the winner to convergence."""
+        """Give each momentum a few trial steps, and take the winner to convergence."""
         searches = [MovingSearch(self._hamiltonian, momentum) for momentum in momenta]
         starts = [search.checked(self.at(search.momentum).state, QUICK) for search in searches]
         if len(momenta) == 1:
             return searches[0], searches[0].optimised(starts[0])
-        states, energies = zip(*map(MovingSearch.heated, searches, starts), strict=True)
+        states, energies = zip(*map(MovingSearch.trial_descent, searches, starts), strict=True)
         best = int(np.argmin(energies))
         return searches[best], searches[best].optimised(starts[best], states[best])
 

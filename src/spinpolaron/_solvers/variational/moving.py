@@ -10,21 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.variational.coordinates import Chart
-from spinpolaron._solvers.variational.descent import Stall, descend
+from spinpolaron._solvers.variational.coordinates import Coordinates
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
 from spinpolaron._states.projection import Sectors, best_mixture, sectors
 from spinpolaron._states.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.descent import Stall, descend
 
-_HEAT = 8
+_TRIAL_STEPS = 8
 _ROUNDS = (30, 40, 60, 80)
 # A new geminal's coefficient grows quickly at first, and each round fits its stride to it.
 _SUM_ROUNDS = (6, 8, 12, 30, 40, 60)
 _FIRST_STEP = 0.03
 _SMALLEST_COEFFICIENT = 0.02
-_KICKS, _KICK, _KICKED_ORBITALS = 4, 0.3, 8
+_COPIES, _PERTURBATION, _PERTURBED_ORBITALS = 4, 0.3, 8
 
 _CHECKED = Accuracy(cutoff=3e-7, contour=1e-9)
 _CHECKED_QUICKLY = replace(QUICK, cutoff=_CHECKED.cutoff)
@@ -85,7 +85,7 @@ class MovingSearch:
     ) -> tuple[Geminals, float, bool]:
         """The state that one round reaches, its energy by the near sum, and whether it has come to rest."""
         hamiltonian, terms = self.hamiltonian, as_sum(start)
-        charts = [Chart(hamiltonian, geminal) for geminal in terms.geminals]
+        frames = [Coordinates(hamiltonian, geminal) for geminal in terms.geminals]
         # A geminal with a small coefficient must move further to have the same effect.
         sizes = np.abs(terms.coefficients)
         strides = _FIRST_STEP / np.maximum(sizes / sizes.max(), _SMALLEST_COEFFICIENT)
@@ -93,10 +93,15 @@ class MovingSearch:
 
         def objective(point: Array) -> tuple[float, Array]:
             nonlocal lowest, reached, steepest
-            moves = strides[:, None] * point.reshape(len(charts), -1)
-            geminals = tuple(chart.state_at(move) for chart, move in zip(charts, moves, strict=True))
+            moves = strides[:, None] * point.reshape(len(frames), -1)
+            geminals = tuple(
+                coordinates.state_at(move) for coordinates, move in zip(frames, moves, strict=True)
+            )
             mixture = best_mixture(hamiltonian, geminals, self.momentum, near)
-            slopes = [chart.gradient(*each) for chart, each in zip(charts, mixture.gradients, strict=True)]
+            slopes = [
+                coordinates.gradient(*each)
+                for coordinates, each in zip(frames, mixture.gradients, strict=True)
+            ]
             if mixture.energy < lowest:
                 steepness = float(np.linalg.norm(slopes)) / hamiltonian.scale
                 if steepness > steepest and not near.all():
@@ -107,15 +112,15 @@ class MovingSearch:
                 reached = GeminalSum(geminals, mixture.coefficients) if len(geminals) > 1 else geminals[0]
             return mixture.energy, (strides[:, None] * slopes).ravel()
 
-        stall = _SUM_STALL if len(charts) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
+        stall = _SUM_STALL if len(frames) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
         where = "momentum {},{}".format(*hamiltonian.grid.label(self.momentum))
         try:
             found = descend(
                 objective,
-                np.zeros(len(charts) * charts[0].dimension),
+                np.zeros(len(frames) * frames[0].dimension),
                 scale=hamiltonian.scale,
                 steps=steps,
-                label=f"free, n = {start.flips}, {where}" + f", {len(charts)} geminals" * (len(charts) > 1),
+                label=f"free, n = {start.flips}, {where}" + f", {len(frames)} geminals" * (len(frames) > 1),
                 slope=_SLOPE * _FIRST_STEP,
                 stall=replace(stall, gain=stall.gain * binding),
             )
@@ -124,9 +129,9 @@ class MovingSearch:
             return reached, lowest, False
         return reached, lowest, found.converged
 
-    def heated(self, start: Projected) -> tuple[Geminals, float]:
+    def trial_descent(self, start: Projected) -> tuple[Geminals, float]:
         """A few steps, and the energy by the near sum: enough to choose among momenta."""
-        return self._descend(start.state, self._near(start), _HEAT, self._binding(start))[:2]
+        return self._descend(start.state, self._near(start), _TRIAL_STEPS, self._binding(start))[:2]
 
     def checked(self, state: Geminals, accuracy: Accuracy = _CHECKED) -> Projected:
         return Projected(state, sectors(self.hamiltonian, state, accuracy))
@@ -149,12 +154,12 @@ class MovingSearch:
     def extended(
         self, found: Projected, others: Sequence[Geminal], rival: Sequence[Geminal] = ()
     ) -> Projected:
-        """The sum with one geminal more, which begins as one of `others` or as a copy that is knocked aside.
+        """The sum with one geminal more, which begins as one of `others` or as a perturbed copy.
 
         `rival` is a whole sum of that length to begin from, if it is the better.
         """
         terms, near = as_sum(found.state), self._near(found)
-        trials = [(*terms.geminals, new) for new in (*others, *_knocked_aside(terms))]
+        trials = [(*terms.geminals, new) for new in (*others, *_perturbed_copies(terms))]
         trials += [tuple(rival)] * (len(rival) == len(terms.geminals) + 1)
         mixtures = [best_mixture(self.hamiltonian, trial, self.momentum, near, False) for trial in trials]
         # With near translations alone, a trial that reaches further may look better than it is.
@@ -167,16 +172,16 @@ class MovingSearch:
         return min(reached, Projected(unchanged, found.sectors, reached.converged), key=self.energy)
 
 
-def _knocked_aside(terms: GeminalSum) -> Iterator[Geminal]:
+def _perturbed_copies(terms: GeminalSum) -> Iterator[Geminal]:
     """Copies of the geminals, changed at random among their leading pair orbitals, where it costs little energy."""
     random = np.random.default_rng(len(terms.geminals))
-    for kick in range(_KICKS):
-        state = terms.geminals[kick % len(terms.geminals)]
+    for copy in range(_COPIES):
+        state = terms.geminals[copy % len(terms.geminals)]
         orbitals, (f, g) = pair_orbitals(state), normalised(state)
-        count = min(_KICKED_ORBITALS + state.flips, *f.shape)
+        count = min(_PERTURBED_ORBITALS + state.flips, *f.shape)
         roots = np.sqrt(orbitals.s[:count])
-        noise = random.normal(size=(count, 2 * count)).view(complex) * _KICK / np.sqrt(2 * count)
+        noise = random.normal(size=(count, 2 * count)).view(complex) * _PERTURBATION / np.sqrt(2 * count)
         change = (orbitals.up[:, :count] * roots) @ noise @ (orbitals.down[:, :count] * roots).conj().T
         if state.flips == 0:
-            g = g + _KICK * g * random.normal(size=(len(g), 2 * g.shape[1])).view(complex)
+            g = g + _PERTURBATION * g * random.normal(size=(len(g), 2 * g.shape[1])).view(complex)
         yield Geminal(f + change, g.reshape(state.g.shape), state.flips)

@@ -9,10 +9,10 @@ from spinpolaron._sampling.landau import LandauSample
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._solvers.solution import Shape, Variational
-from spinpolaron._solvers.variational.descent import Descent, descend
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy, energy_and_gradient
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.descent import Descent, descend
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 

@@ -8,7 +8,7 @@ from spinpolaron._solvers.variational.parametric import trial_centers, typical_s
 from spinpolaron._states.closed_forms import Vortex, leading_amplitude
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.real_space import Canvas
+from spinpolaron._states.real_space import BlochMesh
 
 _SEEDS_PURSUED = 3
 # A trace of the vortex gives a cloud enough pair orbitals for any number of flips.
@@ -35,19 +35,19 @@ def localised_seeds(hamiltonian: Hamiltonian, sample: Sample, flips: int) -> lis
     return [*clouds[: _SEEDS_PURSUED - 1], windings[0]]
 
 
-def drawn_seeds(hamiltonian: Hamiltonian, canvas: Canvas, holes: Sample, flips: int) -> list[Geminal]:
+def drawn_seeds(hamiltonian: Hamiltonian, mesh: BlochMesh, holes: Sample, flips: int) -> list[Geminal]:
     """For any two flavours: the same clouds, and vortices of both senses, around each kind of localised carrier."""
-    lattice = canvas.grid.lattice
+    lattice = mesh.grid.lattice
     length = np.sqrt(lattice.area / (2 * np.pi))
-    size = min(typical_size(flips) * length, canvas.grid.torus.spacing / 8)
+    size = min(typical_size(flips) * length, mesh.grid.torus.spacing / 8)
     clouds, vortices = [], []
     for center in trial_centers(holes) @ lattice.vectors:
-        z = canvas.offsets(center) / length
+        z = mesh.offsets(center) / length
         pole = np.exp(-(np.abs(z * length / (2 * size)) ** 2)) * z.conj() / (np.abs(z) ** 2 + 0.1)
-        windings = [canvas.pairing(profile) for profile in (pole, pole.conj())]
-        cloud = canvas.pairing(np.exp(-(np.abs(z - 1) ** 2) / (2 * flips + 2)))
+        windings = [mesh.pairing(profile) for profile in (pole, pole.conj())]
+        cloud = mesh.pairing(np.exp(-(np.abs(z - 1) ** 2) / (2 * flips + 2)))
         cloud = cloud / np.linalg.norm(cloud) + _TRACE * windings[0] / np.linalg.norm(windings[0])
-        for g in canvas.localised_holes(center)[:2]:
+        for g in mesh.localised_holes(center)[:2]:
             clouds.append(Geminal(cloud, g, flips))
             vortices += [Geminal(f, g, flips) for f in windings]
 
