@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from spinpolaron._paper.claims import Claim, claims_of, geometry_data
+from spinpolaron._paper.claims import Claim, claims_of
 from spinpolaron._paper.figures import FIGURES
+from spinpolaron._paper.quantities import geometry_data
 from spinpolaron._paper.studies import paper_studies
 from spinpolaron._plotting.figures import save_figure
 from spinpolaron._studies.dataset import FORMAT_VERSION, write_csv

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._paper.studies import DISTANCE, GEOMETRY_GAMMAS, MAGNETIC_LENGTH, fitted_size
-from spinpolaron._questions.magnons import magnons
-from spinpolaron.bands import IdealBand, LandauLevel
-from spinpolaron.interactions import DualGate
+from spinpolaron._paper.quantities import (
+    critical_gammas,
+    extrapolated_share,
+    geometry_data,
+    shifted_bandwidth,
+    skyrmion_share,
+)
+from spinpolaron._paper.studies import DISTANCE, fitted_size
 
 Data = Mapping[str, xr.Dataset]
 Finding = tuple[str, str, str, object]
@@ -28,35 +30,6 @@ class Claim:
     agrees: bool
     verdict: str
     """Either "yes", "no", or "undecided" for a miss that the small tori of --quick may have caused."""
-
-
-def skyrmion_share() -> float:
-    """4 pi rho_s over the single-particle gap, on the plane."""
-    spectrum = magnons(
-        Ferromagnet(LandauLevel(magnetic_length=MAGNETIC_LENGTH), DualGate(distance=DISTANCE), "plane")
-    )
-    return spectrum.skyrmion_energy / spectrum.carrier_gap
-
-
-def extrapolated_share(dataset: xr.Dataset, first: int = 8, last: int = 20) -> tuple[np.poly1d, np.ndarray]:
-    """The straight line in 1/sqrt(n) through the energy over the gap, and the n that it uses."""
-    part = dataset.sel(flips=slice(first, last))
-    return np.poly1d(np.polyfit(part["flips"] ** -0.5, 1 + 2 * part["delta_e"] / part["pair_gap"], 1)), part[
-        "flips"
-    ].values
-
-
-def shifted_bandwidth(dataset: xr.Dataset) -> xr.DataArray:
-    return dataset["carrier_bandwidth"] + dataset["delta_e"].sel(gamma=0, drop=True)
-
-
-def _crossings(values: xr.DataArray) -> np.ndarray:
-    """The gamma at which each row first rises through zero, by linear interpolation; NaN if it does not."""
-    gamma, crossings = values["gamma"].values, []
-    for row in values.transpose(..., "gamma").values.reshape(-1, len(gamma)):
-        rise = np.flatnonzero((row[:-1] < 0) & (row[1:] >= 0))
-        crossings.append(np.interp(0, row[rise[0] :][:2], gamma[rise[0] :][:2]) if len(rise) else np.nan)
-    return np.array(crossings)
 
 
 def _listed(values: object, digits: int = 2) -> str:
@@ -124,7 +97,7 @@ def _many_flips(data: Data) -> Iterator[Finding]:
 
 def _binding_map(data: Data) -> Iterator[Finding]:
     dataset = data["binding-map"]
-    critical, predicted = _crossings(dataset["delta_e"]), _crossings(shifted_bandwidth(dataset))
+    critical, predicted = critical_gammas(dataset["delta_e"]), critical_gammas(shifted_bandwidth(dataset))
     known = critical[np.isfinite(critical)]
     settles = len(known) > 1 and (np.diff(known) > 0).all() and np.diff(known)[-1] <= np.diff(known).max()
     yield (
@@ -144,7 +117,7 @@ def _close(predicted: np.ndarray, critical: np.ndarray) -> bool:
 
 def _binding_cuts(data: Data) -> Iterator[Finding]:
     energies = data["binding-cuts"]["delta_e"]
-    critical, rising = _crossings(energies), bool((energies.diff("gamma") > 0).all())
+    critical, rising = critical_gammas(energies), bool((energies.diff("gamma") > 0).all())
     yield "Binding weakens steadily with gamma", "yes", "yes" if rising else "not everywhere", rising
     yield (
         "More flips survive a larger gamma",
@@ -175,24 +148,6 @@ def _flat_hole_sizes(data: Data) -> Iterator[Finding]:
     )
 
 
-def geometry_data() -> xr.Dataset:
-    bands = [IdealBand(gamma=gamma, magnetic_length=MAGNETIC_LENGTH) for gamma in GEOMETRY_GAMMAS]
-    momenta = Grid(bands[0].lattice, (60, 60)).centered @ bands[0].lattice.reciprocal.vectors
-    variables = {
-        "curvature": (
-            ("gamma", "k"),
-            [band.berry_curvature(momenta) for band in bands],
-            {"units": "length^2"},
-        ),
-        "beta": (("gamma", "k"), [band.beta(momenta) for band in bands]),
-    }
-    places = {
-        name: ("k", values, {"units": "1/length"})
-        for name, values in zip(("kx", "ky"), momenta.T, strict=True)
-    }
-    return xr.Dataset(variables, coords={"gamma": list(GEOMETRY_GAMMAS)} | places)
-
-
 def _geometry(data: Data) -> Iterator[Finding]:
     curvature = geometry_data()["curvature"]
     peaks = (curvature / curvature.mean("k")).max("k").values
@@ -206,7 +161,7 @@ def _geometry(data: Data) -> Iterator[Finding]:
 
 def _bandwidth(data: Data) -> Iterator[Finding]:
     dataset = data["binding-maps"].sel(distance=DISTANCE)
-    critical, predicted = _crossings(dataset["delta_e"]), _crossings(shifted_bandwidth(dataset))
+    critical, predicted = critical_gammas(dataset["delta_e"]), critical_gammas(shifted_bandwidth(dataset))
     yield (
         "Dispersion is what unbinds, n = 1..4",
         "yes",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron import plot
-from spinpolaron._paper.claims import extrapolated_share, shifted_bandwidth, skyrmion_share
+from spinpolaron._paper.quantities import extrapolated_share, shifted_bandwidth, skyrmion_share
 from spinpolaron._paper.studies import GEOMETRY_GAMMAS, MAGNETIC_LENGTH, fitted_size
 from spinpolaron._plotting.style import label, legend, with_unit
 from spinpolaron._support.units import units_of
