@@ -20,6 +20,22 @@ Finding = tuple[str, str, str, object]
 """The claim, the paper's value, ours, and whether they agree."""
 _ON_THE_PLANE = "4 pi rho_s over the gap, d = 10"
 
+# How we read the paper's words. A claim about a sign or an order needs no tolerance.
+_HIGH_OVERLAP = 0.99
+"""The paper's own figure."""
+_VANISHING = 0.1
+"""An error "tends to zero" if it falls tenfold while d falls fiftyfold, which no constant or logarithm does."""
+_SIZE_SCATTER = 0.03
+"""The paper's L^2 is a straight line fitted to sizes on a slightly bent curve, which strays from it by this much."""
+_LAST_DIGIT_OF_LIMIT = 0.01
+"""One unit in the last digit of "about 54%"."""
+_ROUNDING_OF_SHARE = 5e-5
+"""Half a unit in the last digit of "54.50%", which is an integral and has no other error."""
+_SATURATING = 0.5
+"""Against ln d, the last slope over the first. It is 1 or more for a logarithm or a power, which never saturate."""
+_CLOSELY = 0.25
+"""The studies step gamma by 0.1, a quarter of the largest gamma_c, so a smaller miss is not resolved."""
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -46,29 +62,36 @@ def _size_scan(data: Data) -> Iterator[Finding]:
         f"{best['delta_e']:.5f} at L = {best['size']:.2f}",
         inside and best["bound"],
     )
-    yield "Overlap with the exact state there", "over 0.99", f"{best['overlap']:.4f}", best["overlap"] > 0.99
+    yield (
+        "Overlap with the exact state there",
+        "over 0.99",
+        f"{best['overlap']:.4f}",
+        best["overlap"] > _HIGH_OVERLAP,
+    )
 
 
 def _gate_scan(data: Data) -> Iterator[Finding]:
     dataset = data["gate-scan"]
     overlaps, errors = dataset["overlap"].values, (dataset["delta_e"] - dataset["exact_delta_e"]).values
+    # Close gates weaken the whole interaction, so the error itself would shrink for any state.
+    errors_over_gap = np.abs(errors) / dataset["pair_gap"].values
     yield (
         "Overlap at every gate distance",
         "over 0.99",
         f"at least {overlaps.min():.4f}",
-        overlaps.min() > 0.99,
+        overlaps.min() > _HIGH_OVERLAP,
     )
     yield (
         "The overlap tends to 1 as d shrinks",
         "yes",
         f"{overlaps[0]:.6f} at d = 0.2",
-        overlaps[0] == overlaps.max(),
+        1 - overlaps[0] < _VANISHING * (1 - overlaps[-1]),
     )
     yield (
         "The energy tends to the exact one",
         "yes",
         f"off by {errors[0]:.1e}, against {errors[-1]:.1e} at d = 10",
-        errors[0] < errors[-1],
+        errors_over_gap[0] < _VANISHING * errors_over_gap[-1],
     )
 
 
@@ -81,38 +104,37 @@ def _many_flips(data: Data) -> Iterator[Finding]:
         "Optimal L^2",
         "7.61 + 9.835 n",
         f"{intercept:.2f} + {slope:.3f} n, within {worst:.1%}",
-        worst < 0.03,
+        worst < _SIZE_SCATTER,
     )
     for window in ((8, 20), (4, 12)):
         line, fitted = extrapolated_share(data["many-flips"], *window)
         claim = f"Limit of a line through n = {fitted[0]}..{fitted[-1]}"
-        yield claim, "about 54%", f"{line(0):.1%}", abs(line(0) - 0.54) < 0.01
+        yield claim, "about 54%", f"{line(0):.1%}", abs(line(0) - 0.54) < _LAST_DIGIT_OF_LIMIT
     yield (
         _ON_THE_PLANE,
         "54.50%",
         f"{skyrmion_share():.2%}",
-        abs(skyrmion_share() - 0.545) < 5e-5,
+        abs(skyrmion_share() - 0.545) < _ROUNDING_OF_SHARE,
     )
 
 
 def _binding_map(data: Data) -> Iterator[Finding]:
     dataset = data["binding-map"]
     critical, predicted = critical_gammas(dataset["delta_e"]), critical_gammas(shifted_bandwidth(dataset))
-    known = critical[np.isfinite(critical)]
-    settles = len(known) > 1 and (np.diff(known) > 0).all() and np.diff(known)[-1] <= np.diff(known).max()
+    slopes = np.diff(critical) / np.diff(np.log(dataset["distance"].values))
     yield (
         "gamma_c rises with d, then saturates",
         "yes",
         f"{_listed(critical)} at d = {_listed(dataset['distance'], 0)}",
-        settles,
+        (slopes > 0).all() and slopes[-1] < _SATURATING * slopes[0],
     )
     yield "Bandwidth = binding predicts gamma_c", "closely", _listed(predicted), _close(predicted, critical)
 
 
 def _close(predicted: np.ndarray, critical: np.ndarray) -> bool:
-    """Within a quarter, wherever both are known."""
+    """Whether they agree wherever both are known."""
     both = np.isfinite(predicted) & np.isfinite(critical)
-    return bool(both.any() and (np.abs(predicted / critical - 1)[both] < 0.25).all())
+    return bool(both.any() and (np.abs(predicted / critical - 1)[both] < _CLOSELY).all())
 
 
 def _binding_cuts(data: Data) -> Iterator[Finding]:
