@@ -1,12 +1,16 @@
-"""What release 0.1.0 offered, as it was recorded from that release. It never changes."""
+"""What each release offered, as it was recorded from that release. It never changes."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-FILES = Path(__file__).parent / "data" / "released"
-OFFERED = json.loads((FILES.parent / "offered-0.1.0.json").read_text(encoding="utf-8"))
+DATA = Path(__file__).parent / "data"
+FILES = DATA / "released"
+FOLDERS = {"0.1.0": FILES, "0.2.0": DATA / "released-0.2.0"}
+OFFERED = {
+    release: json.loads((DATA / f"offered-{release}.json").read_text(encoding="utf-8")) for release in FOLDERS
+}
 # Optimisers may stop elsewhere on a flat minimum, and wording may change.
 _KEYS_ONLY = {
     "center",
@@ -17,7 +21,17 @@ _KEYS_ONLY = {
     "warnings",
     "version",
     "attached_magnons",
+    "doubts",
+    "starts",
+    "reached_by",
+    "runner_up_energy",
+    "runner_up_chern",
 }
+
+
+def offered(section):
+    """Pairs of a release and a key of its `section`, as parameters of a test."""
+    return [(release, key) for release, sections in OFFERED.items() for key in sections[section]]
 
 
 def assert_still_holds(old, new, where=""):

@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 keep working."""
+"""Programs written against any release keep working."""
 
 import inspect
 import re
@@ -6,13 +6,14 @@ from functools import reduce
 
 import pytest
 from commands import invoke, invoke_json
-from released import OFFERED, assert_still_holds
+from released import OFFERED, assert_still_holds, offered
 
 import spinpolaron as sp
 
 
-def test_every_name_still_takes_its_arguments_in_their_order():
-    for path, old in OFFERED["names"].items():
+@pytest.mark.parametrize("release", OFFERED)
+def test_every_name_still_takes_its_arguments_in_their_order(release):
+    for path, old in OFFERED[release]["names"].items():
         thing = reduce(getattr, path.split(".")[1:], sp)
         if old is not None:
             parameters = inspect.signature(thing).parameters
@@ -21,11 +22,12 @@ def test_every_name_still_takes_its_arguments_in_their_order():
             assert set(old["names"]) <= parameters.keys(), path
 
 
-@pytest.mark.parametrize("command", OFFERED["flags"])
-def test_every_flag_is_still_offered(command):
-    assert set(OFFERED["flags"][command]) <= set(re.findall(r"--[a-z-]+", invoke(f"{command} --help").stdout))
+@pytest.mark.parametrize(("release", "command"), offered("flags"))
+def test_every_flag_is_still_offered(release, command):
+    flags = re.findall(r"--[a-z-]+", invoke(f"{command} --help").stdout)
+    assert set(OFFERED[release]["flags"][command]) <= set(flags)
 
 
-@pytest.mark.parametrize("line", OFFERED["answers"])
-def test_json_keeps_its_keys_and_its_numbers(line):
-    assert_still_holds(OFFERED["answers"][line], invoke_json(line))
+@pytest.mark.parametrize(("release", "line"), offered("answers"))
+def test_json_keeps_its_keys_and_its_numbers(release, line):
+    assert_still_holds(OFFERED[release]["answers"][line], invoke_json(line))

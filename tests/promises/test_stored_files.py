@@ -1,44 +1,49 @@
-"""Files of release 0.1.0 open whole, and its sweeps resume without computing again."""
+"""The files of every release open whole, and its sweeps resume without computing again."""
 
 import shutil
 from pathlib import Path
 
 import pytest
 from commands import invoke_json
-from released import FILES, OFFERED, assert_still_holds
+from released import FOLDERS, OFFERED, assert_still_holds, offered
 
 import spinpolaron as sp
 
-STORED = OFFERED["stored"]
+RESULTS = [(release, key.split()[0]) for release, key in offered("stored") if key.endswith(" variables")]
+FORMAT_OF_STUDY = {"0.1.0": 1, "0.2.0": 2}
 
 
-@pytest.fixture(autouse=True)
-def _in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(FILES, tmp_path / "files"))
+@pytest.fixture
+def stored(release, tmp_path, monkeypatch):
+    """What the release read from its own files. The test runs in a copy of them."""
+    monkeypatch.chdir(shutil.copytree(FOLDERS[release], tmp_path / "files"))
+    return OFFERED[release]["stored"]
 
 
-def assert_opens_whole(name):
+def assert_opens_whole(name, stored):
     textures = [(polaron, polaron.texture()) for polaron in sp.load_polarons(f"{name}.nc")]
     found = [[p.flips, p.delta_e, float((texture.weights * texture.spin).sum())] for p, texture in textures]
-    assert_still_holds(STORED[name], found)
-    assert set(STORED[f"{name} variables"]) <= set(sp.load(f"{name}.nc").variables)
+    assert_still_holds(stored[name], found)
+    assert set(stored[f"{name} variables"]) <= set(sp.load(f"{name}.nc").variables)
 
 
-@pytest.mark.parametrize("name", ["geminal", "moving", "exact", "plane", "study"])
-def test_results_open_with_their_states(name):
-    assert_opens_whole(name)
+@pytest.mark.parametrize(("release", "name"), RESULTS)
+def test_results_open_with_their_states(name, stored):
+    assert_opens_whole(name, stored)
 
 
+@pytest.mark.parametrize("release", FOLDERS)
 @pytest.mark.parametrize("taken", ["study.points", "study.nc"])
-def test_a_sweep_resumes_from_its_points_or_from_its_file(taken):
+def test_a_sweep_resumes_from_its_points_or_from_its_file(taken, release, stored):
     shutil.rmtree(taken) if taken.endswith("points") else Path(taken).unlink()
-    assert_still_holds(STORED[f"resumed without {taken}"], invoke_json("sweep study.toml --workers 1"))
-    assert_opens_whole("study")
-    assert sp.load("study.nc").attrs["format_version"] == 1
+    assert_still_holds(stored[f"resumed without {taken}"], invoke_json("sweep study.toml --workers 1"))
+    assert_opens_whole("study", stored)
+    assert sp.load("study.nc").attrs["format_version"] == FORMAT_OF_STUDY[release]
     assert not list(Path().glob("*backup*"))
 
 
-def test_bloch_vectors_give_their_energy():
+@pytest.mark.parametrize("release", FOLDERS)
+def test_bloch_vectors_give_their_energy(stored):
     assert_still_holds(
-        STORED["bloch vectors"], invoke_json("solve --band band.npz --method exact")["results"]
+        stored["bloch vectors"], invoke_json("solve --band band.npz --method exact")["results"]
     )
