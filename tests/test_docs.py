@@ -5,28 +5,41 @@ import runpy
 import shlex
 import shutil
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from shown_output import missing_rows
 
 from spinpolaron._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NUMBER = re.compile(r"-?\d+\.\d+(?:e-?\d+)?")
+BLOCK = re.compile(r"^```(console|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+IN_A_TABLE = re.compile(r"^\|.*\| `(spinpolaron [^`]+)` \|", re.MULTILINE)
+
+# Commands that show no output, and the study files that they read, are made small with these replacements.
+SMALLER = [
+    (r"--grid 15x15 --charge 8 --flips 24", "--grid 4x4 --charge 2 --flips 4"),
+    (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
+    (r"(?m)^grid = (?!\"plane\").*", "grid = 4"),
+    (r"^(?!.*--grid)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
+    (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
+]
 
 
-def assert_shown(shown, printed):
-    """Every decimal number on the page is in the output, to the last digits that optimisers leave open."""
-    numbers = [float(text) for text in NUMBER.findall(printed)]
-    for text in NUMBER.findall(shown):
-        assert any(number == pytest.approx(float(text), rel=1e-3) for number in numbers), (
-            f"{text} is not in\n{printed}"
-        )
+def smaller(text):
+    for pattern, replacement in SMALLER:
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def assert_shown(shown, *streams):
+    missing = missing_rows(shown, *streams)
+    assert not missing, "\n".join(["The page shows", *missing, "but the program prints", *streams])
 
 
 @pytest.fixture
@@ -34,15 +47,42 @@ def command(capsys, monkeypatch):
     """Runs a command line in this process, which saves starting an interpreter, and gives what it printed."""
 
     def printed(line):
-        monkeypatch.setattr(sys, "argv", ["spinpolaron", *shlex.split(line)])
+        words = shlex.split(line, comments=True)
+        if words[1] in ("sweep", "reproduce"):
+            words += ["--workers", "1"]
+        monkeypatch.setattr(sys, "argv", words)
         with pytest.raises(SystemExit) as stopped:
             main()
         output = capsys.readouterr()
         assert not stopped.value.code, f"{line}\n{output.err}"
-        return output.out
+        return output
 
     yield printed
     plt.close("all")
+
+
+def run_console(text, command):
+    for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+        line, _, shown = step.partition("\n")
+        assert_shown(shown, *command(line))
+
+
+def run_shell(text, command):
+    for line in text.splitlines():
+        if line.startswith("spinpolaron "):
+            command(smaller(line))
+        elif line.startswith("python examples/"):
+            runpy.run_path(line.split()[1], run_name="__main__")
+        else:
+            # CI installs the package and builds the site, and the benchmarks take too long for a test.
+            assert re.match(r"$|#|python3 -m venv|pip install|python benchmarks/|bash \.ci/", line), line
+
+
+def run_python(script, capsys):
+    Path("page.py").write_text(script, "utf-8")
+    runpy.run_path(str(Path("page.py").resolve()), run_name="__main__")
+    shown = "\n".join(re.findall(r"^\s*print\(.*  # (.*)$", script, re.MULTILINE))
+    assert_shown(shown, capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(
@@ -51,16 +91,65 @@ def command(capsys, monkeypatch):
 def test_the_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    blocks = BLOCK.findall(page.read_text("utf-8"))
-    for text in (text for language, text in blocks if language == "console"):
-        for step in text.replace("\\\n", " ").split("$ spinpolaron ")[1:]:
-            line, _, shown = step.partition("\n")
-            assert_shown(shown, command(line))
-    if script := "\n".join(text for language, text in blocks if language == "python"):
-        Path("page.py").write_text(script, "utf-8")
-        runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")
-        shown = " ".join(re.findall(r"^\s*print\(.*  # (.*)$", script, re.MULTILINE))
-        assert_shown(shown, capsys.readouterr().out)
+    text = page.read_text("utf-8")
+    blocks = BLOCK.findall(text)
+    for language, block in blocks:
+        joined = re.sub(r"\\\n\s*", "", block)
+        if language == "console":
+            run_console(joined, command)
+        elif language == "sh":
+            with smaller_studies():
+                run_shell(joined, command)
+    for line in IN_A_TABLE.findall(text):
+        command(smaller(line))
+    if script := "\n".join(block for language, block in blocks if language == "python"):
+        run_python(script, capsys)
+
+
+@contextmanager
+def smaller_studies():
+    studies = {path: path.read_text("utf-8") for path in Path("examples").rglob("*.toml")}
+    for path, text in studies.items():
+        path.write_text(smaller(text), "utf-8")
+    yield
+    for path, text in studies.items():
+        path.write_text(text, "utf-8")
+
+
+TABLE = "flips  delta_e  bound\n1  -0.05286717  yes\n2  -0.0828(4)  no?\nminimum at 3,6"
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        "1 -0.052867 yes",
+        "1 ... yes",
+        "1 -0.05 yes\n...\n2 -0.0827(5) no?",
+        "flips delta_e ...\nminimum at 3,6",
+    ],
+)
+def test_a_page_may_round_and_leave_out(shown):
+    assert not missing_rows(shown, TABLE)
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        "1 -0.05286717 no",
+        "2 -0.05286717 yes",
+        "1 0.05286717 yes",
+        "1 -0.0531 yes",
+        "1 -0.05286717",
+        "1 ... no",
+        "2 -0.0828 no?",
+        "2 -0.0828(9) no?",
+        "2 -0.0828(4) no",
+        "minimum at 3,3",
+        "minimum at 3,6\nflips delta_e bound",
+    ],
+)
+def test_a_wrong_word_number_or_order_is_found(shown):
+    assert missing_rows(shown, TABLE)
 
 
 def test_the_notebook_runs_and_shows_tables_pictures_and_progress(tmp_path, monkeypatch):
