@@ -94,6 +94,29 @@ class Band(Model, ABC):
         """Doubts about using this model with the background of that name, and with that many bands filled."""
         return ()
 
+    def _filling_advice(self, nu: float, filled: tuple[int, int]) -> tuple[str, ...]:
+        """Doubts about the filling nu, with that many bands filled in the full and in the flipped flavour."""
+        return ()
+
+    def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
+        """Doubts that depend on the rest of the ferromagnet. Raises InputError if the model cannot serve in it.
+
+        Args:
+            on_site: Whether the interaction is Hubbard's.
+            copied: Whether the flipped flavour is made from this model, as its copy or its time reverse.
+        """
+        return ()
+
+    @property
+    def _heights(self) -> Array | None:
+        """The height of each orbital or component, if the interaction is to use them."""
+        return None
+
+    @property
+    def _unused_heights(self) -> tuple[Array, str] | None:
+        """Heights that are known but were not asked for, and the key that asks for them."""
+        return None
+
     @property
     def _default_grid(self) -> tuple[int, int]:
         return 12, 12
@@ -129,6 +152,8 @@ class Traits:
     default_flipped: str
     default_filled: int | None
     spurious_states: str | None
+    heights: Array | None
+    unused_heights: tuple[Array, str] | None
 
 
 def traits_of(band: Band) -> Traits:
@@ -144,6 +169,8 @@ def traits_of(band: Band) -> Traits:
         default_flipped=band._default_flipped,
         default_filled=band._default_filled,
         spurious_states=band._spurious_states,
+        heights=band._heights,
+        unused_heights=band._unused_heights,
     )
 
 
@@ -153,6 +180,14 @@ def sample_band(band: Band, grid: Grid) -> Sample:
 
 def advice_on(band: Band, background: str, filled: int) -> tuple[str, ...]:
     return band._advice(background, filled)
+
+
+def filling_advice_on(band: Band, nu: float, filled: tuple[int, int]) -> tuple[str, ...]:
+    return band._filling_advice(nu, filled)
+
+
+def usage_advice_on(band: Band, *, on_site: bool, copied: bool) -> tuple[str, ...]:
+    return band._usage_advice(on_site, copied)
 
 
 def finite_array(name: str, value: Any, kind: type, *shape: int | None) -> Array:

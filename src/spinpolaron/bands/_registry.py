@@ -20,6 +20,8 @@ from spinpolaron.bands._readers.wannier90.band import Wannier90
 _MODELS = (LandauLevel, GrapheneLandauLevel, IdealBand, Haldane, Checkerboard, Kagome, Hofstadter)
 _MATERIALS = (TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer, Rhombohedral, TwistedMoTe2, Wannier90)
 BANDS: dict[str, type[Band]] = {model.name: model for model in (*_MODELS, *_MATERIALS)}
+_SHARED_BY_BLOCH_VECTORS = ("band_index", "holes", "convention")
+_SHARED_BY_WANNIER_RUNS = ("band_index", "holes", "orbital_width", "cell", "heights", "sign_of_r")
 
 
 def band_parameters(spec: str | Path | Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
@@ -49,6 +51,18 @@ def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: BandIndex |
     if parameters.get("name") in (LandauLevel.name, GrapheneLandauLevel.name, IdealBand.name):
         return _single(from_spec("band", BANDS, parameters), band_index)
     return from_spec("band", BANDS, parameters | chosen)
+
+
+def flipped_from_spec(spec: str | Path, full: Band) -> Band:
+    """The band that `--flipped` names. A file takes from the full flavour's the keys that both spins share."""
+    parameters = band_parameters(spec)
+    if parameters["name"] != "file":
+        return band_from_spec(parameters)
+    is_npz = Path(parameters["path"]).suffix.lower() == ".npz"
+    alike = isinstance(full, BlochVectors if is_npz else Wannier90)
+    keys = _SHARED_BY_BLOCH_VECTORS if is_npz else _SHARED_BY_WANNIER_RUNS
+    shared = {key: value for key in keys if alike and (value := getattr(full, key, None)) is not None}
+    return band_from_spec(shared | parameters)
 
 
 def _single(band: Band, band_index: BandIndex | None) -> Band:
