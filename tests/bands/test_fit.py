@@ -9,8 +9,8 @@ from wannier_files import CELL, MODEL
 
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron.bands import Checkerboard, Haldane, Hofstadter, Kagome, TightBinding
+from spinpolaron.bands._checks.centers import geometry_doubts
 from spinpolaron.bands._hoppings import Hoppings
-from spinpolaron.bands._readers.fit import geometry_doubts
 
 SX, SY, SZ = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 

@@ -19,9 +19,9 @@ from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import finite_array
 from spinpolaron.bands._bloch import BlochBand
+from spinpolaron.bands._checks.centers import geometry_doubts
 from spinpolaron.bands._groups import BandIndex
 from spinpolaron.bands._hoppings import Hoppings, hermitian_hoppings
-from spinpolaron.bands._readers.fit import geometry_doubts
 from spinpolaron.bands._readers.peers import read_pythtb, read_tbmodels
 
 

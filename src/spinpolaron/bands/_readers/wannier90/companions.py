@@ -5,8 +5,8 @@ from pathlib import Path
 
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.text import NotTextError, unpacked_name
-from spinpolaron.bands._readers.wannier90.sources import Poscar, Source, TbFile, Win, Wout, Xyz
-from spinpolaron.bands._readers.wannier90.wanniertools import WtIn
+from spinpolaron.bands._readers.formats.sources import Poscar, Source, TbFile, Win, Wout, Xyz
+from spinpolaron.bands._readers.formats.wanniertools import WtIn
 
 _SUFFIX = re.compile(r"[_.]?(hr|tb)\.dat.*$|\.[^.]*$")
 # VASP writes seed.up and seed.dn, or seed.1 and seed.2, from one seed.win.

@@ -14,12 +14,12 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import UNIT_SYSTEMS
 from spinpolaron.bands._base import finite_array
 from spinpolaron.bands._hoppings import Hoppings, find_layer, merged
+from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
+from spinpolaron.bands._readers.formats.sources import Numbers, Source, TbFile, Win, Xyz
+from spinpolaron.bands._readers.formats.wanniertools import WtIn
 from spinpolaron.bands._readers.wannier90 import settings
 from spinpolaron.bands._readers.wannier90.companions import Companions, named_source
-from spinpolaron.bands._readers.wannier90.hamiltonian import Model, read_model
 from spinpolaron.bands._readers.wannier90.placement import choose_cell, choose_centers
-from spinpolaron.bands._readers.wannier90.sources import Numbers, Source, TbFile, Win, Xyz
-from spinpolaron.bands._readers.wannier90.wanniertools import WtIn
 
 _EV = UNIT_SYSTEMS["eV-angstrom"][1]
 DECOUPLED = 1e-4

@@ -11,10 +11,10 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import UNIT_SYSTEMS
+from spinpolaron.bands._checks.centers import bond_spread, centers_coincide, geometry_doubts
 from spinpolaron.bands._hoppings import Hoppings, Layer, plane_frame
-from spinpolaron.bands._readers.fit import bond_spread, centers_coincide, geometry_doubts
-from spinpolaron.bands._readers.wannier90.sources import Poscar, Source, TbFile, Wout
-from spinpolaron.bands._readers.wannier90.wanniertools import WtIn
+from spinpolaron.bands._readers.formats.sources import Poscar, Source, TbFile, Wout
+from spinpolaron.bands._readers.formats.wanniertools import WtIn
 
 T = TypeVar("T")
 _ANGSTROM = UNIT_SYSTEMS["eV-angstrom"][2]

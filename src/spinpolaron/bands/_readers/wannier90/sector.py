@@ -12,8 +12,8 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._hoppings import Hoppings, merged
+from spinpolaron.bands._readers.formats.hamiltonian import read_model
 from spinpolaron.bands._readers.wannier90.folder import DECOUPLED, Reading
-from spinpolaron.bands._readers.wannier90.hamiltonian import read_model
 
 _MESH = np.mgrid[:12, :12].reshape(2, -1).T / 12
 _SEPARATE = 0.2

@@ -10,11 +10,11 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
+from spinpolaron.bands._checks.centers import hopping_sizes
 from spinpolaron.bands._hoppings import Hoppings
-from spinpolaron.bands._readers.fit import hopping_sizes
-from spinpolaron.bands._readers.wannier90.hamiltonian import Model
-from spinpolaron.bands._readers.wannier90.shifts import apply_shifts, says_applied
-from spinpolaron.bands._readers.wannier90.sources import Win, Xyz
+from spinpolaron.bands._readers.formats.hamiltonian import Model
+from spinpolaron.bands._readers.formats.shifts import apply_shifts, says_applied
+from spinpolaron.bands._readers.formats.sources import Win, Xyz
 
 _NEGLIGIBLE = 1e-3
 """As a share of the strongest hopping."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.text import NotTextError, unpacked_name
-from spinpolaron.bands._readers.wannier90.cursor import Cursor
-from spinpolaron.bands._readers.wannier90.lines import Line, read_lines
+from spinpolaron.bands._readers.formats.cursor import Cursor
+from spinpolaron.bands._readers.formats.lines import Line, read_lines
 
 _READ = (
     "The formats that are read are Wannier90's seedname_hr.dat and seedname_tb.dat, WannierTools' sparse "

@@ -12,9 +12,9 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._hoppings import hermitian_hoppings
-from spinpolaron.bands._readers.wannier90.cursor import Cursor
-from spinpolaron.bands._readers.wannier90.formats import open_hamiltonian
-from spinpolaron.bands._readers.wannier90.lines import Line, real
+from spinpolaron.bands._readers.formats.cursor import Cursor
+from spinpolaron.bands._readers.formats.lines import Line, real
+from spinpolaron.bands._readers.formats.recognition import open_hamiltonian
 
 _ROUNDING = 1e-4
 _HR_COLUMNS = (0, 5, 10, 15, 20, 25, 37, 49)

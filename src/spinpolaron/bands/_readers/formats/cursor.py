@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spinpolaron._support.errors import InputError
-from spinpolaron.bands._readers.wannier90.lines import Line, real
+from spinpolaron.bands._readers.formats.lines import Line, real
 
 
 class Cursor:

@@ -7,8 +7,8 @@ import numpy as np
 
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
-from spinpolaron.bands._readers.wannier90.lines import Line, real
-from spinpolaron.bands._readers.wannier90.sources import Source, length_unit, point
+from spinpolaron.bands._readers.formats.lines import Line, real
+from spinpolaron.bands._readers.formats.sources import Source, length_unit, point
 
 # With these values of Package, the two spins of an orbital are neighbours in the Hamiltonian.
 _ALTERNATING_SPINS = re.compile(r"qe|quantum-?espresso|pwscf|vasp6", re.IGNORECASE)

@@ -9,8 +9,8 @@ import numpy as np
 
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
-from spinpolaron.bands._readers.wannier90.hamiltonian import Model, read_model
-from spinpolaron.bands._readers.wannier90.lines import Line, read_lines, real
+from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
+from spinpolaron.bands._readers.formats.lines import Line, read_lines, real
 
 _BOHR = 0.529177210903
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.text import read_text
-from spinpolaron.bands._readers.wannier90.cursor import Cursor
-from spinpolaron.bands._readers.wannier90.hamiltonian import Key, Model
-from spinpolaron.bands._readers.wannier90.lines import read_lines
+from spinpolaron.bands._readers.formats.cursor import Cursor
+from spinpolaron.bands._readers.formats.hamiltonian import Key, Model
+from spinpolaron.bands._readers.formats.lines import read_lines
 
 
 def says_applied(path: Path) -> bool:

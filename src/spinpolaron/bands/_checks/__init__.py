@@ -1,0 +1,1 @@
+"""Checks, from physics alone, that a model of the user's follows our conventions."""

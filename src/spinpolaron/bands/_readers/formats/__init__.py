@@ -1,0 +1,1 @@
+"""The layouts of the files that Wannier90, WannierTools, OpenMX and VASP write."""
