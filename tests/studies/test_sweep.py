@@ -18,8 +18,8 @@ from commands import invoke, invoke_json, started, wait_for
 from helpers import COMMAND
 
 import spinpolaron as sp
-from spinpolaron._studies import cluster, dispatch
-from spinpolaron._studies.store import Store
+from spinpolaron._studies.running import cluster, dispatch
+from spinpolaron._studies.running.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -35,7 +35,7 @@ POINTS = 12
 SIGNALLED = """
 import os, sys
 from spinpolaron._cli import main
-from spinpolaron._studies.store import Store
+from spinpolaron._studies.running.store import Store
 
 left, number = int(sys.argv.pop(1)), int(sys.argv.pop(1))
 
@@ -173,7 +173,7 @@ def test_a_sweep_outlives_its_only_worker(study, uninterrupted, monkeypatch):
 
 def test_only_the_point_that_kills_its_worker_is_blamed(tmp_path, monkeypatch):
     def deadly(magnet, flips, *rest):
-        from spinpolaron._studies.tasks import compute
+        from spinpolaron._studies.running.tasks import compute
 
         if flips == 2:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -241,7 +241,7 @@ def test_a_sweep_says_when_the_last_worker_leaves(then, tmp_path, monkeypatch, c
     def stuck_until_said(self, point, original=dispatch.Dispatcher._submit):
         if "has left" not in caplog.text:
             remote.scale(0)
-            wait_for(lambda: not self.watch.client.nthreads())
+            wait_for(lambda: not self.monitor.client.nthreads())
         original(self, point)
 
     monkeypatch.setattr(cluster, "WATCH_SECONDS", 0.02)

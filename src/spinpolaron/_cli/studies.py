@@ -56,7 +56,7 @@ def sweep(
       solver = { method = "vortex", flips = "1..2" }
     """
     from spinpolaron._studies.study import read_study
-    from spinpolaron._studies.sweep import rehearse_study, run_study
+    from spinpolaron._studies.sweep import check_study, run_study
 
     out = out or study.with_suffix(".nc")
     resources = {"workers": workers, "threads": threads, "memory": memory, "scheduler": scheduler}
@@ -65,7 +65,7 @@ def sweep(
     print_warnings(plan.warnings)
     if dry_run:
         with working():
-            sizes = rehearse_study(plan, out, **resources)
+            sizes = check_study(plan, out, **resources)
         _print_plan([point.labels for point in plan.points], sizes, json)
         return
     with working():

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spinpolaron._plotting.style import HALO, dataset_unit, label, literal, width_in_inches
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.dataset import with_later_variables
+from spinpolaron._studies.files.dataset import with_later_variables
 from spinpolaron._studies.results import to_dataset
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array

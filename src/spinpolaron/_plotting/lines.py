@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from spinpolaron._plotting import columns
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.dataset import parameter_name
+from spinpolaron._studies.files.dataset import parameter_name
 from spinpolaron._studies.results import records_in
 from spinpolaron._support.errors import InputError, require_choice
 

@@ -16,10 +16,10 @@ from spinpolaron._plotting.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
-from spinpolaron._studies.dataset import write_csv
+from spinpolaron._studies.files.dataset import write_csv
+from spinpolaron._studies.files.rebuild import magnet_of
+from spinpolaron._studies.files.records import Record, polaron_from
 from spinpolaron._studies.pair_map import map_doubts
-from spinpolaron._studies.rebuild import magnet_of
-from spinpolaron._studies.records import Record, polaron_from
 from spinpolaron._studies.results import load, read_state, records_in
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output

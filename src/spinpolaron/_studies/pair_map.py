@@ -13,9 +13,9 @@ from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._questions.charges.gap_points import read_values
 from spinpolaron._questions.charges.pair import ROUND_ONLY
 from spinpolaron._questions.charges.splits import Piece, Splits
-from spinpolaron._studies.dataset import column
-from spinpolaron._studies.old_warnings import stored_doubts
-from spinpolaron._studies.rebuild import magnet_of
+from spinpolaron._studies.files.dataset import column
+from spinpolaron._studies.files.old_warnings import stored_doubts
+from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative
 

@@ -11,12 +11,12 @@ import xarray as xr
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.backups import Solved, no_point_is_lost
-from spinpolaron._studies.dataset import FORMAT_NAME, dataset_of, with_later_variables, write_csv
-from spinpolaron._studies.formats import UnreadableResults, format_for, point_key, require_known_format
-from spinpolaron._studies.netcdf import state_numbers, stored_state, write_netcdf
-from spinpolaron._studies.rebuild import magnet_of
-from spinpolaron._studies.records import Arrays, Record, polaron_from, record_of, state_arrays
+from spinpolaron._studies.files.backups import Solved, no_point_is_lost
+from spinpolaron._studies.files.dataset import FORMAT_NAME, dataset_of, with_later_variables, write_csv
+from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
+from spinpolaron._studies.files.netcdf import state_numbers, stored_state, write_netcdf
+from spinpolaron._studies.files.rebuild import magnet_of
+from spinpolaron._studies.files.records import Arrays, Record, polaron_from, record_of, state_arrays
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output

@@ -19,8 +19,8 @@ from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.solve import read_options
 from spinpolaron._solvers.methods import OPTION_NAMES
 from spinpolaron._solvers.options import Options, read_flips
-from spinpolaron._studies.dataset import parameter_name
-from spinpolaron._studies.formats import point_key
+from spinpolaron._studies.files.dataset import parameter_name
+from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.schema import Range, StudyFile, read_toml, require_few_points, validated
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.progress import progress

@@ -10,15 +10,15 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from distributed import Client
 
-from spinpolaron._studies.cluster import RESUME, Watch, connected
-from spinpolaron._studies.dataset import dataset_of
-from spinpolaron._studies.dispatch import Dispatcher, failure
-from spinpolaron._studies.formats import point_key
-from spinpolaron._studies.rehearsal import refusals, rehearsed_refusals
+from spinpolaron._studies.files.dataset import dataset_of
+from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.results import with_format, write_results
-from spinpolaron._studies.store import Store
+from spinpolaron._studies.running.cluster import RESUME, WorkerMonitor, connected
+from spinpolaron._studies.running.dispatch import Dispatcher, failure
+from spinpolaron._studies.running.dry_run import refusals, refusals_on_a_tiny_grid
+from spinpolaron._studies.running.store import Store
+from spinpolaron._studies.running.tasks import Budget
 from spinpolaron._studies.study import Point, Study, read_study
-from spinpolaron._studies.tasks import Budget
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.errors import InputError, issue_warnings, notice, require_integer, require_positive
 from spinpolaron._support.files import require_output
@@ -89,7 +89,9 @@ def complete(points: Sequence[Point], store: Store, states: bool = False, **opti
         workers, budget = resources.local_workers(len(runnable)), resources.budget(len(missing))
         try:
             with connected(resources.scheduler, workers, resources.threads) as client:
-                Dispatcher(Watch(client, resources.scheduler is None), store, states, budget).run(runnable)
+                Dispatcher(WorkerMonitor(client, resources.scheduler is None), store, states, budget).run(
+                    runnable
+                )
         except (KeyboardInterrupt, Stopped):
             notice(RESUME)
             raise
@@ -132,7 +134,7 @@ def run_study(study: Study, out: Path, **options: Any) -> Run:
     return collect(study, store, out, complete(study.points, store, study.states, **options))
 
 
-def rehearse_study(study: Study, out: Path, **options: Any) -> list[float]:
+def check_study(study: Study, out: Path, **options: Any) -> list[float]:
     """Refuse what `run_study` would refuse or fail on, and return each point's memory. Nothing is written."""
     resources, store = Resources(**options), _store_for(study, out)
     saved = {point_key(record["inputs"]) for record in store.earlier_records(out) if "result" in record}
@@ -140,7 +142,7 @@ def rehearse_study(study: Study, out: Path, **options: Any) -> list[float]:
         store.require_writable()
     limit = resources.known_limit(len(missing))
     refused = refusals(missing, limit)
-    refused |= rehearsed_refusals([point for point in missing if point.key not in refused])
+    refused |= refusals_on_a_tiny_grid([point for point in missing if point.key not in refused])
     if failing := [point for point in study.points if point.key in refused]:
         first_with = {str(refused[point.key]): point.label for point in reversed(failing)}
         reasons = [f"\n  {label}: {reason}" for reason, label in reversed(first_with.items())]

@@ -41,7 +41,7 @@ def refusals(points: Sequence[Point], memory: Limit) -> dict[str, InputError]:
         return {point.key: error for point in points if (error := _refusal(_check, point))}
 
 
-def _rehearse(point: Point) -> None:
+def _set_up_on_a_tiny_grid(point: Point) -> None:
     """Set the problem up on a tiny grid. Only that shows a missing orbital_width, or bands that touch."""
     magnet = point.magnet
     tiny = magnet.with_grid(magnet.grid if isinstance(magnet.band, BlochVectors) else _TINY_GRID)
@@ -58,7 +58,7 @@ def _rehearse(point: Point) -> None:
 
 
 def _kind(point: Point) -> str:
-    """What decides a rehearsal."""
+    """The inputs that decide the check on a tiny grid."""
     magnet = point.inputs["magnet"]
     grid = magnet["grid"] if isinstance(point.magnet.band, BlochVectors) else None
     return json.dumps(
@@ -66,7 +66,7 @@ def _kind(point: Point) -> str:
     )
 
 
-def rehearsed_refusals(points: Sequence[Point]) -> dict[str, InputError]:
+def refusals_on_a_tiny_grid(points: Sequence[Point]) -> dict[str, InputError]:
     """By their keys, the points whose band does not suit their interaction or their method."""
     kinds = {point: _kind(point) for point in points if isinstance(problem_of(point.magnet), Torus)}
     quick, slow = dict[str, Point](), dict[tuple[str, ...], dict[str, Point]]()
@@ -78,5 +78,5 @@ def rehearsed_refusals(points: Sequence[Point]) -> dict[str, InputError]:
     for members in map(list, map(dict.items, slow.values())):
         spread = np.linspace(0, len(members) - 1, _MOST_CONTINUUM_BANDS).round().astype(int)
         quick |= dict(members[index] for index in spread)
-    errors = {kind: _refusal(_rehearse, quick[kind]) for kind in counted(quick, "band")}
+    errors = {kind: _refusal(_set_up_on_a_tiny_grid, quick[kind]) for kind in counted(quick, "band")}
     return {point.key: error for point, kind in kinds.items() if (error := errors.get(kind))}

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from distributed import Future, KilledWorker
 
 import spinpolaron
-from spinpolaron._studies.cluster import Watch, require_our_version, scheduler_lost
-from spinpolaron._studies.records import Record
-from spinpolaron._studies.store import Store
+from spinpolaron._studies.files.records import Record
+from spinpolaron._studies.running.cluster import WorkerMonitor, require_our_version, scheduler_lost
+from spinpolaron._studies.running.store import Store
+from spinpolaron._studies.running.tasks import STAGES, Budget, compute, prepare
 from spinpolaron._studies.study import Point
-from spinpolaron._studies.tasks import STAGES, Budget, compute, prepare
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.interrupts import uninterrupted
 from spinpolaron._support.memory import out_of_memory
@@ -56,8 +56,8 @@ class Dispatcher:
     are then run one at a time, so that only the one which kills workers is blamed.
     """
 
-    def __init__(self, watch: Watch, store: Store, states: bool, budget: Budget) -> None:
-        self.watch, self.store, self.states, self.budget = watch, store, states, budget
+    def __init__(self, monitor: WorkerMonitor, store: Store, states: bool, budget: Budget) -> None:
+        self.monitor, self.store, self.states, self.budget = monitor, store, states, budget
         self._stages: dict[str, Future] = {}
         self._running: dict[Future, Point] = {}
         self._deaths_alone: Counter[str] = Counter()
@@ -78,9 +78,9 @@ class Dispatcher:
         """Run each point once, and return those whose worker died."""
         waiting, suspects = _in_order(points), []
         while waiting or self._running:
-            self.watch.look()
-            most = 1 if alone else _POINTS_IN_FLIGHT_PER_WORKER * max(self.watch.slots, 2)
-            while waiting and self.watch.slots and len(self._running) < most:
+            self.monitor.look()
+            most = 1 if alone else _POINTS_IN_FLIGHT_PER_WORKER * max(self.monitor.slots, 2)
+            while waiting and self.monitor.slots and len(self._running) < most:
                 self._submit(waiting.pop())
             if not (ended := [future for future in self._running if future.done()]):
                 time.sleep(_POLL_SECONDS)
@@ -90,7 +90,7 @@ class Dispatcher:
         return suspects
 
     def _submit(self, point: Point) -> None:
-        client, previous, parent = self.watch.client, self._stages, None
+        client, previous, parent = self.monitor.client, self._stages, None
         self._stages = {}
         for stage, key in enumerate(_stage_keys(point)):
             if key not in previous:

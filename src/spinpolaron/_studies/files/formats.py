@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._studies.records import Record
+from spinpolaron._studies.files.records import Record
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 

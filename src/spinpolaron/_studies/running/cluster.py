@@ -22,7 +22,7 @@ RESUME = "Finished points are kept: run again to resume."
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
+def _children_ignore_ctrl_c() -> Iterator[None]:
     """Ctrl-C reaches every process of the group. Those started here never hear it, and are closed in order."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
@@ -51,7 +51,7 @@ def _local_cluster(stack: ExitStack, workers: int, threads: int) -> LocalCluster
     }
     stack.enter_context(dask.config.set(settings))
     try:
-        with _deaf_children():
+        with _children_ignore_ctrl_c():
             # Memory is budgeted by estimate before it is allocated, in place of Dask's pausing and spilling.
             cluster = LocalCluster(
                 n_workers=workers,
@@ -99,7 +99,7 @@ def scheduler_lost(cause: object) -> InputError:
     return InputError(f"The scheduler was lost ({cause}). {RESUME}")
 
 
-class Watch:
+class WorkerMonitor:
     """Says when no worker is left, and refuses one that runs another version."""
 
     def __init__(self, client: Client, is_local: bool) -> None:

@@ -13,8 +13,8 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._solvers.options import Options
-from spinpolaron._studies.rebuild import magnet_of
-from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
+from spinpolaron._studies.files.rebuild import magnet_of
+from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._support.memory import Limit, assigned, attainable, require_memory, shared_limit
 
 STAGES = (

@@ -1,0 +1,103 @@
+"""Writing NetCDF, and the groups that hold states."""
+
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from spinpolaron._studies.files.records import Arrays
+from spinpolaron._support.arrays import Array
+from spinpolaron._support.interrupts import uninterrupted
+
+_STATES = "states"
+
+
+class _UnfailingFile(io.FileIO):
+    """HDF5 crashes the process after a failed write. So from the first failure on, writes are held in memory."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self.failure: OSError | None = None
+        self._held: list[tuple[int, bytes]] = []
+
+    def write(self, data: Any) -> int:
+        start, data = self.tell(), memoryview(data).cast("B")
+        try:
+            while not self.failure and (done := self.tell() - start) < len(data):
+                super().write(data[done:])
+        except OSError as error:
+            self.failure = error
+        if self.failure:
+            self._held.append((start, bytes(data)))
+            self.seek(start + len(data))
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        start, buffer = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(buffer) or 0
+        buffer[count:] = bytes(len(buffer) - count)
+        for offset, data in self._held:
+            first, last = max(start, offset), min(start + len(buffer), offset + len(data))
+            if first < last:
+                buffer[first - start : last - start] = data[first - offset : last - offset]
+        return len(buffer)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+def _write_state(group: h5netcdf.Group, arrays: Arrays) -> None:
+    for name, array in arrays.items():
+        dimensions = [f"{name}_{axis}" for axis in range(array.ndim)]
+        if np.iscomplexobj(array):
+            # NetCDF has no complex type, so the two parts lie along a last axis.
+            array, dimensions = np.stack([array.real, array.imag], axis=-1), [*dimensions, "part"]
+        lengths = zip(dimensions, array.shape, strict=True)
+        group.dimensions.update({d: length for d, length in lengths if d not in group.dimensions})
+        # With a checksum, a damaged state fails to load, and is not taken for a whole one.
+        group.create_variable(name, dimensions, data=array, fletcher32=bool(array.size and array.ndim))
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Arrays]] = ()) -> None:
+    """Use it inside `replacing`. `states` pairs the arrays of a state with the flat number of its point."""
+    with uninterrupted(), _UnfailingFile(path) as raw:
+        dataset.to_netcdf(raw, engine="h5netcdf")
+        raw.check()
+        with h5netcdf.File(raw, "r+") as file:
+            for number, arrays in states:
+                _write_state(file.create_group(f"{_STATES}/{number}"), arrays)
+                raw.check()
+        raw.check()
+
+
+def state_numbers(path: Path) -> set[int]:
+    """The points that were saved with their states."""
+    with h5py.File(path, "r") as file:
+        return set(map(int, file.get(_STATES, ())))
+
+
+def _array(variable: h5py.Dataset) -> Array:
+    is_complex = variable.ndim and variable.dims[variable.ndim - 1][0].name.endswith("/part")
+    return variable[...] @ np.array([1, 1j]) if is_complex else variable[...]
+
+
+def stored_state(path: Path, number: int) -> Arrays | None:
+    """Read as plain HDF5, since opening the file as NetCDF goes through the whole table each time."""
+    with h5py.File(path, "r") as file:
+        if _STATES not in file or str(number) not in file[_STATES]:
+            return None
+        group = file[_STATES][str(number)]
+        return {name: _array(group[name]) for name in group if not group[name].is_scale}

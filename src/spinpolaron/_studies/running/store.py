@@ -1,0 +1,102 @@
+"""Finished points, one file each. Files appear whole or not at all, so any number of runs may share a store."""
+
+import json
+import os
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
+from spinpolaron._studies.files.records import Arrays, Record
+from spinpolaron._studies.results import load, read_state, records_in
+from spinpolaron._support.errors import InputError, notice
+from spinpolaron._support.files import replacing
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def _is_whole(record: object) -> bool:
+    match record:
+        case {"inputs": {"magnet": dict(), "options": dict(), "flips": int()}, "units": dict(), **outcome}:
+            result = outcome.get("result")
+            return "error" in outcome or (isinstance(result, dict) and "delta_e" in result)
+    return False
+
+
+class Store:
+    """A file that is damaged counts as missing, so its point is computed again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def require_writable(self) -> None:
+        folder = self.folder if self.folder.exists() else self.folder.parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"Cannot keep finished points in {self.folder}: it is a file, or is read-only.")
+
+    def record(self, key: str) -> Record | None:
+        path = self.folder / f"{key}.json"
+        try:
+            stored = json.loads(path.read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+        with suppress(UnreadableResults, AttributeError):
+            require_known_format(stored.get("format_version"), path)
+            if _is_whole(stored.get("record")):
+                return stored["record"]
+        return None
+
+    def state(self, key: str) -> Arrays:
+        with np.load(self.folder / f"{key}.npz", allow_pickle=False) as archive:
+            return dict(archive)
+
+    def has_state(self, key: str) -> bool:
+        """Reads the whole archive, against its checksums."""
+        try:
+            with zipfile.ZipFile(self.folder / f"{key}.npz") as archive:
+                return bool(archive.namelist()) and archive.testzip() is None
+        except Exception:  # zipfile raises many kinds on a damaged archive
+            return False
+
+    def is_finished(self, key: str, with_state: bool = False) -> bool:
+        return "result" in (self.record(key) or {}) and (not with_state or self.has_state(key))
+
+    def put(self, key: str, record: Record, state: Arrays | None = None) -> None:
+        if "error" in record and self.is_finished(key):
+            return
+        with suppress(OSError):  # which the writing then reports
+            self.folder.mkdir(exist_ok=True)
+        if state is not None:
+            with replacing(self.folder / f"{key}.npz") as temporary, temporary.open("wb") as file:
+                np.savez(file, **state)  # type: ignore[arg-type]
+        with replacing(self.folder / f"{key}.json") as temporary:
+            stored = {"format_version": format_for([record]), "record": record}
+            temporary.write_text(json.dumps(stored), encoding="utf-8")
+
+    def earlier_records(self, results: Path) -> list[Record]:
+        """Those of the file that a sweep will replace. One that is damaged has none, and another's is refused."""
+        if results.suffix.lower() != ".nc" or not results.exists():
+            return []
+        try:
+            return records_in(load(results))
+        except UnreadableResults as error:
+            with suppress(OSError), results.open("rb") as file:
+                cut_short = error.is_damage and _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE)))
+                if cut_short or any(self.folder.glob("*.json")):
+                    notice(f"{results} is damaged. Points are taken from {self.folder}, or computed again.")
+                    return []
+            raise InputError(f"{error} Move it away, or save the sweep under another name.") from None
+
+    def adopt(self, results: Path) -> None:
+        """Take from an earlier results file what is missing here."""
+        for number, record in enumerate(self.earlier_records(results)):
+            if "result" in record and not self.is_finished(
+                key := point_key(record["inputs"]), with_state=True
+            ):
+                state = None
+                with suppress(UnreadableResults):
+                    state = read_state(results, number)
+                if state or not self.is_finished(key):
+                    self.put(key, record, state)
