@@ -61,3 +61,13 @@ def test_the_users_limit_cannot_lift_that_of_the_job(monkeypatch):
     monkeypatch.setenv("SPINPOLARON_MEMORY_GB", "50")
     with pytest.raises(sp.InputError, match=r"800 MB is available \(the job's or container's cgroup"):
         memory.require_memory(9e8, "This")
+
+
+def test_a_mount_whose_name_is_not_text_does_not_hide_the_limit(tmp_path):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text("0::/\n")
+    foreign = b"50 22 8:17 / /media/Donn\xe9es\xc2\x85 rw - vfat /dev/sdb1 rw\n"
+    (tmp_path / "proc/self/mountinfo").write_bytes(foreign + V2.format(top="/").encode())
+    (tmp_path / "sys/fs/cgroup").mkdir(parents=True)
+    (tmp_path / "sys/fs/cgroup/memory.max").write_text("2000000000\n")
+    assert cgroup_limit(tmp_path) == 2e9

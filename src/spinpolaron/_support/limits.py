@@ -1,5 +1,6 @@
 """What the operating system lets this process allocate: its control groups, and `ulimit`."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,15 +17,20 @@ _FOR_A_THREAD = 1.1e8
 _MOST_FOR_THREADS = 0.3
 
 
+def _lines(path: Path) -> list[str]:
+    """Mounts and groups are named by any bytes, which need not be text in any encoding."""
+    return [os.fsdecode(line) for line in path.read_bytes().split(b"\n") if line]
+
+
 def _memory_groups(root: Path) -> Iterator[tuple[Path, PurePosixPath, str]]:
     """For each hierarchy that can limit memory: its mount, our group within it, and the name of the limit."""
     groups = {}
-    for line in (root / "proc/self/cgroup").read_text().splitlines():
+    for line in _lines(root / "proc/self/cgroup"):
         _, controllers, group = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
-    for line in (root / "proc/self/mountinfo").read_text().splitlines():
-        mount, _, filesystem = (part.split() for part in line.partition(" - "))
+    for line in _lines(root / "proc/self/mountinfo"):
+        mount, _, filesystem = (part.split(" ") for part in line.partition(" - "))
         kind, options, (top, mounted_at) = filesystem[0], filesystem[-1].split(","), mount[3:5]
         if kind in groups and (kind == "cgroup2" or "memory" in options):
             # A container mounts only its own part of the hierarchy.
