@@ -181,8 +181,19 @@ def test_only_the_point_that_kills_its_worker_is_blamed(tmp_path, monkeypatch):
 
     monkeypatch.setattr(dispatch, "compute", deadly)
     monkeypatch.setattr(dispatch, "DEATHS_TO_BLAME", 1)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv("PYTHONHASHSEED", "0")
+    environment = dict(os.environ)
     small, large = sp.sweep(TINY, tmp_path / "s.csv", workers=1)["error"].values
     assert (small, "worker died" in large) == ("", True)
+    assert os.environ == environment, "neither starting nor restarting workers may leave a variable changed"
+
+
+def test_a_sweep_wakes_an_adaptive_cluster_that_has_no_worker(tmp_path):
+    with ThreadPoolExecutor() as pool, cluster_in_this_process(0) as adaptive:
+        adaptive.adapt(minimum=0, maximum=1, interval="50ms")
+        sweep = pool.submit(sp.sweep, TINY, tmp_path / "s.csv", scheduler=adaptive.scheduler_address)
+        assert sweep.result(60)["delta_e"].notnull().all()
 
 
 def test_two_runs_share_one_output(study, uninterrupted, client):

@@ -1,9 +1,10 @@
 """The Dask cluster of a sweep: starting or reaching it, and watching its workers."""
 
 import logging
+import os
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -37,6 +38,20 @@ def _children_ignore_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+@contextmanager
+def _restored_environment(names: Iterable[str]) -> Iterator[None]:
+    """Dask hands variables to its workers by setting them in this process, and leaves them set."""
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
 def _local_cluster(stack: ExitStack, workers: int, threads: int) -> LocalCluster:
     variables = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     # Dask would have the allocator return every large array to the system, and fault it in again.
@@ -50,6 +65,7 @@ def _local_cluster(stack: ExitStack, workers: int, threads: int) -> LocalCluster
         "distributed.scheduler.allowed-failures": 0,
     }
     stack.enter_context(dask.config.set(settings))
+    stack.enter_context(_restored_environment([*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]))
     try:
         with _children_ignore_ctrl_c():
             # Memory is budgeted by estimate before it is allocated, in place of Dask's pausing and spilling.
@@ -109,9 +125,9 @@ class WorkerMonitor:
         self._last_look = -float("inf")
         self._empty_since: float | None = None
 
-    def look(self) -> None:
-        """Cheap to call often."""
-        if (now := time.monotonic()) - self._last_look < WATCH_SECONDS:
+    def look(self, at_once: bool = False) -> None:
+        """Cheap to call often: the scheduler is asked once in a while, unless `at_once`."""
+        if (now := time.monotonic()) - self._last_look < WATCH_SECONDS and not at_once:
             return
         self._last_look = now
         try:

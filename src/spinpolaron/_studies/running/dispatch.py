@@ -80,7 +80,8 @@ class Dispatcher:
         while waiting or self._running:
             self.monitor.look()
             most = 1 if alone else _POINTS_IN_FLIGHT_PER_WORKER * max(self.monitor.slots, 2)
-            while waiting and self.monitor.slots and len(self._running) < most:
+            # Points are submitted even without a worker, since an adaptive cluster starts none until it has work.
+            while waiting and len(self._running) < most:
                 self._submit(waiting.pop())
             if not (ended := [future for future in self._running if future.done()]):
                 time.sleep(_POLL_SECONDS)
@@ -116,6 +117,7 @@ class Dispatcher:
         except Exception as error:
             if future.status != "error":
                 raise scheduler_lost(repr(error)) from None
+            self.monitor.look(at_once=True)  # A worker that has just joined may lack the package.
             record, state = failure(point, error), None
         require_our_version(record["version"], "A worker")
         with uninterrupted():
