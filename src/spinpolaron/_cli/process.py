@@ -11,7 +11,7 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.interrupts import Stopped, stoppable
 
 
-class _Outlet(io.FileIO):
+class _ForgivingOutput(io.FileIO):
     """Drops what cannot be written, so that a command still saves and draws after `| head` has left."""
 
     failure: OSError | None = None
@@ -24,24 +24,27 @@ class _Outlet(io.FileIO):
             return len(data)
 
 
-def _unfailing(stream: TextIO, outlets: list[_Outlet]) -> TextIO:
+def _unfailing(stream: TextIO, outputs: list[_ForgivingOutput]) -> TextIO:
+    """The stream, with an escape for any letter that its encoding lacks, as when Windows redirects it."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")
     with suppress(AttributeError, OSError):
         if type(stream.buffer) is io.FileIO or type(stream.buffer.raw) is io.FileIO:  # type: ignore[attr-defined]
-            outlets.append(outlet := _Outlet(stream.fileno(), "w", closefd=False))
-            return io.TextIOWrapper(io.BufferedWriter(outlet), stream.encoding, stream.errors, None, True)
+            outputs.append(output := _ForgivingOutput(stream.fileno(), "w", closefd=False))
+            return io.TextIOWrapper(io.BufferedWriter(output), stream.encoding, stream.errors, None, True)
     return stream
 
 
 @contextmanager
 def _unfailing_streams() -> Iterator[None]:
-    outlets: list[_Outlet] = []
-    with redirect_stdout(_unfailing(sys.stdout, outlets)), redirect_stderr(_unfailing(sys.stderr, [])):
+    outputs: list[_ForgivingOutput] = []
+    with redirect_stdout(_unfailing(sys.stdout, outputs)), redirect_stderr(_unfailing(sys.stderr, [])):
         try:
             yield
         except SystemExit as end:
             if sys.stdout:
                 sys.stdout.flush()
-            failure = next((each.failure for each in outlets), None)
+            failure = next((each.failure for each in outputs), None)
             if not end.code and failure and failure.errno != errno.EPIPE:
                 _end(f"Error: Cannot write to standard output: {failure.strerror}.", 2)
             raise
