@@ -65,8 +65,8 @@ def test_a_newer_format_and_foreign_files_are_refused_by_name(tmp_path):
     path = tmp_path / "results.nc"
     path.write_bytes(FORMAT_1.read_bytes())
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(sp.InputError, match="format version 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(sp.InputError, match="format version 4"):
         sp.load(path)
     path.write_bytes(FORMAT_1.read_bytes()[:5000])
     with pytest.raises(sp.InputError, match="damaged"):

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from spinpolaron._plotting.style import HALO, dataset_unit, label, literal, width_in_inches
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.files.dataset import with_later_variables
+from spinpolaron._studies.files.edited import tidied
 from spinpolaron._studies.results import to_dataset
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
@@ -35,9 +36,30 @@ _LOGARITHMIC_RATIO = 50
 _TITLE_LETTERS_PER_INCH = 11
 
 
+def _needs_a_list(dataset: xr.Dataset) -> bool:
+    """Whether the dimensions fail to tell the points apart, as after `concat` or `stack`, or there are none."""
+    labelled = [name for name in dataset["delta_e"].dims if name in dataset.indexes]
+    return not labelled or not all(dataset.indexes[name].is_unique for name in labelled)
+
+
+def _as_list(dataset: xr.Dataset) -> xr.Dataset:
+    """The same results along the one dimension `point`."""
+    dataset = dataset.drop_indexes(list(dataset.indexes)).reset_coords().drop_vars("point", errors="ignore")
+    sizes = dataset["delta_e"].sizes
+    variables = {
+        name: ("point", variable.set_dims(sizes).values.ravel(), variable.attrs)
+        for name, variable in dataset.variables.items()
+        if set(variable.dims) <= sizes.keys()
+    }
+    return xr.Dataset(variables, {"point": np.arange(dataset["delta_e"].size)}, dataset.attrs)
+
+
 def as_dataset(function: str, results: xr.Dataset | Polaron | Iterable[Polaron]) -> xr.Dataset:
-    if isinstance(results, xr.Dataset) and {"delta_e", "bound"} <= results.variables.keys():
-        return with_later_variables(results.copy()) if "record" in results.variables else results
+    if isinstance(results, xr.Dataset) and "delta_e" in results.variables:
+        dataset = with_later_variables(tidied(results))
+        if not dataset["delta_e"].size:
+            raise InputError("These results hold no point: the selection is empty.")
+        return _as_list(dataset) if _needs_a_list(dataset) else dataset
     return to_dataset(
         one_or_more(function, "results of solve, or a dataset from sweep or load", results, Polaron)
     )

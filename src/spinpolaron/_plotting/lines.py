@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from spinpolaron._plotting import columns
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.files.dataset import parameter_name
-from spinpolaron._studies.results import records_in
+from spinpolaron._studies.files.dataset import parameter_name, records_in
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16
@@ -26,7 +25,7 @@ Line = tuple[dict[str, Any], xr.Dataset]
 def varied_inputs(dataset: xr.Dataset) -> list[str]:
     """The inputs that differ within a list of results."""
     names = ["flips", "charge"]
-    for record in records_in(dataset) if "record" in dataset.variables else ():
+    for record in filter(None, records_in(dataset)):
         for section, given in (record["inputs"]["magnet"] | {"solver": record["inputs"]["options"]}).items():
             names += [parameter_name(section, key) for key in given] if isinstance(given, dict) else [section]
     present = (name for name in dict.fromkeys(names) if name in dataset.variables)
@@ -99,7 +98,7 @@ def _draw_lines(ax: Axes, dataset: xr.Dataset, lines: list[Line], x: str, y: str
 def energy(
     results: xr.Dataset | Polaron | Iterable[Polaron],
     *,
-    x: str = "flips",
+    x: str | None = None,
     y: str = "delta_e",
     ax: Axes | None = None,
 ) -> Axes:
@@ -109,16 +108,19 @@ def energy(
 
     Args:
         results: Results of `solve`, or a dataset from `sweep` or `load`.
-        x: A parameter that varies.
+        x: A parameter that varies. By default the flips, if they do.
         y: Any number that the results hold, such as "radius".
     """
     dataset = columns.as_dataset("plot.energy", results)
     columns.require_number(dataset, y)
     along = [str(name) for name in dataset["delta_e"].dims]
     listed = "point" in along
-    require_choice(
-        "parameter for x", x, dict.fromkeys([*along, "flips", *varied_inputs(dataset)]) if listed else along
-    )
+    if listed:
+        dataset = dataset.dropna("point", subset=[y])
+    varied = varied_inputs(dataset) if listed else columns.swept(dataset)
+    choices = dict.fromkeys([*varied, *["flips"] * (listed and "flips" in dataset.variables), *along])
+    x = x or ("flips" if "flips" in varied else next(iter(choices)))
+    require_choice("parameter for x", x, choices)
     lines = _lines_of_list(dataset, x) if listed and x != "point" else _lines_of_sweep(dataset, x)
     ax = axes(ax)
     _draw_lines(ax, dataset, lines, x, y)

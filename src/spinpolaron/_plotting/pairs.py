@@ -20,6 +20,7 @@ from spinpolaron._plotting.style import (
 from spinpolaron._questions.charges.crystal import Crystal
 from spinpolaron._questions.charges.products import PairPotential
 from spinpolaron._studies import pair_map as maps
+from spinpolaron._studies.files.edited import tidied
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.units import units_of
@@ -46,6 +47,7 @@ def _map_along(results: xr.Dataset, x: str | None) -> tuple[xr.Dataset, str]:
 def pair_map(results: xr.Dataset, x: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The binding of a pair over the parameter `x` and the Zeeman energy, from a sweep that `pair_map` takes."""
     found, x = _map_along(results, x)
+    results = tidied(results)
     ax, unit = axes(ax), dataset_unit(results, "delta_e") or ""
     is_numeric = found[x].dtype.kind in "iuf"
     xs, ys = found[x].values if is_numeric else np.arange(found.sizes[x]), found["zeeman"].values

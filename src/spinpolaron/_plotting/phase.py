@@ -67,6 +67,10 @@ def _lowest(dataset: xr.Dataset) -> xr.DataArray:
     return dataset["delta_e"].copy(data=np.fmin(dataset["delta_e"].values, dataset["moving_delta_e"].values))
 
 
+def _is_bound(dataset: xr.Dataset) -> Array:
+    return (dataset["bound"] if "bound" in dataset.variables else _lowest(dataset) < 0).values
+
+
 def _continued(energies: Array, bound: Array, cells: _Cells, order: slice) -> Array:
     """At each point, the energy carried on in a straight line from the bound points before it in `order`: [row, place].
 
@@ -94,7 +98,7 @@ def _signed_energies(across: _Cells, up: _Cells, energies: Array, bound: Array) 
 
 def _draw_boundary(ax: Axes, across: _Cells, up: _Cells, dataset: xr.Dataset) -> None:
     lost = columns.has_doubt(dataset, _NO_FERROMAGNET)
-    energies, bound = np.where(lost, 0, _lowest(dataset).values), dataset["bound"].values & ~lost
+    energies, bound = np.where(lost, 0, _lowest(dataset).values), _is_bound(dataset) & ~lost
     if not bound.any() or bound[np.isfinite(energies)].all():
         return
     xs, signed = across.for_contour(_signed_energies(across, up, energies, bound), axis=1)

@@ -3,24 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron._plotting import columns, zones
 from spinpolaron._plotting.figures import geometry_figure, save_figure
-from spinpolaron._plotting.lines import energy, varied_inputs
+from spinpolaron._plotting.lines import energy
 from spinpolaron._plotting.pairs import pair_map
 from spinpolaron._plotting.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
-from spinpolaron._studies.files.dataset import write_csv
+from spinpolaron._studies.files.dataset import records_in
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Record, polaron_from
 from spinpolaron._studies.pair_map import map_doubts
-from spinpolaron._studies.results import load, read_state, records_in
+from spinpolaron._studies.results import load, read_state, write_results
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
 from spinpolaron.bands._base import traits_of
@@ -35,16 +34,17 @@ def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
         require_choice("parameter to select", name, map(str, dataset.dims))
         values = dataset[name].values.tolist()
         try:
-            index = values.index(float(text) if dataset[name].dtype.kind in "iuf" else text)
+            wanted = values[values.index(float(text) if dataset[name].dtype.kind in "iuf" else text)]
         except ValueError:
             raise InputError(
                 f"{name} has no value {text!r}. It has: {', '.join(map(str, values))}."
             ) from None
-        dataset = dataset.isel({name: [index]})
+        dataset = dataset.isel({name: dataset[name].values == wanted})
     return dataset
 
 
 def _draw_table(dataset: xr.Dataset, kind: str | None, x: str | None, y: str | None) -> Axes:
+    dataset = columns.as_dataset("plot", dataset)
     names = columns.swept(dataset)
     plane = [name for name in names if name not in _LINES_BY_DEFAULT]
     if kind == "phase" or (kind is None and (y or (len(plane) > 1 and x != "flips"))):
@@ -53,10 +53,7 @@ def _draw_table(dataset: xr.Dataset, kind: str | None, x: str | None, y: str | N
             raise InputError("A phase diagram needs two swept parameters.")
         x = x or spare.pop(0)
         return phase_diagram(dataset, x, y or spare.pop(0))
-    varied = varied_inputs(dataset) if "point" in names else [*plane, *names]
-    return energy(
-        dataset, x=x or ("flips" if "flips" in varied or not varied else varied[0]), y=y or "delta_e"
-    )
+    return energy(dataset, x=x, y=y or "delta_e")
 
 
 def _draw_point(kind: str, record: Record, results: Path, number: int) -> tuple[Axes | Figure, list[str]]:
@@ -86,22 +83,22 @@ def plot_saved(
     if kind is not None:
         require_choice("kind", kind, _KINDS)
     whole = load(results)
-    numbers = whole["record"].copy(data=np.arange(whole["record"].size).reshape(whole["record"].shape))
     dataset = _selected(whole, select)
     if out.suffix.lower() == ".csv":
-        write_csv(dataset, out)
+        write_results(dataset, out)
         return []
     drawn: Axes | Figure
     if kind is None or kind in ("energy", "phase"):
         drawn = _draw_table(dataset, kind, x, y)
-        counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error")}
+        counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error") if name in dataset}
         messages = [
             f"{count} of these points have an entry in `{name}`." for name, count in counts.items() if count
         ]
     elif kind == "pairs":
         drawn, messages = pair_map(dataset, x), list(map_doubts(dataset))
     else:
-        number = int(numbers.sel(dataset.coords).values.ravel()[-1])
-        drawn, messages = _draw_point(kind, records_in(dataset)[-1], results, number)
+        if not (records := [record for record in records_in(dataset) if record]):
+            raise InputError(f"The selection holds no point with its record, from which a {kind} is drawn.")
+        drawn, messages = _draw_point(kind, records[-1], results, records_in(whole).index(records[-1]))
     save_figure(drawn, out)
     return messages

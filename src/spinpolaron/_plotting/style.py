@@ -1,6 +1,5 @@
 """Axes, labels and units."""
 
-import json
 import re
 from collections.abc import Mapping
 
@@ -13,6 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from spinpolaron._geometry.zone import GAMMA
+from spinpolaron._studies.files.dataset import records_in
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import REDUCED, unit_names
@@ -79,7 +79,7 @@ def dataset_unit(dataset: xr.Dataset, name: str) -> str | None:
     kind = next((kind for kind, unit in REDUCED.describe().items() if unit == stored), None)
     if kind is None or "record" not in dataset.variables or name == "magnetic_length":
         return stored
-    records = map(json.loads, dataset["record"].values.ravel())
+    records = filter(None, records_in(dataset))
     names = {unit_names(record["units"], record["inputs"]["magnet"]["band"])[kind] for record in records}
     return names.pop() if len(names) == 1 else stored
 

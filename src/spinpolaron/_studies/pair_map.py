@@ -13,7 +13,9 @@ from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._questions.charges.gap_points import read_values
 from spinpolaron._questions.charges.pair import ROUND_ONLY
 from spinpolaron._questions.charges.splits import Piece, Splits
-from spinpolaron._studies.files.dataset import column
+from spinpolaron._studies.files.dataset import column, records_in
+from spinpolaron._studies.files.edited import tidied
+from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
@@ -31,7 +33,7 @@ def _grid_of(described: dict[str, Any]) -> Grid | None:
 
 def _splits(texts: Iterable[str], charge: int) -> Splits | None:
     """None where the cluster, or the single polaron, failed at every number of flips."""
-    records = [record for record in map(json.loads, texts) if "result" in record]
+    records = [record for record in map(json.loads, filter(None, texts)) if "result" in record]
     if not {1, charge} <= {record["result"].get("charge", 1) for record in records}:
         return None
     grid, results = _grid_of(records[0]["inputs"]["magnet"]), [record["result"] for record in records]
@@ -81,7 +83,9 @@ def pair_map(results: xr.Dataset, zeeman: ArrayLike | None = None) -> xr.Dataset
     """
     if not isinstance(results, xr.Dataset) or "record" not in results:
         raise InputError(f"pair_map takes the dataset of a sweep, not a {type(results).__name__}.")
-    records, charges = results["record"], np.unique(results["charge"]).tolist()
+    results = tidied(results)
+    solved = [record["inputs"] for record in records_in(results) if record]
+    records, charges = results["record"], sorted({inputs["options"].get("charge", 1) for inputs in solved})
     if len(charges) < 2 or charges[0] != 1:
         raise InputError(
             "A map of pairs needs a sweep with charge = [1, 2] and a range of flips in [solver]."
@@ -89,9 +93,9 @@ def pair_map(results: xr.Dataset, zeeman: ArrayLike | None = None) -> xr.Dataset
     axes = [str(name) for name in records.dims if name not in (*_LADDER, "point")]
     shape = [results.sizes[name] for name in axes]
     ladders = records.transpose(*axes, ...).values.reshape(int(np.prod(shape)), -1)
-    if (
-        "point" in records.dims
-        and len({json.dumps(json.loads(t)["inputs"]["magnet"]) for t in ladders[0]}) > 1
+    if any(
+        len({point_key(json.loads(text)["inputs"]["magnet"]) for text in each if text}) > 1
+        for each in ladders
     ):
         raise InputError("These results are a list of points on several magnets. Make the map from a sweep.")
     splits = [_splits(texts, charges[-1]) for texts in ladders]
@@ -116,7 +120,7 @@ def pair_map(results: xr.Dataset, zeeman: ArrayLike | None = None) -> xr.Dataset
 
 def map_doubts(results: xr.Dataset) -> list[Doubt]:
     """What holds for the map as a whole."""
-    failed = int((results["error"] != "").sum())
+    failed = int((tidied(results)["error"] != "").sum())
     missing = Doubt(
         DoubtCode.OTHER, f"{failed} points of the sweep failed, and the map is made without them."
     )

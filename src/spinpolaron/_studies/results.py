@@ -9,26 +9,27 @@ from pathlib import Path
 
 import xarray as xr
 
+import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.files.backups import Solved, no_point_is_lost
-from spinpolaron._studies.files.dataset import FORMAT_NAME, dataset_of, with_later_variables, write_csv
+from spinpolaron._studies.files.dataset import FORMAT_NAME, dataset_of, records_in, with_later_variables
+from spinpolaron._studies.files.edited import tidied
 from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
-from spinpolaron._studies.files.netcdf import state_numbers, stored_state, write_netcdf
+from spinpolaron._studies.files.netcdf import opened, state_numbers, stored_state, write_netcdf
 from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import Arrays, Record, polaron_from, record_of, state_arrays
+from spinpolaron._studies.files.records import Arrays, polaron_from, record_of, state_arrays
+from spinpolaron._studies.files.table import write_csv
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output
 from spinpolaron._support.memory import require_memory
 
 
-def records_in(dataset: xr.Dataset) -> list[Record]:
-    return [json.loads(text) for text in dataset["record"].values.ravel()]
-
-
 def with_format(dataset: xr.Dataset) -> xr.Dataset:
-    return dataset.assign_attrs(format_version=format_for(records_in(dataset)))
+    """With the attributes that mark a results file, which some of xarray's operations drop."""
+    stamps = {"format": FORMAT_NAME, "format_version": format_for(records_in(dataset))}
+    return dataset.assign_attrs({"version": spinpolaron.__version__} | dataset.attrs | stamps)
 
 
 def to_dataset(polarons: Polaron | Iterable[Polaron]) -> xr.Dataset:
@@ -64,7 +65,7 @@ def _nothing_is_lost(dataset: xr.Dataset, old_file: Path, new_file: Path) -> boo
 
 def write_results(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Arrays]] = ()) -> None:
     """`states` pairs the arrays of a state with the flat number of its point. What would be lost is backed up."""
-    dataset = with_format(dataset)
+    dataset = with_format(tidied(dataset))
     if path.suffix.lower() == ".csv":
         write_csv(dataset, path)
         return
@@ -83,7 +84,7 @@ def save(
     require_type("save", "the name of a file after the results", path, str | PathLike)
     require_output(Path(path), (".nc",) if states else (".nc", ".csv"))
     if isinstance(results, xr.Dataset):
-        if states or "record" not in results or results.attrs.get("format") != FORMAT_NAME:
+        if states or not ("record" in results or results.attrs.get("format") == FORMAT_NAME):
             raise InputError("save takes polarons, or a dataset from sweep or load, which has no states.")
         write_results(results, Path(path))
     else:
@@ -106,13 +107,13 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     require_type("load", "the name of a file", path, str | PathLike)
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
-    with _reading(path), xr.open_dataset(path, engine="h5netcdf", phony_dims="sort") as dataset:
+    with _reading(path), opened(Path(path)) as dataset:
         if dataset.attrs.get("format") != FORMAT_NAME:
             raise UnreadableResults(f"{path} is not a spinpolaron results file.", is_damage=False)
         require_known_format(dataset.attrs.get("format_version"), path)
         require_memory(2.0 * dataset.nbytes, f"Reading {path}", "Open it lazily with xarray.")
         records_in(dataset.load())  # damage shows here, and not later
-        return with_later_variables(dataset)
+        return with_later_variables(tidied(dataset))
 
 
 def read_state(path: str | PathLike[str], number: int) -> Arrays | None:
@@ -125,9 +126,11 @@ def load_polarons(path: str | PathLike[str], magnet: Ferromagnet | None = None) 
 
     `magnet` is needed only if the system was made from Python objects, which a file cannot hold.
     """
-    magnets: dict[str, Ferromagnet] = {}
+    dataset, magnets = load(path), dict[str, Ferromagnet]()
+    if "record" not in dataset.variables:
+        raise InputError(f"{path} was saved without the variable `record`, from which polarons are rebuilt.")
     polarons = []
-    for number, record in enumerate(records_in(load(path))):
+    for number, record in enumerate(records_in(dataset)):
         if "result" in record:
             described = record["inputs"]["magnet"]
             if (key := json.dumps(described)) not in magnets:

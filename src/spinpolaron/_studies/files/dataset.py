@@ -1,19 +1,15 @@
 """Records as an xarray dataset, and as CSV."""
 
-import csv
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import spinpolaron
-from spinpolaron._studies.files.backups import no_row_is_lost
 from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._studies.files.records import Record
-from spinpolaron._support.files import replacing
 
 FORMAT_VERSION = 1
 FORMAT_NAME = "spinpolaron results"
@@ -52,7 +48,6 @@ _HARTREE_FOCK_ENERGIES = tuple(
     f"hartree_fock_{key}" for key in ("energy", "width", "gap", "runner_up_energy")
 )
 _LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def parameter_name(section: str, key: str) -> str:
@@ -60,13 +55,19 @@ def parameter_name(section: str, key: str) -> str:
     return section if key == "name" else f"given_{key}" if key in OUTPUTS else key
 
 
+def records_in(dataset: xr.Dataset) -> list[Record]:
+    """One for each point, in flat order. That of a point which was masked is empty."""
+    texts = dataset["record"].values.ravel() if "record" in dataset.variables else ()
+    return [json.loads(text or "{}") for text in texts]
+
+
 def with_later_variables(dataset: xr.Dataset) -> xr.Dataset:
     """A file of release 0.1.0 lacks some variables, which follow from its records."""
-    records = dataset["record"]
-    if missing := [name for name in _LATER_VARIABLES if name not in dataset.variables]:
-        rows = [_row(json.loads(text)) for text in records.values.ravel()]
+    missing = [name for name in _LATER_VARIABLES if name not in dataset.variables]
+    if missing and "record" in dataset.variables:
+        records, rows = dataset["record"], [record and _row(record) for record in records_in(dataset)]
         for name in missing:
-            dataset[name] = records.dims, column([row[name] for row in rows]).reshape(records.shape)
+            dataset[name] = records.dims, column([row.get(name) for row in rows]).reshape(records.shape)
     return dataset
 
 
@@ -103,7 +104,11 @@ def column(values: Sequence[Any]) -> np.ndarray:
     present = [value for value in values if value is not None]
     if all(isinstance(value, bool | int | float) for value in present):
         return np.array([np.nan if value is None else value for value in values])
-    return np.array(["" if value is None else str(value) for value in values], dtype=object)
+    # A file's name may hold bytes that are no text, which NetCDF cannot store.
+    texts = (
+        "" if value is None else str(value).encode(errors="backslashreplace").decode() for value in values
+    )
+    return np.array(list(texts), dtype=object)
 
 
 def dataset_of(
@@ -133,27 +138,3 @@ def dataset_of(
     for name in units.keys() & dataset.variables.keys():
         dataset[name].attrs["units"] = units[name]
     return dataset
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
-    if isinstance(value, str):
-        return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
-    return "" if value != value else value
-
-
-def write_csv(dataset: xr.Dataset, path: Path) -> None:
-    """One row for each point. The byte-order mark tells spreadsheets that the text is UTF-8."""
-    names = [str(name) for name in (*dataset.coords, *dataset.data_vars) if name != "record"]
-    columns = [
-        array.transpose(*dataset["record"].dims).values.ravel().tolist()
-        for array in xr.broadcast(*(dataset[name] for name in names))
-    ]
-    stamps = [dataset.attrs["version"], dataset.attrs["format_version"]]
-    with (
-        replacing(path, no_row_is_lost) as temporary,
-        temporary.open("w", newline="", encoding="utf-8-sig") as file,
-    ):
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_cell, [*names, "version", "format_version"]))
-        writer.writerows([*map(_cell, [*row, *stamps])] for row in zip(*columns, strict=True))

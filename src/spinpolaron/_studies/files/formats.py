@@ -12,7 +12,7 @@ from spinpolaron._studies.files.records import Record
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 _FORMAT_1_INPUTS = {
     "magnet": {"band", "interaction", "background", "dispersion", "grid"},
     "options": {
@@ -30,14 +30,15 @@ class UnreadableResults(InputError):
         self.is_damage = is_damage
 
 
+def _format_of(record: Record) -> int:
+    if not record:
+        return 3
+    return 1 if all(record["inputs"][part].keys() <= known for part, known in _FORMAT_1_INPUTS.items()) else 2
+
+
 def format_for(records: Iterable[Record]) -> int:
     """The oldest that will do. A reader of format 1 skips inputs that it does not know, such as a charge of 2."""
-    fits = all(
-        record["inputs"][section].keys() <= known
-        for record in records
-        for section, known in _FORMAT_1_INPUTS.items()
-    )
-    return 1 if fits else 2
+    return max(map(_format_of, records), default=NEWEST_FORMAT)
 
 
 def require_known_format(version: Any, path: str | PathLike[str]) -> None:

@@ -1,7 +1,8 @@
 """Writing NetCDF, and the groups that hold states."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -71,16 +72,51 @@ def _write_state(group: h5netcdf.Group, arrays: Arrays) -> None:
         group.create_variable(name, dimensions, data=array, fletcher32=bool(array.size and array.ndim))
 
 
+@contextmanager
+def opened(path: Path) -> Iterator[xr.Dataset]:
+    """The table, not yet read. xarray gets an open file, since it would take a name with `::` for a URL."""
+    with h5netcdf.File(str(path.absolute()), "r", phony_dims="sort", decode_vlen_strings=True) as file:
+        yield xr.open_dataset(xr.backends.H5NetCDFStore(file))
+
+
+def _require_same_when_read(dataset: xr.Dataset, path: Path) -> None:
+    try:
+        with opened(path) as stored:
+            changed = [
+                str(name)
+                for name, held in dataset.variables.items()
+                if not held.equals(stored.variables[name])
+            ]
+        with h5py.File(path, "r") as file:
+            for group in file.get(_STATES, {}).values():
+                _arrays(group)  # Reading them tests their checksums.
+    except MemoryError:
+        raise
+    except Exception as error:  # the libraries raise nearly every kind on a damaged file
+        raise OSError(f"the new file could not be read back ({error}), so it was discarded") from None
+    if changed:
+        raise OSError(
+            f"the new file did not give back the values of {', '.join(changed)}, so it was discarded"
+        )
+
+
 def write_netcdf(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Arrays]] = ()) -> None:
-    """Use it inside `replacing`. `states` pairs the arrays of a state with the flat number of its point."""
+    """Write the file and read it back. Use it inside `replacing`, which reports an OSError.
+
+    `states` pairs the arrays of a state with the flat number of its point.
+    """
     with uninterrupted(), _UnfailingFile(path) as raw:
-        dataset.to_netcdf(raw, engine="h5netcdf")
+        try:
+            dataset.to_netcdf(raw, engine="h5netcdf")
+        except (TypeError, ValueError, h5netcdf.CompatibilityError) as error:
+            raise OSError(f"NetCDF cannot hold something in this dataset ({error})") from None
         raw.check()
         with h5netcdf.File(raw, "r+") as file:
             for number, arrays in states:
                 _write_state(file.create_group(f"{_STATES}/{number}"), arrays)
                 raw.check()
         raw.check()
+    _require_same_when_read(dataset, path)
 
 
 def state_numbers(path: Path) -> set[int]:
@@ -94,10 +130,13 @@ def _array(variable: h5py.Dataset) -> Array:
     return variable[...] @ np.array([1, 1j]) if is_complex else variable[...]
 
 
+def _arrays(group: h5py.Group) -> Arrays:
+    return {name: _array(group[name]) for name in group if not group[name].is_scale}
+
+
 def stored_state(path: Path, number: int) -> Arrays | None:
     """Read as plain HDF5, since opening the file as NetCDF goes through the whole table each time."""
     with h5py.File(path, "r") as file:
         if _STATES not in file or str(number) not in file[_STATES]:
             return None
-        group = file[_STATES][str(number)]
-        return {name: _array(group[name]) for name in group if not group[name].is_scale}
+        return _arrays(file[_STATES][str(number)])
