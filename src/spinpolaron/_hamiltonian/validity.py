@@ -30,8 +30,9 @@ def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doub
     assert flavours.hartree_fock is not None
     flipped_gap = flavours.empty.energies.min() + flavours.full.energies.min() + 2 * zero_transfer
     message = (
-        "The filled bands are frozen at their Hartree-Fock form, so the bare carrier does not relax and a large "
-        "texture is only bounded from above."
+        "The filled bands are frozen in their Hartree-Fock form: the flipped spin may use every band of the group, "
+        "but the filled bands cannot respond to the carrier. delta_e is a difference of two such energies, so it is "
+        "no bound, and its error can exceed it and change its sign."
     )
     if flavours.hartree_fock.gap < flipped_gap:
         message += (
