@@ -4,9 +4,10 @@ States of different Chern number can lie very close, so there are many starts, a
 No start depends on the gauge of the bands, which differs from one machine's eigensolver to another's.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,21 @@ class HartreeFockState:
     runner_up_energy: float | None = None
     """The lowest other self-consistent state that a start led to. None if they all led to this one."""
     runner_up_chern: int | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """The fields as plain values."""
+        return asdict(self)
+
+    @classmethod
+    def from_summary(cls, summary: Mapping[str, Any]) -> "HartreeFockState":
+        return cls(**summary)
+
+    def report(self, energy_unit: str = "") -> str:
+        """Two lines for a reader."""
+        return (
+            f"Hartree-Fock {self.energy:.4f} for each particle, C = {self.chern}, width {self.width:.4g}, "
+            f"gap {self.gap:.4g}\n{self.reached_by} of {self.starts} starts led to this energy"
+        )
 
     def doubts(self, scale: float, unit: str, spurious: str | None) -> list[Doubt]:
         """`spurious` is the model's reason to pass over some states."""
