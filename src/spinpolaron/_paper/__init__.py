@@ -9,9 +9,10 @@ from spinpolaron._paper.figures import FIGURES
 from spinpolaron._paper.quantities import geometry_data
 from spinpolaron._paper.studies import paper_studies
 from spinpolaron._plotting.figures import save_figure
-from spinpolaron._studies.dataset import FORMAT_VERSION, write_csv
-from spinpolaron._studies.netcdf import write_netcdf
-from spinpolaron._studies.store import Store
+from spinpolaron._studies.files.dataset import FORMAT_VERSION
+from spinpolaron._studies.files.netcdf import write_netcdf
+from spinpolaron._studies.files.table import write_csv
+from spinpolaron._studies.running.store import Store
 from spinpolaron._studies.study import read_study
 from spinpolaron._studies.sweep import collect, complete
 from spinpolaron._support.errors import InputError, unknown
