@@ -85,7 +85,8 @@ def _row(record: Record) -> dict[str, Any]:
     row["doubts"] = " ".join(doubt.code for doubt in stored_doubts(result))
     row["charge"] = inputs["options"].get("charge", 1)
     row["stable"] = np.nan if result.get("stable") is None else float(result["stable"])
-    row |= {f"hartree_fock_{key}": value for key, value in (result.get("hartree_fock") or {}).items()}
+    parent = result.get("hartree_fock") or {}
+    row |= {f"hartree_fock_{key}": json.dumps(x) if isinstance(x, list) else x for key, x in parent.items()}
     magnet = inputs["magnet"]
     sections = {key: magnet[key] for key in _MODELS} | {"solver": inputs["options"]}
     sections[""] = {key: magnet.get(key) for key in ("flipped", "filled")}

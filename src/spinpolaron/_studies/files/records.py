@@ -45,7 +45,9 @@ def polaron_from(record: Record, arrays: Arrays | None, magnet: Ferromagnet) -> 
         key: tuple(v) if isinstance(v, list) else v for key, v in record["result"].items() if key in known
     }
     values["levels"] = tuple(Level(**level) for level in values["levels"])
-    values["hartree_fock"] = values.get("hartree_fock") and HartreeFockState(**values["hartree_fock"])
+    values["hartree_fock"] = values.get("hartree_fock") and HartreeFockState.from_summary(
+        values["hartree_fock"]
+    )
     values["warnings"] = stored_doubts(record["result"])
     state: Geminals | FewBodyState | PlaneState | None = None
     if arrays and "orbitals" in arrays:
