@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 class DoubtCode(StrEnum):
     """The kinds of warning, gravest first. The values are stable, and stand in JSON and in saved files."""
 
+    INTERRUPTED = "interrupted"
     # The model or its ferromagnet is not what the user takes it for.
     FILES_DISAGREE = "files-disagree"
     INPUT_SUSPECT = "input-suspect"
@@ -58,6 +59,9 @@ class Meaning(NamedTuple):
 
 
 MEANINGS = {
+    DoubtCode.INTERRUPTED: Meaning(
+        "The calculation was stopped, and the answer holds only what was finished.", "Run it again."
+    ),
     DoubtCode.FILES_DISAGREE: Meaning(
         "The files of a Wannier90 folder do not belong to one run.", "Check the files that the message names."
     ),
