@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._results.correlation import Eigenstate
+from spinpolaron._results.states.eigenstate import Eigenstate
 
 
 def moments(texture):

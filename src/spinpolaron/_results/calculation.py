@@ -9,9 +9,8 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_
 from spinpolaron._results.motion import motion_doubts
 from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.readings import read_off
+from spinpolaron._results.states import view_for
 from spinpolaron._results.verdict import doubts, is_bound
-from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Sector
@@ -90,7 +89,7 @@ class Calculation:
         return self._compared(polaron) if self.options.compare_exact else polaron
 
     def _solved(self, flips: int) -> Polaron:
-        gap = magnon_gap(self.problem)
+        gap = self.method.magnon_gap()
         # The smaller polarons come first, so that this one can start from them.
         threshold = None if gap is None or flips == 0 else self.lowest_energy(flips - 1, gap) + gap
         polaron = self.labelled(flips, self.method.solve(self.sector(flips)))
@@ -130,6 +129,8 @@ class Calculation:
         moving = self.method.moving_energy(sector) if may_move else None
         # A state at rest is a mixture of momenta, so the best of them lies no higher.
         moving_delta_e = None if moving is None else min(moving + flips * options.zeeman, delta_e)
+        momentum = None if found.momentum is None else torus_of(magnet).grid.label(found.momentum)
+        view = view_for(found.state, momentum).of_solution(magnet, sector, momentum, found.state)
         polaron = Polaron(
             flips=flips,
             delta_e=delta_e,
@@ -141,16 +142,25 @@ class Calculation:
             carrier=options.carrier,
             charge=options.charge,
             zeeman=options.zeeman,
-            magnon_gap=magnon_gap(self.problem),
+            magnon_gap=self.method.magnon_gap(),
             hartree_fock=magnet.hartree_fock,
             pair_gap=magnet.gap,
             options=options.describe(),
             magnet=magnet,
             **asdict(found.shape),
-            **vars(read_off(magnet, sector, found, options.zeeman)),
+            momentum=momentum,
+            state=view.state,
+            carrier_bandwidth=self.method.carrier_bandwidth(),
+            frozen_delta_e=None
+            if found.frozen_energy is None
+            else found.frozen_energy + flips * options.zeeman,
+            correlation_energy=found.correlation_energy,
+            frozen_weight=found.frozen_weight,
+            angular_momentum=found.angular_momentum,
+            **vars(view.readings(found, options.zeeman)),
         )
         of_motion = motion_doubts(polaron, self.problem.resolution) if may_move else []
-        return replace(polaron, warnings=(*found.warnings, *doubts(polaron), *of_motion))
+        return replace(polaron, warnings=(*found.warnings, *doubts(polaron, self.method), *of_motion))
 
     def _compared(self, polaron: Polaron) -> Polaron:
         twin = self._exact_twin(polaron.momentum)

@@ -4,7 +4,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.polaron import Polaron, state_occupations
+from spinpolaron._results.polaron import Polaron, view_of
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 _NOTABLE_SHARE = 0.05
@@ -16,7 +16,7 @@ def _outermost_band(torus: Torus, polaron: Polaron) -> tuple[float, float]:
     To second order, mixing in a band that lies higher by E, with the weight w, lowers the energy by w E.
     """
     empty = torus.flavours.empty
-    occupations = state_occupations(polaron)[polaron.carrier == "electron"].reshape(torus.grid.size, -1)
+    occupations = view_of(polaron).occupations()[polaron.carrier == "electron"].reshape(torus.grid.size, -1)
     energies = empty.energies.reshape(occupations.shape)
     heights = energies[:, -1] - np.average(energies, weights=occupations)
     return float(occupations[:, -1].sum()), float(occupations[:, -1] @ heights)
@@ -25,7 +25,12 @@ def _outermost_band(torus: Torus, polaron: Polaron) -> tuple[float, float]:
 def group_doubts(polaron: Polaron) -> list[Doubt]:
     """The next band is taken to matter about as much as the last one did, unless a wide gap lies between them."""
     torus = problem_of(polaron.magnet)
-    if not isinstance(torus, Torus) or torus.physics.empty_bands == 1 or polaron.flips == 0:
+    if (
+        not isinstance(torus, Torus)
+        or torus.physics.empty_bands == 1
+        or polaron.flips == 0
+        or polaron.state is None
+    ):
         return []
     if torus.flavours.empty.sample.gap > torus.scale + 2 * torus.zero_transfer:
         return []

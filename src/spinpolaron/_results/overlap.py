@@ -8,7 +8,6 @@ from spinpolaron._results.polaron import Polaron, state_of
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal import Geminal, geminal_overlap
 from spinpolaron._states.geminal_sum import Geminals, as_sum
-from spinpolaron._states.plane_state import PlaneState
 from spinpolaron._states.projection import SMALLEST_SHARE, THIN_SHARE, projected_overlaps
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -19,7 +18,7 @@ from spinpolaron._support.progress import reporting
 def state_on(magnet: Ferromagnet, polaron: Polaron) -> Geminals | FewBodyState:
     """The polaron's state in the gauge of a magnet with the same grid."""
     state = state_of(polaron)
-    if isinstance(state, PlaneState) or magnet.grid != polaron.magnet.grid:
+    if not isinstance(state, Geminals | FewBodyState) or magnet.grid != polaron.magnet.grid:
         raise InputError(
             f"This needs two states on one torus, not on {polaron.magnet.grid} and {magnet.grid}."
         )

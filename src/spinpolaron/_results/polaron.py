@@ -3,38 +3,25 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
-from spinpolaron._results.correlation import Eigenstate, relative_texture
-from spinpolaron._results.plane_texture import plane_texture
-from spinpolaron._results.texture import Texture, torus_texture
-from spinpolaron._states.few_body_state import FewBodyState
-from spinpolaron._states.geminal import Geminal, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals
-from spinpolaron._states.plane_state import PlaneState
+from spinpolaron._results.states import view_for
+from spinpolaron._results.states.view import Level, StateView
+from spinpolaron._results.texture import Texture
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
 from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
-from spinpolaron._support.errors import InputError
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import plain
+from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
 from spinpolaron._support.units import Units
-
-
-@dataclass(frozen=True)
-class Level:
-    """One exact level. `residual` is |H v - E v|, which bounds the error of `delta_e`."""
-
-    delta_e: float
-    residual: float
-    spin_squared: float | None
-    attached_magnons: float
 
 
 @displayed(
     "flips",
     "delta_e:energy",
     "moving_delta_e:energy",
+    "uncertainty:energy",
     "bound",
     "method",
     "carrier",
@@ -48,6 +35,10 @@ class Level:
         "stable",
         "exact_delta_e:energy",
         "overlap",
+        "frozen_delta_e:energy",
+        "correlation_energy:energy",
+        "frozen_weight",
+        "angular_momentum",
         "pair_gap:energy",
         "zeeman:energy",
         "hartree_fock",
@@ -98,12 +89,25 @@ class Polaron:
     exact_delta_e: float | None = None
     overlap: float | None = None
     """With `compare_exact`, the overlap with the exact polaron, whose energy is `exact_delta_e`."""
+    frozen_delta_e: float | None = None
+    """Where the filled bands respond: `delta_e` of the method exact, in which they are frozen."""
+    correlation_energy: float | None = None
+    """Likewise: how far the ferromagnet lies below its Hartree-Fock energy, for each of its electrons."""
+    frozen_weight: float | None = None
+    """Likewise: the share of the polaron that lies among the states of the method exact."""
+    angular_momentum: int | None = None
+    """For an exact level on the plane: the holes' orbital numbers less the electrons'."""
     warnings: tuple[str, ...] = ()
+    error_budget: Uncertainty = field(default=NOT_ESTIMATED, repr=False)
+    """The `parts` of `uncertainty`, and `advice` on how to shrink the largest."""
     options: dict[str, Any] = field(repr=False)
     """The keyword arguments of `solve`, which tell held parameters from optimised ones."""
     magnet: Ferromagnet = field(repr=False)
-    state: Geminals | FewBodyState | PlaneState | None = field(repr=False)
-    """A geminal stands before its projection on `momentum`. None if it was loaded without its state."""
+    state: Any = field(repr=False)
+    """A `Geminal` (before its projection on `momentum`), a `GeminalSum`, a `FewBodyState`, or a state of the plane.
+
+    None if it was loaded without its state, or if its method keeps none.
+    """
 
     @property
     def units(self) -> Units:
@@ -113,6 +117,19 @@ class Polaron:
     def lowest_delta_e(self) -> float:
         """The lower of `delta_e` and `moving_delta_e`: the best bound on the true energy."""
         return self.delta_e if self.moving_delta_e is None else min(self.delta_e, self.moving_delta_e)
+
+    @property
+    def uncertainty(self) -> float | None:
+        """The estimated distance from `lowest_delta_e` to the exact answer of the infinite system.
+
+        None if a part of it cannot be estimated.
+        """
+        return self.error_budget.total
+
+    @property
+    def resolved(self) -> bool:
+        """Whether `lowest_delta_e` lies at least `uncertainty` from zero, so that `bound` can be trusted."""
+        return self.error_budget.resolves(self.lowest_delta_e)
 
     @property
     def doubts(self) -> tuple[DoubtCode, ...]:
@@ -126,13 +143,15 @@ class Polaron:
             values
             | {"hartree_fock": self.hartree_fock and vars(self.hartree_fock).copy()}
             | {"levels": [vars(level).copy() for level in self.levels]}
+            | self.error_budget.summary()
+            | {"resolved": self.resolved}
             | warning_summary(self.warnings)
         )
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""
-        shape = torus_of(self.magnet).grid.shape
-        minority, majority = (kind.reshape(*shape, -1).sum(axis=-1) for kind in state_occupations(self))
+        of_states, shape = view_of(self).occupations(), torus_of(self.magnet).grid.shape
+        minority, majority = (kind.reshape(*shape, -1).sum(axis=-1) for kind in of_states)
         return (minority, majority) if self.carrier == "hole" else (majority, minority)
 
     @reporting()
@@ -142,36 +161,17 @@ class Polaron:
         A momentum eigenstate has no position, and is shown as seen from its charge. With `relative=False` it gives
         its own densities, which are periodic.
         """
-        state, magnet = state_of(self), self.magnet
-        if isinstance(state, PlaneState):
-            texture = plane_texture(state, plane_of(magnet))
-        elif self.momentum is None:
-            assert isinstance(state, Geminal)
-            texture = torus_texture(torus_of(magnet), self.carrier, state)
-        elif relative:
-            texture = relative_texture(Eigenstate(magnet, self.carrier, self.momentum, state))
-        elif torus_of(magnet).bands(self.carrier) == (1, 1):
-            texture = torus_texture(torus_of(magnet), self.carrier, state_occupations(self))
-        else:
-            raise InputError("The periodic densities of a momentum eigenstate are given for one band only.")
+        texture = view_of(self).texture(relative)
         return texture if self.carrier == "hole" else replace(texture, transverse=texture.transverse.conj())
 
 
-def state_occupations(polaron: Polaron) -> tuple[Array, Array]:
-    """The mean numbers of minority and of majority carriers in each of their states."""
-    state = state_of(polaron)
-    if isinstance(state, PlaneState):
-        raise InputError(
-            "Occupations are of the momenta of a torus: use a grid such as 15x15 in place of the plane."
-        )
-    if polaron.momentum is not None:
-        return Eigenstate(polaron.magnet, polaron.carrier, polaron.momentum, state).means().occupations
-    assert isinstance(state, Geminal)
-    minority, majority = pair_orbitals(state).densities()
-    return minority.diagonal().real, majority.diagonal().real
+def view_of(polaron: Polaron) -> StateView:
+    """The polaron's state, with the methods of its kind."""
+    view = view_for(polaron.state, polaron.momentum)
+    return view(polaron.magnet, polaron.carrier, polaron.momentum, polaron.state)
 
 
-def state_of(polaron: Polaron) -> Geminals | FewBodyState | PlaneState:
+def state_of(polaron: Polaron) -> Any:
     if polaron.state is None:
-        raise InputError("This polaron was saved without its state. Solve again, and save with --states.")
+        raise view_of(polaron).lacks("state")
     return polaron.state

@@ -9,7 +9,8 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.group_size import group_doubts
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
-from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._solvers.method import Method
+from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 
 
 def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
@@ -62,8 +63,9 @@ def _is_spread(polaron: Polaron) -> bool:
     )
 
 
-def doubts(polaron: Polaron) -> list[str]:
+def doubts(polaron: Polaron, method: Method) -> list[str]:
     messages, n = magnet_doubts(polaron.magnet), polaron.flips
+    messages = [text for text in messages if code_of(text) not in method.cures]
     if not polaron.converged:
         messages.append(
             Doubt(DoubtCode.UNCONVERGED, f"n = {n} did not converge: delta_e is only an upper bound.")

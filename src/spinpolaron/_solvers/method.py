@@ -8,14 +8,16 @@ from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.errors import InputError
 
-Setting = TypeVar("Setting", bound=Problem)
+Setting = TypeVar("Setting", bound=Torus | Plane)
 
 SHAPE_OPTIONS = frozenset({"size", "center", "eta_hole", "eta_electron"})
 MOST_FLIPS_ON_THE_PLANE = 2000
@@ -31,6 +33,8 @@ class Method(ABC, Generic[Setting]):
     takes_start: ClassVar[bool] = False
     estimates_motion: ClassVar[bool] = False
     """Whether a localised solution comes with a `moving_energy`."""
+    cures: ClassVar[frozenset[DoubtCode]] = frozenset()
+    """Warnings about the ferromagnet that do not apply to this method's results."""
 
     def __init__(self, problem: Setting, options: Options, start: Geminals | None = None) -> None:
         self.problem, self.options, self.start = problem, options, start
@@ -50,6 +54,14 @@ class Method(ABC, Generic[Setting]):
         """An upper bound on what the sector just solved reaches at its best momentum. None if that costs too much."""
         return None
 
+    def magnon_gap(self) -> float | None:
+        """The cheapest flip, in the same approximation as the polaron. None where total spin is a symmetry."""
+        return magnon_gap(self.problem)
+
+    def carrier_bandwidth(self) -> float:
+        """The width of the bare carrier's lowest band."""
+        return 0.0
+
 
 class PlaneMethod(Method[Plane]):
     setting = Plane
@@ -65,6 +77,9 @@ class TorusMethod(Method[Torus]):
     @property
     def hamiltonian(self) -> Hamiltonian:
         return self.problem.hamiltonian(self.options.carrier)
+
+    def carrier_bandwidth(self) -> float:
+        return float(self.hamiltonian.hole.reshape(self.problem.grid.size, -1)[:, 0].max())
 
     def space(self, sector: Sector) -> Space:
         return Space(self.problem.grid, sector.flips, sector.charge, self.problem.bands(sector.carrier))

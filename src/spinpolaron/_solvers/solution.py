@@ -1,15 +1,13 @@
 """What a method is asked, and what it answers."""
 
-from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.geminal_sum import GeminalSum
-from spinpolaron._states.plane_state import PlaneState
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.uncertainty import Uncertainty
 
 State = TypeVar("State", covariant=True)
 
@@ -47,7 +45,7 @@ class Shape:
 @dataclass(frozen=True, eq=False)
 class Solution(Generic[State]):
     state: State
-    """A geminal stands before its projection on `momentum`."""
+    """A geminal stands before its projection on `momentum`. None if the method keeps no state."""
     energy: float
     """From the bare carriers, without the Zeeman energy."""
     converged: bool
@@ -56,7 +54,14 @@ class Solution(Generic[State]):
     warnings: tuple[str, ...] = ()
     geminal_energies: tuple[float, ...] = ()
     """For a sum of K geminals, the energy that was reached with 1, 2, .. K of them."""
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    """The parts that the method has measured itself. The others are estimated from the result."""
+    frozen_energy: float | None = None
+    """Where the filled bands respond: `energy` with them frozen. The next three are as in `Polaron`."""
+    correlation_energy: float | None = None
+    frozen_weight: float | None = None
+    angular_momentum: int | None = None
 
 
 Variational = Solution[Geminal]
-AnySolution = Solution[Geminal | GeminalSum | Levels | PlaneState]
+AnySolution = Solution[Any]

@@ -1,103 +1,154 @@
-"""What is read off the state of a solution: its spin and its size."""
+"""The kinds of state on a torus: a localised geminal, geminals at one total momentum, and an exact level."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, torus_of
-from spinpolaron._results.correlation import Eigenstate, relative_radius
-from spinpolaron._results.plane_texture import plane_radius
-from spinpolaron._results.polaron import Level
-from spinpolaron._results.texture import torus_radius, torus_texture
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._results.gauge import from_recorded_gauge, gauge_record, in_recorded_gauge
+from spinpolaron._results.states.eigenstate import Eigenstate, relative_radius, relative_texture
+from spinpolaron._results.states.torus_texture import torus_radius, torus_texture
+from spinpolaron._results.states.view import Level, Readings, State, StateView
+from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
+from spinpolaron._states.expectations import Expectations
 from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import Geminal, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals
-from spinpolaron._states.plane_state import PlaneState
+from spinpolaron._states.geminal_sum import Geminals, geminal_arrays, restored_geminals
+from spinpolaron._support.arrays import Array
+from spinpolaron._support.errors import InputError
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Readings:
-    """Fields of a `Polaron`."""
+class _OnTorus(StateView[State]):
+    state: Any
 
-    state: Geminals | FewBodyState | PlaneState
-    momentum: tuple[int, int] | None = None
-    radius: float | None = None
-    spin_squared: float | None = None
-    attached_magnons: float = 0.0
-    carrier_bandwidth: float = 0.0
-    residual: float | None = None
-    levels: tuple[Level, ...] = ()
-
-
-class _OnTorus:
-    def __init__(self, magnet: Ferromagnet, sector: Sector) -> None:
-        self.magnet, self.sector, self.torus = magnet, sector, torus_of(magnet)
-        self.hamiltonian = self.torus.hamiltonian(sector.carrier)
-        self.space = Space(self.torus.grid, sector.flips, sector.charge, self.hamiltonian.bands)
+    @property
+    def torus(self) -> Torus:
+        return torus_of(self.magnet)
 
     def _attached(self, spin_squared: float | None) -> float:
-        return 0.0 if spin_squared is None else self.space.attached_magnons(spin_squared)
+        return 0.0 if spin_squared is None else self._space.attached_magnons(spin_squared)
 
-    def _readings(self, state: Geminals | FewBodyState, raising_norm: float | None) -> Readings:
-        spin = None if raising_norm is None else self.space.spin_squared(raising_norm)
-        lowest_band = self.hamiltonian.hole.reshape(self.torus.grid.size, -1)[:, 0]
-        return Readings(
-            state=state,
-            spin_squared=spin,
-            attached_magnons=self._attached(spin),
-            carrier_bandwidth=float(lowest_band.max()),
-        )
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self.torus.grid, self.state.flips, self.state.charge, self.torus.bands(self.carrier))
 
-    def localised(self, state: Geminal) -> Readings:
-        raising = self.hamiltonian.raising
-        readings = self._readings(
-            state, None if raising is None else pair_orbitals(state).raising_norm(raising)
-        )
+    def _spin(self, raising_norm: float | None) -> Readings:
+        spin = None if raising_norm is None else self._space.spin_squared(raising_norm)
+        return Readings(spin_squared=spin, attached_magnons=self._attached(spin))
+
+    def arrays(self) -> dict[str, Array]:
+        """A state means nothing without its gauge, which another eigensolver would choose differently."""
+        return geminal_arrays(self.state) | gauge_record(self.magnet)
+
+    @classmethod
+    def restored(
+        cls, arrays: Mapping[str, Array], magnet: Ferromagnet, result: Mapping[str, Any]
+    ) -> tuple[Any, Ferromagnet] | None:
+        if "f" not in arrays:
+            return None
+        magnet = in_recorded_gauge(magnet, arrays, result["hartree_fock"])
+        return from_recorded_gauge(restored_geminals(arrays, result["flips"]), arrays, magnet), magnet
+
+
+class LocalisedGeminal(_OnTorus[Geminal]):
+    @classmethod
+    def shows(cls, state: object, momentum: tuple[int, int] | None) -> bool:
+        return isinstance(state, Geminal) and momentum is None
+
+    def readings(self, found: AnySolution, zeeman: float) -> Readings:
+        raising = self.torus.hamiltonian(self.carrier).raising
+        readings = self._spin(None if raising is None else pair_orbitals(self.state).raising_norm(raising))
         # A dissolved polaron fills the torus, and has no radius of its own.
-        if np.count_nonzero(state.g) <= state.charge:
+        if np.count_nonzero(self.state.g) <= self.state.charge:
             return readings
-        texture = torus_texture(self.torus, self.sector.carrier, state)
-        return replace(readings, radius=torus_radius(self.torus.grid, texture))
+        return replace(readings, radius=torus_radius(self.torus.grid, self.texture(relative=False)))
 
-    def eigenstate(self, state: Geminals | FewBodyState, momentum: int) -> Readings:
-        grid = self.torus.grid
-        means = Eigenstate(self.magnet, self.sector.carrier, grid.label(momentum), state).means(
-            grid.directions
-        )
-        readings = replace(self._readings(state, means.raising_norm), momentum=grid.label(momentum))
-        holds_its_flips = self.sector.flips > 0 and readings.attached_magnons < 0.5
-        return replace(readings, radius=relative_radius(grid, means)) if holds_its_flips else readings
+    def texture(self, relative: bool) -> Texture:
+        return torus_texture(self.torus, self.carrier, self.state)
 
-    def exact(self, found: Levels, momentum: int, zeeman: float) -> Readings:
-        sector, label = self.sector, self.torus.grid.label(momentum)
-        lowest, *higher = (
-            FewBodyState(self.magnet, sector.flips, label, vector, sector.charge, sector.carrier)
-            for vector in found.vectors
-        )
-        readings = self.eigenstate(lowest, momentum)
-        spins = [readings.spin_squared]
-        spins += [None if readings.spin_squared is None else state.spin_squared for state in higher]
+    def occupations(self) -> tuple[Array, Array]:
+        minority, majority = pair_orbitals(self.state).densities()
+        return minority.diagonal().real, majority.diagonal().real
+
+
+class _AtMomentum(_OnTorus[State]):
+    @property
+    def _eigenstate(self) -> Eigenstate:
+        assert self.momentum is not None
+        return Eigenstate(self.magnet, self.carrier, self.momentum, self.state)
+
+    @cached_property
+    def _means(self) -> Expectations:
+        return self._eigenstate.means(self.torus.grid.directions)
+
+    def readings(self, found: AnySolution, zeeman: float) -> Readings:
+        readings = self._spin(self._means.raising_norm)
+        if self.state.flips == 0 or readings.attached_magnons >= 0.5:
+            return readings
+        return replace(readings, radius=relative_radius(self.torus.grid, self._means))
+
+    def texture(self, relative: bool) -> Texture:
+        if relative:
+            return relative_texture(self._eigenstate)
+        if self.torus.bands(self.carrier) != (1, 1):
+            raise InputError(
+                "For a momentum eigenstate of several bands, only the texture relative to the charge is "
+                "available. Leave out relative=False."
+            )
+        return torus_texture(self.torus, self.carrier, self.occupations())
+
+    def occupations(self) -> tuple[Array, Array]:
+        return self._means.occupations
+
+
+class ProjectedGeminals(_AtMomentum[Geminals]):
+    @classmethod
+    def shows(cls, state: object, momentum: tuple[int, int] | None) -> bool:
+        return isinstance(state, Geminals) and momentum is not None
+
+
+class ExactLevel(_AtMomentum[FewBodyState]):
+    @classmethod
+    def shows(cls, state: object, momentum: tuple[int, int] | None) -> bool:
+        return isinstance(state, FewBodyState | Levels) and momentum is not None
+
+    @classmethod
+    def of_solution(
+        cls, magnet: Ferromagnet, sector: Sector, momentum: tuple[int, int] | None, state: Levels
+    ) -> Self:
+        assert momentum is not None
+        lowest = FewBodyState(magnet, sector.flips, momentum, state.vectors[0], sector.charge, sector.carrier)
+        return cls(magnet, sector.carrier, momentum, lowest)
+
+    def readings(self, found: AnySolution, zeeman: float) -> Readings:
+        readings, solved = super().readings(found, zeeman), found.state
+        spins = [readings.spin_squared] + [
+            None if readings.spin_squared is None else replace(self.state, amplitudes=vector).spin_squared
+            for vector in solved.vectors[1:]
+        ]
         levels = tuple(
-            Level(float(energy + sector.flips * zeeman), float(residual), spin, self._attached(spin))
-            for energy, residual, spin in zip(found.energies, found.residuals, spins, strict=True)
+            Level(float(energy + self.state.flips * zeeman), float(residual), spin, self._attached(spin))
+            for energy, residual, spin in zip(solved.energies, solved.residuals, spins, strict=True)
         )
         return replace(readings, residual=levels[0].residual, levels=levels)
 
+    def arrays(self) -> dict[str, Array]:
+        return {"amplitudes": self.state.amplitudes} | gauge_record(self.magnet)
 
-def read_off(magnet: Ferromagnet, sector: Sector, found: AnySolution, zeeman: float) -> Readings:
-    if isinstance(found.state, PlaneState):
-        return Readings(
-            state=found.state,
-            radius=plane_radius(found.state, plane_of(magnet)),
-            attached_magnons=float(found.state.flips - found.state.bound_flips),
-        )
-    reader = _OnTorus(magnet, sector)
-    if found.momentum is None:
-        assert isinstance(found.state, Geminal)
-        return reader.localised(found.state)
-    if isinstance(found.state, Levels):
-        return reader.exact(found.state, found.momentum, zeeman)
-    return reader.eigenstate(found.state, found.momentum)
+    @classmethod
+    def restored(
+        cls, arrays: Mapping[str, Array], magnet: Ferromagnet, result: Mapping[str, Any]
+    ) -> tuple[Any, Ferromagnet] | None:
+        if "amplitudes" not in arrays:
+            return None
+        magnet = in_recorded_gauge(magnet, arrays, result["hartree_fock"])
+        flips, momentum, charge, carrier = (result[key] for key in ("flips", "momentum", "charge", "carrier"))
+        state = FewBodyState(magnet, flips, momentum, arrays["amplitudes"], charge, carrier)
+        return from_recorded_gauge(state, arrays, magnet), magnet

@@ -1,0 +1,90 @@
+"""What every kind of state offers, so that no caller asks which kind it has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._results.texture import Texture
+from spinpolaron._solvers.solution import AnySolution, Sector
+from spinpolaron._support.arrays import Array
+from spinpolaron._support.errors import InputError
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True)
+class Level:
+    """One exact level. `residual` is |H v - E v|, which bounds the error of `delta_e`."""
+
+    delta_e: float
+    residual: float
+    spin_squared: float | None
+    attached_magnons: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Readings:
+    """The fields of a `Polaron` that are read off its state."""
+
+    radius: float | None = None
+    spin_squared: float | None = None
+    attached_magnons: float = 0.0
+    residual: float | None = None
+    levels: tuple[Level, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class StateView(Generic[State]):
+    """A state together with what gives it a meaning: its magnet, its carrier and its total momentum.
+
+    Each kind of state has a subclass, which overrides what that kind can do. This class stands for no state at all.
+    """
+
+    magnet: Ferromagnet
+    carrier: str
+    momentum: tuple[int, int] | None
+    state: State
+
+    @classmethod
+    def shows(cls, state: object, momentum: tuple[int, int] | None) -> bool:
+        """Whether this is the class for such a state."""
+        return state is None
+
+    @classmethod
+    def of_solution(
+        cls, magnet: Ferromagnet, sector: Sector, momentum: tuple[int, int] | None, state: Any
+    ) -> Self:
+        """From the `state` of a `Solution`, which for most kinds is kept as it is."""
+        return cls(magnet, sector.carrier, momentum, state)
+
+    def readings(self, found: AnySolution, zeeman: float) -> Readings:
+        """`found` is the solution that this state came from."""
+        return Readings()
+
+    def texture(self, relative: bool) -> Texture:
+        raise self.lacks("texture")
+
+    def occupations(self) -> tuple[Array, Array]:
+        """The mean numbers of minority and of majority carriers in each of their states."""
+        raise self.lacks("occupations")
+
+    def arrays(self) -> dict[str, Array]:
+        """The stored form. Its names tell the kind, and are part of the file format."""
+        return {}
+
+    @classmethod
+    def restored(
+        cls, arrays: Mapping[str, Array], magnet: Ferromagnet, result: Mapping[str, Any]
+    ) -> tuple[Any, Ferromagnet] | None:
+        """The state that `arrays` stored, and the magnet that it belongs to. None if they store another kind.
+
+        `result` has the other fields of the `Polaron`.
+        """
+        return None
+
+    def lacks(self, what: str) -> InputError:
+        return InputError(
+            f"This polaron has no {what}. If it was saved without its state, solve again "
+            "and save with --states. The methods coupled-cluster and full keep no state: use exact or free."
+        )
