@@ -23,8 +23,8 @@ def test_the_search_finds_the_lowest_level_of_all_momenta(kind, carrier, monkeyp
     monkeypatch.setattr(one_flip, "_ENTRIES_IN_A_BATCH", 1)
     hamiltonian = torus_of(flavoured(kind, (2, 2) if kind == "two bands" else (3, 3))).hamiltonian(carrier)
     solver, momenta = ExactSolver(hamiltonian), list(range(hamiltonian.grid.size))
-    like, magnons = PairScattering(hamiltonian).holes, one_flip.SoftMagnons.of(hamiltonian)
-    momentum, found = one_flip.lowest_one_flip(hamiltonian, like, magnons, momenta)
+    like = PairScattering(hamiltonian).holes
+    momentum, found = one_flip.lowest_one_flip(hamiltonian, like, momenta)
     assert found.converged
     assert found.energies[0] == pytest.approx(min(dense_lowest(solver, each) for each in momenta), abs=1e-9)
     vector = found.vectors[0]

@@ -1,6 +1,6 @@
 """The geminal state, and the way to its pair orbitals and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -138,6 +138,15 @@ def pair_orbitals(state: Geminal) -> PairOrbitals:
 def normalised(state: Geminal) -> tuple[Array, Array]:
     """f and g[charge, h] of the same state, scaled so that its contour's `log_norm` is that of its norm."""
     return state._orbitals.scale * state._pairing, state._orbitals.hole.conj().T
+
+
+def in_normal_form(state: Geminal) -> Geminal:
+    """The `normalised` f and g as a geminal, which knows all of its pair orbitals."""
+    state = Geminal(state.f, state.g, state.flips) if isinstance(state, SmoothGeminal) else state
+    f, g = normalised(state)
+    normal = Geminal(f, g.reshape(state.g.shape), state.flips)
+    vars(normal)["_orbitals"] = replace(state._orbitals, scale=1.0)
+    return normal
 
 
 def pulled_back(state: Geminal, f_gradient: Array, g_gradient: Array) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Exact levels of n electrons and n + charge holes."""
 
 from dataclasses import replace
-from functools import cached_property
 from math import isqrt
 
 import numpy as np
@@ -10,7 +9,6 @@ from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels, krylov_vectors, lowest_levels
 from spinpolaron._solvers.diagonalisation.one_flip import lowest_one_flip, search_memory
-from spinpolaron._solvers.diagonalisation.one_flip_operator import SoftMagnons
 from spinpolaron._solvers.diagonalisation.sector_operator import (
     PairScattering,
     SectorOperator,
@@ -70,10 +68,6 @@ class ExactSolver:
         space = Space(self.hamiltonian.grid, flips, self.charge, self.hamiltonian.bands)
         return SectorOperator(self.hamiltonian, self._scattering, Basis(space, momentum))
 
-    @cached_property
-    def _soft_magnons(self) -> SoftMagnons:
-        return SoftMagnons.of(self.hamiltonian)
-
     def _has_quick_search(self, flips: int, own_spin: bool) -> bool:
         return (
             flips == self.charge == 1
@@ -82,7 +76,7 @@ class ExactSolver:
         )
 
     def _one_flip(self, momenta: list[int]) -> tuple[int, Levels]:
-        return lowest_one_flip(self.hamiltonian, self._scattering.holes, self._soft_magnons, momenta)
+        return lowest_one_flip(self.hamiltonian, self._scattering.holes, momenta)
 
     def levels(
         self, flips: int, momentum: int, count: int = 1, own_spin: bool = False, tolerance: float = TOLERANCE

@@ -14,7 +14,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels
-from spinpolaron._solvers.diagonalisation.one_flip_operator import OneFlipOperator, SoftMagnons
+from spinpolaron._solvers.diagonalisation.one_flip_operator import OneFlipOperator
 from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
 from spinpolaron._states.basis import Space
 from spinpolaron._support.arrays import Array
@@ -134,14 +134,12 @@ def _first_guesses(hamiltonian: Hamiltonian, momenta: list[int]) -> list[int]:
     return list(dict.fromkeys(momenta[index] for index in chosen))[:_FIRST_GUESSES]
 
 
-def lowest_one_flip(
-    hamiltonian: Hamiltonian, like: LikePairs, magnons: SoftMagnons, momenta: list[int]
-) -> tuple[int, Levels]:
+def lowest_one_flip(hamiltonian: Hamiltonian, like: LikePairs, momenta: list[int]) -> tuple[int, Levels]:
     """Of these momenta, the one whose lowest level is lowest, and that level."""
     scale, random = hamiltonian.scale, np.random.default_rng(0)
     batch = _batch_size(Space(hamiltonian.grid, 1, 1, hamiltonian.bands))
     guesses = momenta if len(momenta) == 1 else _first_guesses(hamiltonian, momenta)
-    operator = OneFlipOperator(hamiltonian, like, magnons, np.array(guesses))
+    operator = OneFlipOperator(hamiltonian, like, np.array(guesses))
     best = _descend(
         operator, operator.rough_inverse(_random_vectors(operator, random)), _ROUGH_RESIDUAL * scale
     )

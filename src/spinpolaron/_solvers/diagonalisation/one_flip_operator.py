@@ -5,51 +5,20 @@ momentum K + k. That is the order of `Basis`, but for the places that pad the ta
 Seen as a magnon beside a spectator hole, it is pairings[Q, (k, a, b), (K, spectator's band)].
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
+from spinpolaron._solvers.diagonalisation.soft_magnons import soft_magnons
 from spinpolaron._support.arrays import Array
 
-_BRANCHES = 8
-_POWER_STEPS = 5
 # In units of the exchange splitting.
 _SMALLEST_DETUNING = 0.002
 
 
-@dataclass(frozen=True, eq=False)
-class SoftMagnons:
-    """Rough forms of the lowest magnon branches. They only steer a search, so their errors move no result."""
-
-    energies: Array
-    """[Q, branch]."""
-    unbound: Array
-    """The same without the attraction."""
-    vectors: Array
-    """[Q, (k, a, b), branch]."""
-
-    @classmethod
-    def of(cls, hamiltonian: Hamiltonian) -> "SoftMagnons":
-        kernel, pairs = hamiltonian.kernels.pairs, hamiltonian.pair_energies(slice(None))[..., None]
-        heights = pairs - pairs.min() + hamiltonian.scale
-        shape = (*pairs.shape[:2], 2 * min(_BRANCHES, kernel.width))
-        attracted = np.random.default_rng(0).normal(size=shape).view(complex)
-        for _ in range(_POWER_STEPS):
-            # A soft magnon is nearly a fixed point of X / (E_electron + E_hole).
-            vectors = np.linalg.qr(attracted / heights)[0]
-            attracted = kernel.exchange_everywhere(vectors)
-        energies, mixing = np.linalg.eigh(vectors.conj().mT @ (pairs * vectors - attracted))
-        vectors = vectors @ mixing
-        return cls(energies, (pairs * np.abs(vectors) ** 2).sum(axis=1), vectors)
-
-
 class OneFlipOperator:
-    def __init__(
-        self, hamiltonian: Hamiltonian, like: LikePairs, magnons: SoftMagnons, momenta: Array
-    ) -> None:
-        self._hamiltonian, self._like, self._magnons, self.momenta = hamiltonian, like, magnons, momenta
+    def __init__(self, hamiltonian: Hamiltonian, like: LikePairs, momenta: Array) -> None:
+        self._hamiltonian, self._like, self.momenta = hamiltonian, like, momenta
         grid, (electron_bands, hole_bands), count = hamiltonian.grid, hamiltonian.bands, len(momenta)
         self._pair_momenta = grid.plus[momenta]  # [K, k]
         self._electron_momenta = grid.plus[grid.negative[momenta]]  # [K, pair momentum]
@@ -80,7 +49,7 @@ class OneFlipOperator:
         self._places = places(first, second), places(second, first)
 
     def among(self, momenta: Array) -> "OneFlipOperator":
-        return OneFlipOperator(self._hamiltonian, self._like, self._magnons, momenta)
+        return OneFlipOperator(self._hamiltonian, self._like, momenta)
 
     def _as_pairings(self, vectors: Array) -> Array:
         flat = np.zeros(np.prod(self._pairing_shape) + 1, dtype=complex)
@@ -106,7 +75,7 @@ class OneFlipOperator:
 
     def rough_inverse(self, vectors: Array, energies: Array | float | None = None) -> Array:
         """About 1 / (H - E), and positive: the diagonal, with soft magnons that ignore the spectator."""
-        magnons, scale, count = self._magnons, self._hamiltonian.scale, len(vectors)
+        magnons, scale, count = soft_magnons(self._hamiltonian), self._hamiltonian.scale, len(vectors)
         levels = magnons.energies[..., None] + self._spectator_energies  # [Q, branch, (K, band)]
         threshold = levels.reshape(-1, count, self._hamiltonian.bands[1]).min(axis=(0, 2))
         detuning = _SMALLEST_DETUNING * scale + (0 if energies is None else np.abs(threshold - energies))

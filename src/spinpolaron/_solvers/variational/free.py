@@ -7,40 +7,60 @@ import scipy.linalg
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.solution import Variational
-from spinpolaron._solvers.variational.coordinates import Coordinates
+from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
 from spinpolaron._states.energy import energy_and_gradient
 from spinpolaron._states.geminal import Geminal
+from spinpolaron._states.projection import Mixture
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.descent import descend
 
-_TRIAL_STEPS = _HEAT = 20
-_ROUNDS = (40, 80, 160, 320)
-_SLOPE = 1e-5
+_TRIAL_STEPS = _HEAT = 14
+_ROUNDS = (100, 200, 300)
+# As shares of the binding. A descent crosses a saddle with steps that gain as little as 1e-5.
+_SMALLEST_GAIN = 2e-8
+_WORTH_A_TRIAL = 1e-4
 
 
-def _improve(hamiltonian: Hamiltonian, start: Geminal, steps: int) -> Variational:
-    coordinates = Coordinates(hamiltonian, start)
+def _descent(hamiltonian: Hamiltonian, start: Geminal) -> GeminalDescent:
+    def objective(geminals: Sequence[Geminal]) -> Mixture:
+        energy, f_gradient, g_gradient = energy_and_gradient(hamiltonian, geminals[0])
+        return Mixture(energy, np.ones(1), [(f_gradient, g_gradient)])
 
-    def objective(point: Array) -> tuple[float, Array]:
-        value, *gradients = energy_and_gradient(hamiltonian, coordinates.state_at(point))
-        return value, coordinates.gradient(*gradients)
+    return GeminalDescent(hamiltonian, objective, [start], f"free, n = {start.flips}")
 
-    label, origin = f"free, n = {start.flips}", np.zeros(coordinates.dimension)
-    found = descend(objective, origin, scale=hamiltonian.scale, steps=steps, label=label, slope=_SLOPE)
-    return Variational(coordinates.state_at(found.point), found.energy, found.converged)
+
+def _has_ended(descent: GeminalDescent) -> bool:
+    return descent.is_stuck or descent.is_flat(_SMALLEST_GAIN)
+
+
+def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> GeminalDescent:
+    """Each start descends for a few steps, and is dropped once it could not take the lead even at its present pace."""
+    steps, leader = min(_TRIAL_STEPS, _HEAT), None
+    for start in starts:
+        rival = _descent(hamiltonian, start)
+        for left in range(steps, 0, -1):
+            reach = left * max(rival.gain(2) / 2, rival.expected_gain)
+            if _has_ended(rival) or (
+                leader and rival.energy - reach > leader.energy - _WORTH_A_TRIAL * leader.binding
+            ):
+                break
+            rival.advance()
+        leader = rival if leader is None or rival.energy < leader.energy else leader
+    assert leader is not None
+    return leader
 
 
 def optimise_free(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> Variational:
-    """Give each start a few trial steps, and take the winner to convergence."""
-    best = min(
-        (_improve(hamiltonian, start, min(_TRIAL_STEPS, _HEAT)) for start in starts),
-        key=lambda result: result.energy,
-    )
+    """Take the best of the starts to convergence. It is quickest with the likeliest start first."""
+    descent = _best_of(hamiltonian, starts)
     for steps in _ROUNDS:
-        if best.converged:
+        for _ in range(steps):
+            if _has_ended(descent):
+                break
+            descent.advance()
+        if _has_ended(descent):
             break
-        best = _improve(hamiltonian, best.state, steps)
-    return best
+        descent.forget()
+    return Variational(descent.geminals[0], descent.energy, descent.is_flat(_SMALLEST_GAIN))
 
 
 def with_magnons(hamiltonian: Hamiltonian, g: Array, flips: int) -> Geminal:

@@ -68,15 +68,16 @@ class LocalisedSearch:
         if not vortices and self.start is None:
             seeds = self.seeds(sector)
             if self._previous is None and flips > 1 and sector.charge == 1:
-                self.optima(replace(sector, flips=flips - 1))
+                # One flip is cheap, and finds where in the cell the polaron likes to sit.
+                self.optima(replace(sector, flips=1))
+        continued = []
         for earlier in filter(None, (self._previous, self.start)):
             # Fresh seeds lend the pair orbitals that a smaller polaron lacks.
             lent = normalised(seeds[0])[0] if seeds else np.eye(*earlier.f.shape)
             f, g = normalised(earlier)
-            seeds.append(
-                Geminal(f + 0.05 * lent * (earlier.flips < flips), g.reshape(earlier.g.shape), flips)
-            )
-        best = optimise_free(self.hamiltonian, seeds)
+            grown = Geminal(f + 0.05 * lent * (earlier.flips < flips), g.reshape(earlier.g.shape), flips)
+            continued.append(grown)
+        best = optimise_free(self.hamiltonian, [*seeds, *continued] if vortices else [*continued, *seeds])
         if flips:
             self._previous = best.state
         else:

@@ -10,27 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.variational.coordinates import Coordinates
+from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
-from spinpolaron._states.projection import Sectors, best_mixture, sectors
+from spinpolaron._states.projection import Mixture, Sectors, best_mixture, sectors
 from spinpolaron._states.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.descent import Stall, descend
+from spinpolaron._support.descent import Stall
 
 _TRIAL_STEPS = 8
 _ROUNDS = (30, 40, 60, 80)
 # A new geminal's coefficient grows quickly at first, and each round fits its stride to it.
 _SUM_ROUNDS = (6, 8, 12, 30, 40, 60)
-_FIRST_STEP = 0.03
-_SMALLEST_COEFFICIENT = 0.02
 _COPIES, _PERTURBATION, _PERTURBED_ORBITALS = 4, 0.3, 8
 
 _CHECKED = Accuracy(cutoff=3e-7, contour=1e-9)
 _CHECKED_QUICKLY = replace(QUICK, cutoff=_CHECKED.cutoff)
 
 # In units of the energy scale.
-_SLOPE, _RUNAWAY_SLOPE = 1e-4, 0.04
 _WEAKEST_BINDING = 0.005
 
 # In units of the binding energy. The near sum's error costs about a quarter of itself in the state's energy.
@@ -39,6 +36,7 @@ _OMITTED = 0.03
 _MISLED = 8e-3
 """How far the near sum may then be off. Beyond it, `_WIDENING` times less is omitted."""
 _WIDENING = 5
+_SMALLEST_GAIN, _RUNAWAY_GAIN = 1e-6, 0.05
 _WHOLE_STALL, _NEAR_STALL, _SUM_STALL = Stall(6, 2e-5), Stall(4, 1e-3), Stall(10, 5e-4)
 """What ends a descent: with all translations, with the near ones, and for a sum."""
 
@@ -50,10 +48,6 @@ class Projected:
     state: Geminals
     sectors: Sectors
     converged: bool = False
-
-
-class _RunawayError(Exception):
-    """A descent grows steeper: it has spread the state beyond the near translations, whose sum has no lower limit."""
 
 
 class MovingSearch:
@@ -70,11 +64,14 @@ class MovingSearch:
         """The energy against which errors are measured."""
         return max(abs(self.energy(found)), _WEAKEST_BINDING * self.hamiltonian.scale)
 
+    def _share(self, found: Projected) -> float:
+        """The state's weight in this sector, in units of an even one."""
+        return float(found.sectors.weights[self.momentum]) * self.hamiltonian.grid.size
+
     def _near(self, found: Projected) -> Array:
         """A mask of the translations that matter. On a small torus it holds them all."""
         sizes = found.sectors.sizes
-        share = found.sectors.weights[self.momentum] * len(sizes)
-        allowed = self._omitted * min(share, 1) * self._binding(found) / self.hamiltonian.scale
+        allowed = self._omitted * min(self._share(found), 1) * self._binding(found) / self.hamiltonian.scale
         rising = np.sort(sizes)
         # The factor keeps together the translations that are equal by symmetry.
         near = sizes >= 0.9 * rising[np.searchsorted(np.cumsum(rising), allowed).clip(max=len(sizes) - 1)]
@@ -84,50 +81,29 @@ class MovingSearch:
         self, start: Geminals, near: Array, steps: int, binding: float
     ) -> tuple[Geminals, float, bool]:
         """The state that one round reaches, its energy by the near sum, and whether it has come to rest."""
-        hamiltonian, terms = self.hamiltonian, as_sum(start)
-        frames = [Coordinates(hamiltonian, geminal) for geminal in terms.geminals]
-        # A geminal with a small coefficient must move further to have the same effect.
-        sizes = np.abs(terms.coefficients)
-        strides = _FIRST_STEP / np.maximum(sizes / sizes.max(), _SMALLEST_COEFFICIENT)
-        lowest, reached, steepest = np.inf, start, np.inf
+        hamiltonian, geminals = self.hamiltonian, as_sum(start).geminals
 
-        def objective(point: Array) -> tuple[float, Array]:
-            nonlocal lowest, reached, steepest
-            moves = strides[:, None] * point.reshape(len(frames), -1)
-            geminals = tuple(
-                coordinates.state_at(move) for coordinates, move in zip(frames, moves, strict=True)
-            )
-            mixture = best_mixture(hamiltonian, geminals, self.momentum, near)
-            slopes = [
-                coordinates.gradient(*each)
-                for coordinates, each in zip(frames, mixture.gradients, strict=True)
-            ]
-            if mixture.energy < lowest:
-                steepness = float(np.linalg.norm(slopes)) / hamiltonian.scale
-                if steepness > steepest and not near.all():
-                    raise _RunawayError
-                if lowest == np.inf:
-                    steepest = max(2 * steepness, _RUNAWAY_SLOPE)
-                lowest = mixture.energy
-                reached = GeminalSum(geminals, mixture.coefficients) if len(geminals) > 1 else geminals[0]
-            return mixture.energy, (strides[:, None] * slopes).ravel()
+        def objective(geminals: Sequence[Geminal]) -> Mixture:
+            return best_mixture(hamiltonian, geminals, self.momentum, near)
 
-        stall = _SUM_STALL if len(frames) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
-        where = "momentum {},{}".format(*hamiltonian.grid.label(self.momentum))
-        try:
-            found = descend(
-                objective,
-                np.zeros(len(frames) * frames[0].dimension),
-                scale=hamiltonian.scale,
-                steps=steps,
-                label=f"free, n = {start.flips}, {where}" + f", {len(frames)} geminals" * (len(frames) > 1),
-                slope=_SLOPE * _FIRST_STEP,
-                stall=replace(stall, gain=stall.gain * binding),
-            )
-        except _RunawayError:
-            self._omitted /= _WIDENING
-            return reached, lowest, False
-        return reached, lowest, found.converged
+        label = "free, n = {}, momentum {},{}".format(start.flips, *hamiltonian.grid.label(self.momentum))
+        descent = GeminalDescent(
+            hamiltonian, objective, geminals, label + f", {len(geminals)} geminals" * (len(geminals) > 1)
+        )
+        stall = _SUM_STALL if len(geminals) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
+        # A descent that gains ever more has spread the state beyond the near translations, whose sum has no minimum.
+        runaway = np.inf if near.all() else max(4 * descent.expected_gain, _RUNAWAY_GAIN * binding)
+        reached, at_rest = (_state_of(descent), descent.energy), False
+        for _ in range(steps):
+            descent.advance()
+            if descent.gain(1) > runaway:
+                self._omitted /= _WIDENING
+                break
+            reached = _state_of(descent), descent.energy
+            at_rest = descent.is_flat(_SMALLEST_GAIN) or descent.gain(stall.steps) < stall.gain * binding
+            if at_rest or descent.is_stuck:
+                break
+        return *reached, at_rest
 
     def trial_descent(self, start: Projected) -> tuple[Geminals, float]:
         """A few steps, and the energy by the near sum: enough to choose among momenta."""
@@ -142,7 +118,10 @@ class MovingSearch:
         for steps in _SUM_ROUNDS if isinstance(start.state, GeminalSum) else _ROUNDS:
             near, binding = self._near(best), self._binding(best)
             state, estimate, at_rest = self._descend(head_start or best.state, near, steps, binding)
-            reached, head_start = self.checked(state, _CHECKED if near.all() else _CHECKED_QUICKLY), None
+            accuracy = _CHECKED if near.all() else _CHECKED_QUICKLY
+            # The error of the energy grows as the sector's share of the state shrinks.
+            accuracy = replace(accuracy, contour=accuracy.contour * min(10 * self._share(best), 1))
+            reached, head_start = self.checked(state, accuracy), None
             misled = not near.all() and not abs(self.energy(reached) - estimate) < _MISLED * binding
             best = min(reached, best, key=self.energy)
             if misled:
@@ -170,6 +149,11 @@ class MovingSearch:
         unchanged = GeminalSum((*terms.geminals, terms.geminals[0]), np.append(terms.coefficients, 0))
         reached = self.optimised(start)
         return min(reached, Projected(unchanged, found.sectors, reached.converged), key=self.energy)
+
+
+def _state_of(descent: GeminalDescent) -> Geminals:
+    geminals = descent.geminals
+    return GeminalSum(geminals, descent.mixture.coefficients) if len(geminals) > 1 else geminals[0]
 
 
 def _perturbed_copies(terms: GeminalSum) -> Iterator[Geminal]:
