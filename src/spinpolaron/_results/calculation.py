@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from spinpolaron._results.states import view_for
 from spinpolaron._results.verdict import doubts, is_bound
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
-from spinpolaron._solvers.solution import AnySolution, Sector
+from spinpolaron._solvers.solution import AnySolution, Response, Sector
 from spinpolaron._states.geminal_sum import Geminals, as_sum
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
@@ -142,25 +143,34 @@ class Calculation:
             carrier=options.carrier,
             charge=options.charge,
             zeeman=options.zeeman,
-            magnon_gap=self.method.magnon_gap(),
             hartree_fock=magnet.hartree_fock,
-            pair_gap=magnet.gap,
             options=options.describe(),
             magnet=magnet,
             **asdict(found.shape),
             momentum=momentum,
             state=view.state,
-            carrier_bandwidth=self.method.carrier_bandwidth(),
-            frozen_delta_e=None
-            if found.frozen_energy is None
-            else found.frozen_energy + flips * options.zeeman,
-            correlation_energy=found.correlation_energy,
-            frozen_weight=found.frozen_weight,
-            angular_momentum=found.angular_momentum,
+            **self._of_the_ferromagnet(found.response, flips * options.zeeman),
             **vars(view.readings(found, options.zeeman)),
         )
         of_motion = motion_doubts(polaron, self.problem.resolution) if may_move else []
-        return replace(polaron, warnings=(*found.warnings, *doubts(polaron, self.method), *of_motion))
+        return replace(polaron, warnings=(*found.warnings, *doubts(polaron), *of_motion))
+
+    def _of_the_ferromagnet(self, response: Response | None, zeeman_energy: float) -> dict[str, Any]:
+        """The fields of a `Polaron` that depend on whether the filled bands respond."""
+        if response is None:
+            return {
+                "magnon_gap": self.method.magnon_gap(),
+                "carrier_bandwidth": self.method.carrier_bandwidth(),
+                "pair_gap": self.magnet.gap,
+            }
+        return {
+            "magnon_gap": response.magnon_gap,
+            "carrier_bandwidth": response.carrier_bandwidth,
+            "pair_gap": response.pair_gap,
+            "frozen_delta_e": response.frozen_energy + zeeman_energy,
+            "correlation_energy": response.correlation_energy,
+            "frozen_weight": response.frozen_weight,
+        }
 
     def _compared(self, polaron: Polaron) -> Polaron:
         twin = self._exact_twin(polaron.momentum)

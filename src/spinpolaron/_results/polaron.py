@@ -69,8 +69,8 @@ class Polaron:
     """The filled bands, if they were found by Hartree-Fock."""
     carrier_bandwidth: float = 0.0
     """The width of the bare carrier's dispersion."""
-    pair_gap: float
-    """The cost of a bare hole and a bare electron."""
+    pair_gap: float | None
+    """The cost of a bare hole and a bare electron. The method full leaves it out."""
     momentum: tuple[int, int] | None = None
     """(i, j) of the total momentum, or None for a state that is localised."""
     size: float | None = None
@@ -141,7 +141,7 @@ class Polaron:
         values = {item.name: plain(getattr(self, item.name)) for item in fields(self) if item.repr}
         return (
             values
-            | {"hartree_fock": self.hartree_fock and vars(self.hartree_fock).copy()}
+            | {"hartree_fock": self.hartree_fock and self.hartree_fock.summary()}
             | {"levels": [vars(level).copy() for level in self.levels]}
             | self.error_budget.summary()
             | {"resolved": self.resolved}

@@ -36,7 +36,7 @@ def restored_polaron(
     parent = summary.get("hartree_fock")
     values |= {
         "levels": tuple(Level(**_known_fields(Level, level)) for level in summary["levels"]),
-        "hartree_fock": parent and HartreeFockState(**_known_fields(HartreeFockState, parent)),
+        "hartree_fock": parent and HartreeFockState.from_summary(parent),
         "error_budget": Uncertainty.from_summary(summary),
         "warnings": tuple(warnings),
     }

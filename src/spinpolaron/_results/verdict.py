@@ -9,7 +9,6 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.group_size import group_doubts
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
-from spinpolaron._solvers.method import Method
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 
 
@@ -17,9 +16,16 @@ def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
     return bool(delta_e < -problem_of(magnet).resolution)
 
 
-def magnet_doubts(magnet: Ferromagnet) -> list[str]:
-    messages = list(problem_of(magnet).doubts)
-    if (lowest := lowest_magnons(problem_of(magnet)).min()) < -problem_of(magnet).resolution:
+def magnet_doubts(
+    magnet: Ferromagnet, *, responds: bool = False, magnon_gap: float | None = None
+) -> list[str]:
+    """`responds` tells whether the method lets the filled bands respond, and `magnon_gap` is then its own."""
+    problem = problem_of(magnet)
+    messages = [
+        text for text in problem.doubts if not (responds and code_of(text) == DoubtCode.FROZEN_FLAVOUR)
+    ]
+    lowest = magnon_gap if responds and magnon_gap is not None else lowest_magnons(problem).min()
+    if lowest < -problem.resolution:
         messages.append(
             Doubt(
                 DoubtCode.UNSTABLE,
@@ -63,13 +69,12 @@ def _is_spread(polaron: Polaron) -> bool:
     )
 
 
-def doubts(polaron: Polaron, method: Method) -> list[str]:
-    messages, n = magnet_doubts(polaron.magnet), polaron.flips
-    messages = [text for text in messages if code_of(text) not in method.cures]
+def doubts(polaron: Polaron) -> list[str]:
+    responds, n = polaron.frozen_delta_e is not None, polaron.flips
+    messages = magnet_doubts(polaron.magnet, responds=responds, magnon_gap=polaron.magnon_gap)
     if not polaron.converged:
-        messages.append(
-            Doubt(DoubtCode.UNCONVERGED, f"n = {n} did not converge: delta_e is only an upper bound.")
-        )
+        meaning = "unreliable" if responds else "only an upper bound"
+        messages.append(Doubt(DoubtCode.UNCONVERGED, f"n = {n} did not converge, so delta_e is {meaning}."))
     on_torus = isinstance(problem_of(polaron.magnet), Torus)
     if on_torus and polaron.attached_magnons > 0.5 and not _binds_only_in_motion(polaron):
         mend = "spin=own finds the polaron itself, and a" if polaron.method == "exact" else "A"

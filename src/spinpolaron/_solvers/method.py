@@ -14,7 +14,6 @@ from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.errors import InputError
 
 Setting = TypeVar("Setting", bound=Torus | Plane)
@@ -33,8 +32,6 @@ class Method(ABC, Generic[Setting]):
     takes_start: ClassVar[bool] = False
     estimates_motion: ClassVar[bool] = False
     """Whether a localised solution comes with a `moving_energy`."""
-    cures: ClassVar[frozenset[DoubtCode]] = frozenset()
-    """Warnings about the ferromagnet that do not apply to this method's results."""
 
     def __init__(self, problem: Setting, options: Options, start: Geminals | None = None) -> None:
         self.problem, self.options, self.start = problem, options, start

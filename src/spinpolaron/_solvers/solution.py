@@ -42,6 +42,24 @@ class Shape:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Response:
+    """What a method adds if it lets the filled bands respond."""
+
+    frozen_energy: float
+    """Of the same sector by the method exact, measured as `Solution.energy` is."""
+    correlation_energy: float
+    """Of the ferromagnet, for each particle of the filled bands."""
+    frozen_weight: float
+    """The share of the state in which the filled bands stay as they are."""
+    error: float | None
+    """The method's own error. None if it cannot be estimated."""
+    magnon_gap: float | None
+    """This and the next two replace the values with frozen bands."""
+    carrier_bandwidth: float
+    pair_gap: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(Generic[State]):
     state: State
@@ -56,11 +74,7 @@ class Solution(Generic[State]):
     """For a sum of K geminals, the energy that was reached with 1, 2, .. K of them."""
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     """The parts that the method has measured itself. The others are estimated from the result."""
-    frozen_energy: float | None = None
-    """Where the filled bands respond: `energy` with them frozen. The next three are as in `Polaron`."""
-    correlation_energy: float | None = None
-    frozen_weight: float | None = None
-    angular_momentum: int | None = None
+    response: Response | None = None
 
 
 Variational = Solution[Geminal]

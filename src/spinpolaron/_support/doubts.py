@@ -18,7 +18,7 @@ class DoubtCode(StrEnum):
     METAL = "metal"
     TRIVIAL_PARENT = "trivial-parent"
     # The number may be wrong, even in its sign.
-    CORRELATION_FAILS = "correlation-fails"
+    STRONG_CORRELATION = "strong-correlation"
     FROZEN_FLAVOUR = "frozen-flavour"
     UNCONVERGED = "unconverged"
     POINTS_FAILED = "points-failed"
@@ -85,7 +85,7 @@ MEANINGS = {
         "The filled bands have the Chern number 0, so the state is not a Chern ferromagnet.",
         "Use `--chern 1` for the lowest state with |C| = 1.",
     ),
-    DoubtCode.CORRELATION_FAILS: Meaning(
+    DoubtCode.STRONG_CORRELATION: Meaning(
         "The filled bands respond too strongly for coupled-cluster theory, so its energy is unreliable.",
         "Compare with `--method full` on a very small grid.",
     ),
@@ -197,7 +197,7 @@ MEANINGS = {
 OF_ONE_RESULT = frozenset(
     {
         DoubtCode.UNCONVERGED,
-        DoubtCode.CORRELATION_FAILS,
+        DoubtCode.STRONG_CORRELATION,
         DoubtCode.TOO_LARGE,
         DoubtCode.MAGNONS_ATTACHED,
         DoubtCode.UNBOUND,

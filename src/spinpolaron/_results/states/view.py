@@ -32,6 +32,7 @@ class Readings:
     attached_magnons: float = 0.0
     residual: float | None = None
     levels: tuple[Level, ...] = ()
+    angular_momentum: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
