@@ -104,11 +104,11 @@ def test_a_dissolved_polaron_is_saved_and_drawn(tmp_path):
     assert not texture.transverse.any()
 
 
-def test_a_metastable_skyrmion_is_not_called_converged():
+def test_a_metastable_skyrmion_is_called_unbound():
     polaron = sp.solve(sp.Ferromagnet(GrapheneLandauLevel(level=3), "coulomb", "plane"), 32, method="vortex")
     assert polaron.delta_e > 0
-    assert not polaron.converged
-    assert sp.DoubtCode.ABOVE_SMALLER in polaron.doubts
+    assert sp.DoubtCode.UNBOUND in polaron.doubts
+    assert sp.DoubtCode.UNCONVERGED not in polaron.doubts
 
 
 def test_free_finds_a_weak_binding_that_vortex_misses():

@@ -6,10 +6,10 @@ import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
 from spinpolaron._solvers.solution import Shape, Solution
-from spinpolaron._solvers.variational.descent import descend
 from spinpolaron._solvers.variational.parametric import typical_size
 from spinpolaron._states.plane_state import PlaneState, dissolved_state, orbitals_for, vortex_amplitudes
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.descent import descend
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 _SMALLEST_SIZE = 0.2
@@ -46,20 +46,22 @@ def _judged(hamiltonian: PlaneHamiltonian, found: PlaneOptimum) -> PlaneOptimum:
     """A minimum of the ansatz is not the lowest state if shedding flips would lower it."""
     state, n = found.state, found.state.flips
     if not _binds(hamiltonian, found.energy):
-        message = f"n = {n} lies above n = 0: this texture is not bound, and decays by shedding its flips."
-    elif n > 1 and replace(state, flips=n - 1).energy_and_gradient(hamiltonian)[0] < found.energy:
-        message = f"n = {n} lies above the same texture with n = {n - 1}: its last flips are not bound."
-    else:
-        return found
-    doubt = Doubt(DoubtCode.ABOVE_SMALLER, message)
-    return replace(found, converged=False, warnings=(*found.warnings, doubt))
+        text = (
+            f"The texture with n = {n} is not bound: it lies above the bare carrier, and can shed its flips."
+        )
+        # No search could do better, so this is no failure to converge.
+        return replace(found, converged=True, warnings=(*found.warnings, Doubt(DoubtCode.UNBOUND, text)))
+    if n > 1 and replace(state, flips=n - 1).energy_and_gradient(hamiltonian)[0] < found.energy:
+        text = f"The texture with n = {n} lies above the same one with n = {n - 1}, so its last flip is not bound."
+        return replace(found, warnings=(*found.warnings, Doubt(DoubtCode.ABOVE_SMALLER, text)))
+    return found
 
 
 def _at_bound(charge: int) -> Doubt:
-    meaning = "this is not a bound state of finite size"
+    meaning = "The polaron is either not bound, or larger than the search can follow."
     if charge > 1:
-        meaning = "several charges need no cut-off, and the method free gives them a better shape"
-    return Doubt(DoubtCode.PARAMETER_AT_BOUND, f"The size ran to its upper bound: {meaning}.")
+        meaning = "Several charges need no cut-off, and the method free gives them a better shape."
+    return Doubt(DoubtCode.PARAMETER_AT_BOUND, f"The size ran to the end of its range. {meaning}")
 
 
 def _best_size(hamiltonian: PlaneHamiltonian, flips: int, widenings: int) -> PlaneOptimum:
@@ -82,7 +84,7 @@ def _best_size(hamiltonian: PlaneHamiltonian, flips: int, widenings: int) -> Pla
             break
     size = float(np.exp(point[0]))
     state = _vortex(hamiltonian, flips, size)
-    converged = found.converged and not at_bound and _is_resolved(hamiltonian, state)
+    converged = found.converged and not (at_bound and state.charge == 1) and _is_resolved(hamiltonian, state)
     return PlaneOptimum(
         state, found.energy, converged, Shape(size), warnings=(_at_bound(state.charge),) * at_bound
     )
