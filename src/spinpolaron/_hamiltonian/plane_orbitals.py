@@ -87,11 +87,9 @@ class _Laguerre:
         return plain[1:], associated[1:]
 
 
-def _radial_quadrature(level: int, charge: int) -> tuple[Array, Array]:
-    """Several charges fill a disc, whose transform oscillates faster and reaches further."""
-    reach = 18 + level + 3 * np.sqrt(charge // 4)
+def radial_quadrature(reach: float, pieces: int) -> tuple[Array, Array]:
+    """Nodes and weights for 0 < q < reach. They crowd towards 0, and each unit of q has `pieces` panels."""
     edges = np.concatenate([[0], 0.5 ** np.arange(15, 0, -1), np.arange(1.0, reach)])
-    pieces = 1 + charge // 6
     places = np.arange(pieces * (len(edges) - 1) + 1) / pieces
     return gauss_panels(np.interp(places, np.arange(len(edges)), edges), 16)
 
@@ -105,11 +103,11 @@ class PlaneHamiltonian:
         self.length, self.levels, self.charge = length, levels, charge
         self._potential = potential
         self._other_charges: dict[int, PlaneHamiltonian] = {}
-        q, weights = _radial_quadrature(max(levels), charge)
+        # Several charges fill a disc, whose transform oscillates faster and reaches further.
+        q, weights = radial_quadrature(18 + max(levels) + 3 * np.sqrt(charge // 4), 1 + charge // 6)
         self._q, self._x = q, q**2 / 2
         self.measure = weights * q
-        self.direct = self.measure * potential(q / length) * level_form_factor(levels, self._x) ** 2
-        self.direct /= 2 * np.pi * length**2
+        self.direct = self.measure * self.projected_potential(q)
         self.fock_energy = float(self.direct.sum() / 2)
         self.stiffness = float(self.direct @ q**2 / (16 * np.pi))
         self.exchange = self.measure * self.magnon_energy(q / length)
@@ -130,6 +128,11 @@ class PlaneHamiltonian:
         self._parts: list[tuple[Array, ...]] = [
             (first, np.ones(len(first)), *self._advance(first, np.eye(len(first))))
         ]
+
+    def projected_potential(self, q: Array) -> Array:
+        """V(q) |lambda_q|^2 / (2 pi l_B^2): the interaction between guiding centres."""
+        form_factor = level_form_factor(self.levels, q**2 / 2)
+        return self._potential(q / self.length) * form_factor**2 / (2 * np.pi * self.length**2)
 
     def with_charge(self, charge: int) -> "PlaneHamiltonian":
         """The same Hamiltonian, with the tables of another charge."""

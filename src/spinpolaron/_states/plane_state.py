@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import binom
 
-from spinpolaron._hamiltonian.plane_orbitals import Orbitals, PlaneHamiltonian
+from spinpolaron._hamiltonian.plane_orbitals import Orbitals, PlaneHamiltonian, interpolate
 from spinpolaron._states.contour import Contour, balancing_scale
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
@@ -59,9 +59,31 @@ class PlaneState:
     def _contour(self) -> Contour:
         return Contour.around(self.balanced**2, self.bound_flips, counts=self.orbitals.counts)
 
-    @property
+    @cached_property
     def occupations(self) -> Array:
+        """Of each pair, on the nodes."""
         return self._contour.mean(self._contour.occupation)
+
+    @property
+    def mean_orbital(self) -> float:
+        """The mean m of the bound electrons and holes."""
+        orbitals, charge = self.orbitals, self.charge
+        of_pairs = orbitals.counts @ (self.occupations * (2 * (orbitals.nodes - 1) + charge))
+        return float(charge * (charge - 1) / 2 + of_pairs) / (2 * self.bound_flips + charge)
+
+    @property
+    def last_orbital(self) -> float:
+        return float(self.orbitals.nodes[-1] + self.charge - 1)
+
+    def densities(self, m: Array) -> tuple[Array, Array, Array]:
+        """The electrons and the holes in the orbitals m, and the coherence between up m and down m + charge."""
+        holes = interpolate(self.occupations, np.maximum(m + 1 - self.charge, 1))
+        coherence = self.balanced / (1 + self.balanced**2)
+        return (
+            interpolate(self.occupations, m + 1),
+            np.where(m < self.charge, 1.0, holes),
+            interpolate(coherence, m + 1),
+        )
 
     def direct_energy(self, hamiltonian: PlaneHamiltonian) -> float:
         """The Hartree energy of the mean charge density."""

@@ -1,0 +1,1 @@
+"""Exact levels of a Landau level on the infinite plane."""

@@ -1,0 +1,171 @@
+"""The lowest exact level on the plane: which angular momentum it has, and whether it is bound at all.
+
+A sector of angular momentum L also holds every state of smaller L, with its centre of mass excited. So the search
+raises L until the lowest levels are such copies. The sectors before that compete at rising cut-offs, with one another
+and with the threshold at which the state falls apart.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
+from spinpolaron._hamiltonian.plane_pairs import OrbitalScattering
+from spinpolaron._solvers.diagonalisation.plane.cutoffs import CutoffSeries
+from spinpolaron._solvers.solution import Solution
+from spinpolaron._solvers.variational.plane import plane_free
+from spinpolaron._states.plane_eigenstate import PlaneEigenstate
+from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.uncertainty import STATE, Uncertainty
+
+MOST_FLIPS = {1: 3, 2: 2}
+"""For each charge."""
+# By (charge, flips): the largest basis, and the largest L that is tried. These set the time, not the method.
+_MOST_STATES = {
+    (1, 1): 20_000,
+    (1, 2): 120_000,
+    (1, 3): 300_000,
+    (2, 0): 100,
+    (2, 1): 60_000,
+    (2, 2): 300_000,
+}
+_WIDEST = {(1, 1): 3, (1, 2): 4, (1, 3): 5, (2, 0): 9, (2, 1): 25, (2, 2): 17}
+_BYTES_PER_STATE, _BYTES_OF_THE_TABLE = 1500, 2e8
+# In units of the cost of a flip.
+_TOLERANCE = 1e-6
+_PATIENCE = 2
+_NOTE = "It comes from extrapolating the cut-off in angular momentum, which is already the largest that is affordable."
+
+ExactLevel = Solution[PlaneEigenstate]
+
+
+def plane_exact_memory(charge: int, flips: int) -> float:
+    return _BYTES_OF_THE_TABLE + _BYTES_PER_STATE * _MOST_STATES.get((charge, flips), 0)
+
+
+def _bare_hole() -> PlaneEigenstate:
+    return PlaneEigenstate(
+        flips=0,
+        charge=1,
+        bound_flips=0,
+        angular_momentum=0,
+        occupations=np.array([[0.0], [1.0]]),
+        mean_orbital=0.0,
+        cutoffs=np.array([0]),
+        energies=np.array([0.0]),
+    )
+
+
+def _round(charge: int, flips: int) -> int:
+    """The angular momentum of a round cluster, in which each flip moves an electron by `charge` orbitals."""
+    return charge * flips + charge * (charge - 1) // 2
+
+
+def _error(level: ExactLevel) -> float:
+    return level.uncertainty.total or 0.0
+
+
+def _cut_off(error: float) -> Uncertainty:
+    return Uncertainty.of(STATE, error, _NOTE)
+
+
+class PlaneDiagonalisation:
+    """It remembers each level, since the smaller ones are the thresholds of the larger."""
+
+    def __init__(self, hamiltonian: PlaneHamiltonian) -> None:
+        self._hamiltonian, self._scattering = hamiltonian, OrbitalScattering(hamiltonian)
+        self._tolerance = _TOLERANCE * self._scattering.flip_energy
+        self._levels = {(1, 0): ExactLevel(_bare_hole(), 0.0, True, uncertainty=_cut_off(0.0))}
+
+    def lowest(self, charge: int, flips: int) -> ExactLevel:
+        if (charge, flips) not in self._levels:
+            self._levels[charge, flips] = self._solved(charge, flips)
+        return self._levels[charge, flips]
+
+    def _with_magnon(self, charge: int, flips: int) -> ExactLevel:
+        smaller = self.lowest(charge, flips - 1)
+        bound = smaller.state.bound_flips
+        text = (
+            f"Only {bound} of the {flips} flips are bound. The others spread over the plane as magnons of zero "
+            f"momentum, which cost nothing, so delta_e is that of n = {bound}."
+        )
+        state = replace(smaller.state, flips=flips)
+        return replace(smaller, state=state, warnings=(Doubt(DoubtCode.MAGNONS_ATTACHED, text),))
+
+    def _apart(self, flips: int, first_flips: int) -> ExactLevel:
+        first, second = self.lowest(1, first_flips), self.lowest(1, flips - first_flips)
+        text = (
+            f"With n = {flips} the two charges do not bind in any angular momentum up to {_WIDEST[2, flips]}. "
+            f"delta_e is that of two polarons far apart, with {first_flips} and {flips - first_flips} flips."
+        )
+        bound = first.state.bound_flips + second.state.bound_flips
+        return ExactLevel(
+            replace(_bare_hole(), charge=2, flips=flips, bound_flips=bound, angular_momentum=None),
+            first.energy + second.energy,
+            True,
+            warnings=(Doubt(DoubtCode.UNBOUND, text),),
+            uncertainty=_cut_off(_error(first) + _error(second)),
+        )
+
+    def _threshold(self, charge: int, flips: int) -> ExactLevel:
+        """The cheapest way of falling apart, where the continuum of levels begins."""
+        ways = [self._apart(flips, flips - n) for n in range(flips // 2 + 1)] if charge == 2 else []
+        ways += [self._with_magnon(charge, flips)] if flips else []
+        return min(ways, key=lambda way: way.energy)
+
+    def _candidates(self, charge: int, flips: int, threshold: float) -> list[CutoffSeries]:
+        """The sectors whose lowest level is no copy, from the round state on."""
+        first, widest = _round(charge, flips), _WIDEST[charge, flips]
+        found = [CutoffSeries(self._scattering, flips, charge, first)]
+        # An even step skips nothing, since each sector holds those below it.
+        for angular_momentum in range(first + 2, widest + 1, 2):
+            series = CutoffSeries(self._scattering, flips, charge, angular_momentum)
+            if series.is_centred:
+                gain, steps_left = found[-1].limit - series.limit, (widest - angular_momentum) // 2
+                found.append(series)
+                # The gains shrink as the charges move apart.
+                if gain > 0 and series.limit - series.error - steps_left * gain > threshold:
+                    break
+            elif angular_momentum - found[-1].angular_momentum >= 2 * _PATIENCE:
+                break
+        return found
+
+    def _lowest_sector(self, charge: int, flips: int, threshold: float) -> tuple[CutoffSeries, float]:
+        """The winner, and the error of its limit with what its rivals leave open."""
+        candidates, most_states = self._candidates(charge, flips, threshold), _MOST_STATES[charge, flips]
+        rivals, has_grown = candidates, True
+        while has_grown:
+            at_most = min(threshold, *(series.at_most for series in candidates))
+            rivals = [series for series in rivals if series.limit - series.error <= at_most]
+            has_grown = sum(each.grow(most_states) for each in rivals if each.error > self._tolerance) > 0
+        best = min(rivals or candidates, key=lambda series: series.at_most)
+        error = best.limit - min(series.limit - series.error for series in (best, *rivals))
+        if best.angular_momentum == _WIDEST[charge, flips] and len(candidates) > 1:
+            error += abs(candidates[-2].limit - best.limit)
+        return best, error
+
+    def _solved(self, charge: int, flips: int) -> ExactLevel:
+        threshold = self._threshold(charge, flips)
+        series, error = self._lowest_sector(charge, flips, threshold.energy)
+        energy, at_most = series.limit, series.at_most
+        state = PlaneEigenstate(
+            flips=flips,
+            charge=charge,
+            bound_flips=flips,
+            angular_momentum=series.angular_momentum,
+            occupations=series.occupations,
+            mean_orbital=(2 * series.mean_sum + series.angular_momentum) / (2 * flips + charge),
+            cutoffs=np.array(series.cutoffs),
+            energies=np.array(series.energies),
+        )
+        if flips and series.error > self._tolerance and energy - error < threshold.energy:
+            # Under a very short-ranged interaction the polaron outgrows any cut-off, and a geminal is nearly exact.
+            geminal = plane_free(self._hamiltonian.with_charge(charge), flips)
+            at_most = min(at_most, geminal.energy)
+            if geminal.energy < energy:
+                energy, size = geminal.energy, geminal.state.mean_orbital
+                state = replace(state, mean_orbital=size, angular_momentum=_round(charge, flips))
+        if at_most < threshold.energy - _error(threshold) - self._tolerance:
+            return ExactLevel(state, energy, True, uncertainty=_cut_off(error))
+        may_hide = max(threshold.energy - energy + series.error, 0.0)
+        return replace(threshold, uncertainty=_cut_off(_error(threshold) + may_hide))
