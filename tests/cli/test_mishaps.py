@@ -14,7 +14,7 @@ from helpers import COMMAND
 import spinpolaron as sp
 from spinpolaron._cli import main
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._studies import netcdf
+from spinpolaron._studies.files import netcdf
 from spinpolaron._support.interrupts import Stopped, stoppable
 
 SOLVE = "solve --grid 3 --method exact --flips 1..3 --out p.nc"
@@ -165,7 +165,7 @@ def test_work_beyond_a_ulimit_is_refused_in_one_line(flag, kind):
 def test_a_search_that_found_nothing_bound_still_says_that_it_did_not_converge(command, monkeypatch):
     from spinpolaron._solvers.variational import free
 
-    monkeypatch.setattr(free, "_HEAT", 1)
+    monkeypatch.setattr(free, "_TRIAL_STEPS", 1)
     monkeypatch.setattr(free, "_ROUNDS", (1,))
     _, out, _ = command("solve --band ideal:gamma=1 --interaction contact:strength=1 --grid 4 --json")
     (result,) = json.loads(out)["results"]

@@ -52,4 +52,4 @@ for _command in (
 
 
 def main() -> None:
-    run(lambda: app(prog_name="spinpolaron"))
+    run(lambda: app(prog_name="spinpolaron", windows_expand_args=False))

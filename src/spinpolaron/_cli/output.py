@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spinpolaron._cli.warnings import print_warnings as print_warnings
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.progress import reporting
 
@@ -20,11 +21,6 @@ def working() -> Iterator[None]:
     """Show progress. Result warnings are muted here, since commands print those that results carry."""
     with reporting(), warnings.catch_warnings(action="ignore", category=ResultWarning):
         yield
-
-
-def print_warnings(messages: Iterable[str]) -> None:
-    for message in dict.fromkeys(messages):
-        typer.echo(f"Warning: {message}", err=True)
 
 
 def print_json(content: dict[str, Any]) -> None:

@@ -6,72 +6,29 @@ import typer
 
 import spinpolaron as sp
 from spinpolaron._cli import system
+from spinpolaron._cli.flags import Flag
 from spinpolaron._cli.output import Json, cell_text, print_json, print_table, print_warnings, working
+from spinpolaron._cli.serve import command
 
 
+@command(
+    momentum=Flag(
+        "I,J|NAME",
+        "A point of the grid, or a named point such as Gamma, M or K. The flag may be repeated. [default: a path "
+        "through the zone]",
+    )
+)
 def magnons(
-    band: system.Band = "landau",
-    band_index: system.BandIndex = None,
-    interaction: system.Interaction = "coulomb",
-    grid: system.Grid = None,
-    background: system.Background = "normal-ordered",
-    dispersion: system.Dispersion = "band",
-    flipped: system.Flipped = None,
-    filled: system.Filled = None,
-    momentum: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="I,J|NAME", help="Or Gamma, M, K. May be repeated. [default: a path through the zone]"
-        ),
-    ] = None,
-    levels: Annotated[int, typer.Option(metavar="K", help="How many levels at each momentum.")] = 2,
-    figure: system.Figure = None,
-    json: Json = False,
-) -> None:
-    """The magnon spectrum, the spin stiffness, and the skyrmion energy against the carrier's gap.
+    magnet: "sp.Ferromagnet", momentum: list[str] | None = None, levels: int = 2
+) -> "sp.MagnonSpectrum":
+    """Find the magnon spectrum, the spin stiffness and the energy of a large skyrmion.
 
     \b
     Examples:
       spinpolaron magnons --interaction dual-gate:distance=10 --grid 18x18 --plot magnons.png
       spinpolaron magnons --band haldane --interaction hubbard:u=1.2 --grid 24x24 --momentum 12,0
     """
-    from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
-
-    if figure:
-        require_output(figure, FIGURE_SUFFIXES)
-    magnet = system.magnet_from(band, band_index, interaction, grid, background, dispersion, flipped, filled)
-    with working():
-        spectrum = sp.magnons(magnet, momentum or None, levels=levels)
-    summary = spectrum.summary()
-    if json:
-        print_json(summary | system.context(magnet, levels=levels))
-    else:
-        system.print_system(magnet)
-        headers = ["momentum", "wavevector", *(f"level {i + 1}" for i in range(spectrum.energies.shape[1]))]
-        rows = (
-            [
-                row["momentum"],
-                [round(q, 4) + 0.0 for q in row["wavevector"]],
-                *(f"{e:z.8f}" for e in row["energies"]),
-            ]
-            for row in summary["magnons"]
-        )
-        print_table(headers, rows)
-        typer.echo()
-        if spectrum.magnon_gap is not None:
-            typer.echo(f"magnon gap             {cell_text(spectrum.magnon_gap)}")
-        typer.echo(f"carrier's gap          {cell_text(spectrum.carrier_gap)}")
-        if not spectrum.magnon_gap:
-            typer.echo(
-                f"stiffness rho_s        {cell_text(spectrum.stiffness)} +- {spectrum.stiffness_error:.1g}"
-            )
-            typer.echo(f"skyrmion, 4 pi rho_s   {cell_text(spectrum.skyrmion_energy)}")
-            typer.echo(f"skyrmion / gap         {cell_text(summary['skyrmion_over_gap'])}")
-    print_warnings(spectrum.warnings)
-    if figure:
-        from spinpolaron._plotting.figures import save_figure
-
-        save_figure(sp.plot.magnons(spectrum), figure)
+    return sp.magnons(magnet, momentum or None, levels=levels)
 
 
 def dispersion(

@@ -9,7 +9,6 @@ import spinpolaron as sp
 
 if TYPE_CHECKING:
     from spinpolaron import Ferromagnet
-    from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 
 Band = Annotated[
     str,
@@ -96,7 +95,7 @@ def context(magnet: "Ferromagnet", **inputs: Any) -> dict[str, Any]:
         "units": magnet.units.describe(),
         "version": sp.__version__,
     }
-    return described | ({"hartree_fock": vars(magnet.hartree_fock)} if magnet.hartree_fock else {})
+    return described | ({"hartree_fock": magnet.hartree_fock.summary()} if magnet.hartree_fock else {})
 
 
 def model_text(described: dict[str, Any]) -> str:
@@ -112,18 +111,6 @@ def model_text(described: dict[str, Any]) -> str:
     return f"{described['name']}:{keys}" if keys else str(described["name"])
 
 
-def _hartree_fock_text(state: "HartreeFockState") -> str:
-    runner_up = ""
-    if state.runner_up_energy is not None:
-        excess = state.runner_up_energy - state.energy
-        runner_up = f"; the runner-up has C = {state.runner_up_chern} and lies {abs(excess):.4f} "
-        runner_up += "higher" if round(excess, 4) >= 0 else "lower"
-    return (
-        f"Hartree-Fock {state.energy:.4f} for each particle, C = {state.chern}, width {state.width:.4g}, "
-        f"gap {state.gap:.4g}\n{state.reached_by} of {state.starts} starts led to this energy{runner_up}"
-    )
-
-
 def print_system(magnet: "Ferromagnet", **extra: object) -> None:
     described = magnet.describe()
     for key in ("band", "interaction"):
@@ -135,7 +122,7 @@ def print_system(magnet: "Ferromagnet", **extra: object) -> None:
     )
     typer.echo(", ".join(f"{key} {value}" for key, value in settings.items()))
     if state := magnet.hartree_fock:
-        typer.echo(_hartree_fock_text(state))
+        typer.echo(state.report())
     units = magnet.units
     typer.echo(
         "energies in meV, lengths in nm\n"

@@ -1,97 +1,98 @@
 """Magnons, the spin stiffness, and the energy of a large skyrmion."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.zone import point_index, point_name, zone_path
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_of, torus_of
-from spinpolaron._hamiltonian.plane import Plane
-from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import Doubt, DoubtCode, warning_summary
-from spinpolaron._support.errors import InputError, issue_warnings, require_integer
-from spinpolaron._support.memory import require_memory
-from spinpolaron._support.progress import counted, reporting
+from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.errors import InputError, require_integer
+from spinpolaron._support.progress import counted
+
+Momenta = Iterable[Sequence[int] | str]
 
 
-@displayed(
-    "energies:energy", "stiffness:energy", "magnon_gap:energy",
-    more=("stiffness_error:energy", "skyrmion_energy:energy", "carrier_gap:energy", "converged", "magnet"),
-    columns=("momenta", "energies:energy"),
-)  # fmt: skip
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MagnonSpectrum:
-    """The levels of one spin flip. Q is the hole's momentum minus the electron's."""
+class MagnonSpectrum(Answer):
+    """The energies of one spin flip with no added charge. Its momentum Q is the hole's minus the electron's."""
 
-    momenta: tuple[tuple[int, int], ...] | None
-    """(i, j) of each Q; None on the plane."""
-    wavevectors: Array
-    """Cartesian Q, shape (momenta, 2)."""
-    energies: Array
-    """[momentum, level]."""
-    stiffness: float
-    """rho_s, from omega = 2 rho_s A_cell Q^2. NaN if the magnons curve downwards, or have a gap."""
-    stiffness_error: float
-    """From the extrapolation to Q = 0 on this grid."""
-    carrier_gap: float
-    """Half the cost of a bare hole and a bare electron: eps_F in a Landau level."""
+    layout = Layout(
+        shown=(
+            *("momenta", "wavevectors", "energies"),
+            *("magnon_gap", "carrier_gap", "stiffness", "skyrmion_energy", "skyrmion_over_gap"),
+        ),
+        row_axis="point",
+        rows_key="magnons",
+    )
+
+    momenta: Annotated[
+        tuple[tuple[int, int], ...] | None, Quantity(along=("point",), key="momentum", label="momentum")
+    ]
+    """The indices (i, j) of each Q on the grid. The plane has none."""
+    wavevectors: Annotated[
+        Array, Quantity("1/length", along=("point",), key="wavevector", label="wavevector", format="z.4f")
+    ]
+    """The Cartesian components of each Q."""
+    energies: Annotated[Array, Quantity("energy", along=("point", "level"), format="z.8f")]
+    """The lowest magnon energies at each Q."""
+    stiffness: Annotated[float, Quantity("energy", uncertainty="stiffness_error")]
+    """The spin stiffness rho_s in omega = 2 rho_s A_cell Q^2. It is NaN if the magnons curve down or have a gap."""
+    stiffness_error: Energy
+    """The uncertainty of the stiffness from its extrapolation to Q = 0 on this grid."""
+    carrier_gap: Energy
+    """Half the cost of a bare hole and a bare electron far apart, which is eps_F in a Landau level."""
     converged: bool
-    warnings: tuple[str, ...]
+    """Whether the eigensolver converged at every Q."""
+    magnon_gap: Energy | None = None
+    """The lowest magnon energy on the whole grid. It is given only where the total spin is not conserved."""
     magnet: Ferromagnet = field(repr=False)
-    magnon_gap: float | None = None
-    """Where total spin is no symmetry: the lowest magnon at any momentum of the grid."""
-    _stops: dict[int, str] = field(default_factory=dict, repr=False)
+    stops: dict[int, str] = field(default_factory=dict, repr=False)
     """The names of the momenta at which the path turns, by their place in it."""
 
     @property
-    def skyrmion_energy(self) -> float:
-        """4 pi rho_s."""
+    def skyrmion_energy(self) -> Annotated[float, Quantity("energy", uncertainty="_skyrmion_error")]:
+        """The energy 4 pi rho_s of a large skyrmion."""
         return 4 * np.pi * self.stiffness
 
-    def summary(self) -> dict[str, Any]:
-        rows = [
-            {
-                "momentum": self.momenta and list(self.momenta[index]),
-                "wavevector": vector,
-                "energies": energies,
-            }
-            for index, (vector, energies) in enumerate(
-                zip(self.wavevectors.tolist(), self.energies.tolist(), strict=True)
-            )
-        ]
-        names = ("stiffness", "stiffness_error", "skyrmion_energy", "carrier_gap", "magnon_gap", "converged")
-        ratio = self.skyrmion_energy / self.carrier_gap
-        return (
-            {"magnons": rows, "skyrmion_over_gap": ratio}
-            | {name: getattr(self, name) for name in names}
-            | warning_summary(self.warnings)
-        )
+    @property
+    def _skyrmion_error(self) -> float:
+        return 4 * np.pi * self.stiffness_error
+
+    @property
+    def skyrmion_over_gap(self) -> Annotated[float, Quantity()]:
+        """`skyrmion_energy` over `carrier_gap`. Below 1, large skyrmions are cheaper than bare carriers."""
+        return self.skyrmion_energy / self.carrier_gap if self.carrier_gap else np.nan
 
 
 def stops_of(spectrum: MagnonSpectrum) -> dict[int, str]:
-    return spectrum._stops
+    return spectrum.stops
 
 
-def _on_the_plane(magnet: Ferromagnet) -> dict[str, Any]:
+def _on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
     plane = plane_of(magnet).hamiltonian
     lengths = np.linspace(0, 6, 25) / plane.length
-    return {
-        "momenta": None,
-        "wavevectors": np.outer(lengths, (1, 0)),
-        "energies": plane.magnon_energy(lengths)[:, None],
-        "stiffness": plane.stiffness,
-        "stiffness_error": 0.0,
-        "converged": True,
-    }
+    return MagnonSpectrum(
+        momenta=None,
+        wavevectors=np.outer(lengths, (1, 0)),
+        energies=plane.magnon_energy(lengths)[:, None],
+        stiffness=plane.stiffness,
+        stiffness_error=0.0,
+        carrier_gap=magnet.gap / 2,
+        converged=True,
+        warnings=tuple(magnet_doubts(magnet)),
+        magnet=magnet,
+    )
 
 
 def _read_momentum(grid: Grid, momentum: Sequence[int] | str) -> tuple[int, int]:
@@ -100,10 +101,17 @@ def _read_momentum(grid: Grid, momentum: Sequence[int] | str) -> tuple[int, int]
     return read_pair("momentum", momentum, int)
 
 
-def _stops_among(grid: Grid, pairs: list[tuple[int, int]]) -> dict[int, str]:
-    """All of a few momenta; of many, the ends and those that have a name."""
+def _read_path(grid: Grid, momenta: Momenta | None) -> tuple[Array, dict[int, str]]:
+    """The (i, j) of each momentum, and the names that a picture marks: all of a few, and of many the special ones."""
+    if momenta is None:
+        path = zone_path(grid)
+        return path.steps, path.labels
+    require_type("magnons", 'a list of momenta, as in [(1, 0), "K"]', momenta, Iterable)
+    pairs = [_read_momentum(grid, each) for each in ([momenta] if isinstance(momenta, str) else momenta)]
+    if not pairs:
+        raise InputError("momenta is empty. Give pairs (i, j), or None for a path through the zone.")
     names = [point_name(grid, pair) for pair in pairs]
-    return {
+    return np.array(pairs), {
         place: name or "({},{})".format(*pairs[place])
         for place, name in enumerate(names)
         if name or len(pairs) < 10 or place in (0, len(pairs) - 1)
@@ -111,76 +119,67 @@ def _stops_among(grid: Grid, pairs: list[tuple[int, int]]) -> dict[int, str]:
 
 
 def _on_a_torus(
-    magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None, levels: int
-) -> dict[str, Any]:
-    grid = torus_of(magnet).grid
-    if momenta is None:
-        path = zone_path(grid)
-        steps, stops = path.steps, path.labels
-    else:
-        require_type("magnons", 'a list of momenta, as in [(1, 0), "K"]', momenta, Iterable)
-        listed = [momenta] if isinstance(momenta, str) else momenta
-        pairs = [_read_momentum(grid, momentum) for momentum in listed]
-        steps, stops = np.array(pairs), _stops_among(grid, pairs)
-    if not len(steps):
-        raise InputError("momenta is empty: give pairs (i, j), or None for a path through the zone.")
-    require_memory(problem_of(magnet).memory(), f"The kernel on {grid}")
-    hamiltonian = torus_of(magnet).hamiltonian()
-    numbers = counted(grid.index(steps).tolist(), "momentum")
-    found = [magnon_levels(hamiltonian, number, levels) for number in numbers]
-    # A stiffness belongs to a Goldstone mode.
-    has_goldstone = torus_of(magnet).physics.flipped == "same"
-    stiffness, error = spin_stiffness(hamiltonian) if has_goldstone else (np.nan, np.nan)
-    return {
-        "momenta": tuple(map(tuple, steps.tolist())),
-        "wavevectors": steps @ grid.torus.reciprocal.vectors,
-        "energies": np.array([energies for energies, _ in found]),
-        "_stops": stops,
-        "stiffness": stiffness,
-        "stiffness_error": error,
-        "converged": all(converged for _, converged in found),
-    }
-
-
-@reporting()
-def magnons(
-    magnet: Ferromagnet, momenta: Iterable[Sequence[int] | str] | None = None, *, levels: int = 2
+    magnet: Ferromagnet, pairs: Array, stops: dict[int, str], found: list[tuple[Array, bool]]
 ) -> MagnonSpectrum:
-    """The lowest `levels` magnons at momenta (i, j) or names such as "K"; by default along Gamma-M-K-Gamma."""
-    require_integer(1, levels=levels)
-    if isinstance(problem_of(magnet), Plane) and momenta is not None:
-        raise InputError("Momenta (i, j) need a grid. On the plane, leave them out.")
-    fields = (
-        _on_the_plane(magnet)
-        if isinstance(problem_of(magnet), Plane)
-        else _on_a_torus(magnet, momenta, levels)
-    )
-    messages = magnet_doubts(magnet)
-    if not fields["converged"]:
-        messages.append(
-            Doubt(DoubtCode.UNCONVERGED, "Some magnon levels did not converge, and are only upper bounds.")
+    """`found` has the levels at the first momenta of the path, and whether they converged."""
+    torus, pairs = torus_of(magnet), pairs[: len(found)]
+    messages, converged = magnet_doubts(magnet), all(converged for _, converged in found)
+    if not converged:
+        text = "Some magnon levels did not converge, so they are only upper bounds."
+        messages.append(Doubt(DoubtCode.UNCONVERGED, text))
+    if abs(chern := torus.flavours.full.sample.chern) != 1:
+        text = (
+            f"With the Chern number {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete "
+            "with one carrier."
         )
-    problem = problem_of(magnet)
-    if problem.physics.flipped == "same" and not fields["stiffness_error"] <= 0.02 * fields["stiffness"]:
-        messages.append(
-            Doubt(
-                DoubtCode.ROUGH_STIFFNESS,
-                "The stiffness is not resolved to 2%: the grid is too coarse, or the magnons curve downwards.",
-            )
-        )
-    if isinstance(problem, Torus) and abs(chern := problem.flavours.full.sample.chern) != 1:
-        messages.append(
-            Doubt(
-                DoubtCode.SKYRMION_CHARGE,
-                f"With C = {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete with one "
-                "carrier.",
-            )
-        )
-    issue_warnings(messages)
+        messages.append(Doubt(DoubtCode.SKYRMION_CHARGE, text))
     return MagnonSpectrum(
+        momenta=tuple(map(tuple, pairs.tolist())),
+        wavevectors=pairs @ torus.grid.torus.reciprocal.vectors,
+        energies=np.array([energies for energies, _ in found]),
+        stops={place: name for place, name in stops.items() if place < len(found)},
+        stiffness=np.nan,
+        stiffness_error=np.nan,
         carrier_gap=magnet.gap / 2,
-        magnon_gap=magnon_gap(problem),
+        converged=converged,
         warnings=tuple(messages),
         magnet=magnet,
-        **fields,
     )
+
+
+def _with_stiffness_and_gap(spectrum: MagnonSpectrum) -> MagnonSpectrum:
+    torus = torus_of(spectrum.magnet)
+    spectrum = replace(spectrum, magnon_gap=magnon_gap(torus))
+    if torus.physics.flipped != "same":  # A stiffness belongs to a Goldstone mode.
+        return spectrum
+    stiffness, error = spin_stiffness(torus.hamiltonian())
+    if not error <= 0.02 * stiffness:
+        text = (
+            "The stiffness is not resolved to 2%, because the grid is too coarse or the magnons curve downwards. "
+            "Try a larger grid."
+        )
+        spectrum = replace(spectrum, warnings=(*spectrum.warnings, Doubt(DoubtCode.ROUGH_STIFFNESS, text)))
+    return replace(spectrum, stiffness=stiffness, stiffness_error=error)
+
+
+@question
+def magnons(magnet: Ferromagnet, momenta: Momenta | None = None, *, levels: int = 2) -> MagnonSpectrum:
+    """The magnon spectrum, with the spin stiffness and the energy of a large skyrmion.
+
+    Args:
+        magnet: The system.
+        momenta: Points (i, j) of the grid, or names such as "K". The default is the path Gamma-M-K-Gamma.
+        levels: How many of the lowest levels to find at each momentum.
+    """
+    require_integer(1, levels=levels)
+    problem = problem_of(magnet)
+    if magnet.grid == "plane":
+        if momenta is not None:
+            raise InputError("Momenta (i, j) are points of a grid. On the plane, leave them out.")
+        return computed(map(_on_the_plane, [magnet]), lambda found: found[0])
+    torus = torus_of(magnet)
+    pairs, stops = _read_path(torus.grid, momenta)
+    numbers = counted(torus.grid.index(pairs).tolist(), "momentum")
+    steps = (magnon_levels(torus.hamiltonian(), number, levels) for number in numbers)
+    assemble = partial(_on_a_torus, magnet, pairs, stops)
+    return computed(steps, assemble, complete=_with_stiffness_and_gap, memory=problem.memory())

@@ -1,0 +1,150 @@
+"""What every command shares: the flags of the system, --out, --plot, --json, and Ctrl-C."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import spinpolaron as sp
+from spinpolaron._cli.flags import Flag, as_option
+from spinpolaron._cli.output import working
+from spinpolaron._cli.report import Report, print_report
+from spinpolaron._support.errors import notice
+from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
+from spinpolaron._support.interrupts import uninterrupted
+
+if TYPE_CHECKING:
+    from spinpolaron import Ferromagnet
+
+
+def magnet_from(
+    band: str = "landau",
+    band_index: str | None = None,
+    interaction: str = "coulomb",
+    grid: str | None = None,
+    background: str = "normal-ordered",
+    dispersion: str = "band",
+    flipped: str | None = None,
+    filled: int | None = None,
+) -> "Ferromagnet":
+    """Its parameters are the flags that describe a system."""
+    return sp.Ferromagnet(
+        sp.bands.band_from_spec(band, band_index),
+        interaction,
+        grid,
+        background=background,
+        dispersion=dispersion,
+        flipped=flipped,
+        filled=filled,
+    )
+
+
+def on_the_plane_if_possible(magnet: "Ferromagnet") -> "Ferromagnet":
+    with suppress(sp.InputError):
+        return magnet.with_grid("plane")
+    return magnet
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where an answer goes. Its fields are flags."""
+
+    out: Path | None = None
+    plot: Path | None = None
+    json: bool = False
+    states: bool = False
+    picture: str | None = None
+    """The kind of picture, as for `spinpolaron plot`, if not the answer's usual one."""
+
+    def check(self) -> None:
+        if self.out:
+            require_output(self.out, (".nc",) if self.states else (".nc", ".csv"))
+        elif self.states:
+            raise sp.InputError("--states saves the wavefunctions in a file, so it needs --out FILE.nc.")
+        if self.plot:
+            require_output(self.plot, FIGURE_SUFFIXES)
+
+    def deliver(self, report: Report) -> None:
+        """The file comes first, since printing can block. The answer is printed even if saving fails."""
+        try:
+            if self.out:
+                with uninterrupted():
+                    sp.save(report.found, self.out, states=self.states)
+        finally:
+            print_report(report, self.json)
+        if self.plot:
+            from spinpolaron._plotting.figures import save_figure
+
+            with working():
+                save_figure(sp.plot.magnons(report.found), self.plot)
+
+
+def serve(compute: Callable[[], Any], outputs: Outputs, inputs: Mapping[str, Any]) -> None:
+    """Compute and deliver an answer. If anything stops that, deliver what was finished."""
+    try:
+        with working():
+            found = compute()
+    except BaseException as error:
+        if finished := getattr(error, "finished", None):
+            traceback.clear_frames(error.__traceback__)  # They may hold all the memory there is.
+            error.__notes__ = []  # They say how to reach the results from Python.
+            outputs.deliver(Report(finished, inputs=inputs, interrupted=True))
+            notice(
+                "Only these results were finished." + f" They are saved in {outputs.out}." * bool(outputs.out)
+            )
+        raise
+    report = found if isinstance(found, Report) else Report(found)
+    outputs.deliver(replace(report, inputs={**inputs, **report.inputs}))
+
+
+def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(function).parameters)
+
+
+def command(
+    *, pictures: Mapping[str, str] = {}, **flags: Flag | str
+) -> Callable[[Callable[..., Any]], Callable[..., None]]:
+    """Make a command of a function that returns an answer, a list of answers, or a `Report`.
+
+    Each of its parameters becomes the flag of that name, and --out, --plot and --json are added. A parameter
+    `magnet` stands for all the flags of the system. With a parameter `grids`, --grid takes a list, and `magnet` has
+    the first of them.
+
+    Args:
+        pictures: The kind of picture that each of these switches chooses.
+        flags: The flags that only this command has, or the help of those that mean something narrower here.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., None]:
+        own = _parameters(function)
+        of_system = _parameters(magnet_from) if "magnet" in own else {}
+        of_outputs = {name: _parameters(Outputs)[name] for name in ("out", "plot", "json")}
+
+        def run(**values: Any) -> None:
+            picture = next((kind for switch, kind in pictures.items() if values[switch]), None)
+            where = {name: values[name] for name in of_outputs}
+            outputs = Outputs(**where, states=values.get("states", False), picture=picture)
+            outputs.check()
+            system = {name: values[name] for name in of_system}
+            if "grids" in own:
+                values["grids"] = system["grid"].split(",") if system["grid"] else [None]
+                system["grid"] = values["grids"][0]
+            if system:
+                values["magnet"] = magnet_from(**system)
+            not_inputs = {"magnet", "grids", "states", "band", "band_index", *of_system, *pictures}
+            inputs = {name: values[name] for name in own if name not in not_inputs}
+            serve(lambda: function(**{name: values[name] for name in own}), outputs, inputs)
+
+        offered = {name: each for name, each in own.items() if name not in ("magnet", "grids")}
+        options = [
+            as_option(each, flags.get(name)) for name, each in (of_system | offered | of_outputs).items()
+        ]
+        run.__name__, run.__doc__ = function.__name__, function.__doc__
+        run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in options}
+        return run
+
+    return decorate

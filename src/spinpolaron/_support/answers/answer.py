@@ -1,0 +1,99 @@
+"""The base of every result that a question returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any, ClassVar, Self
+
+from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
+from spinpolaron._support.answers.tables import Table, shown, single_values, tables
+from spinpolaron._support.answers.views import json_view
+from spinpolaron._support.display import brief, html_table
+from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
+from spinpolaron._support.specs import plain
+from spinpolaron._support.units import units_of
+
+_LONGEST_REPR = 140
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Answer:
+    """A frozen dataclass of quantities, from which its tables, its JSON and its files are all drawn.
+
+    A subclass has the system as `magnet`, or else as `band`, in a field with `repr=False`.
+    """
+
+    layout: ClassVar[Layout] = Layout()
+
+    warnings: tuple[str, ...] = ()
+    """Reasons not to trust the result, each in a sentence or two."""
+    options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The keyword arguments with which it was asked for."""
+
+    def __init_subclass__(cls) -> None:
+        # Otherwise @dataclass would write a repr of every field.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    @property
+    def doubts(self) -> tuple[DoubtCode, ...]:
+        """The code of each of the `warnings`."""
+        return tuple(map(code_of, self.warnings))
+
+    def summary(self) -> dict[str, Any]:
+        """The numbers and warnings as plain values, as `--json` prints them."""
+        return json_view(self) | warning_summary(self.warnings)
+
+    def remarks(self) -> Iterable[str]:
+        """Sentences that stand under the table, such as a verdict, or how to shrink the uncertainty."""
+        return ()
+
+    @classmethod
+    def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
+        """The same under a table with one row for each answer. By default, each distinct remark once."""
+        return dict.fromkeys(text for answer in answers for text in answer.remarks())
+
+    def __repr__(self) -> str:
+        parts: list[str] = []
+        for name in (*shown(self), *self.layout.settings):
+            if (value := getattr(self, name)) is not None:
+                part = f"{name}={brief(value)}"
+                parts += [part] * (len(", ".join([*parts, part])) < _LONGEST_REPR - len(type(self).__name__))
+        if count := len(self.warnings):
+            parts.append(f"{count} warning{'s' * (count > 1)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        units = unit_names(self)
+        values = [
+            (heading, f"{text} {quantity.unit_in(units)}".strip())
+            for heading, text, quantity in single_values(self, shown(self) | quantities(self))
+        ]
+        values += [(name, brief(getattr(self, name))) for name in ("magnet", "band") if hasattr(self, name)]
+        parts = [html_table(values, caption=type(self).__name__)]
+        parts += [html_table(each.rows, _headings(each, units), each.title) for each in tables(self)]
+        parts += [f"<p>{escape(text)}</p>" for text in self.remarks_on([self])]
+        parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings]
+        return f"<div>{''.join(parts)}</div>"
+
+
+def _headings(table: Table, units: dict[str, str]) -> list[str]:
+    named = {heading: Quantity(table.units.get(heading, "")).unit_in(units) for heading in table.columns}
+    return [f"{heading} ({unit})" if unit else heading for heading, unit in named.items()]
+
+
+def band_of(answer: Answer) -> Any:
+    return getattr(getattr(answer, "magnet", answer), "band", None)
+
+
+def unit_names(answer: Answer) -> dict[str, str]:
+    """The names of its "energy" and its "length" for a reader."""
+    return {} if (band := band_of(answer)) is None else units_of(band)
+
+
+def system_of(answer: Answer) -> dict[str, Any]:
+    """Its magnet, or its band, as plain values."""
+    return answer.magnet.describe() if hasattr(answer, "magnet") else {"band": plain(band_of(answer))}
+
+
+def settings_of(answer: Answer) -> dict[str, Any]:
+    return {name: plain(getattr(answer, name)) for name in answer.layout.settings}
