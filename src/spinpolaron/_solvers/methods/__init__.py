@@ -8,6 +8,7 @@ from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.methods.free import Free
+from spinpolaron._solvers.methods.plane_exact import PlaneExact
 from spinpolaron._solvers.methods.plane_free import PlaneFree
 from spinpolaron._solvers.methods.plane_vortex import PlaneVortex
 from spinpolaron._solvers.methods.vortex import Vortex
@@ -16,7 +17,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._support.errors import InputError, require_choice
 
-METHODS: list[type[Method]] = [Weierstrass, Vortex, Free, Exact, PlaneVortex, PlaneFree]
+METHODS: list[type[Method]] = [Weierstrass, Vortex, Free, Exact, PlaneVortex, PlaneFree, PlaneExact]
 
 OPTION_NAMES = tuple(item.name for item in fields(Options))
 
