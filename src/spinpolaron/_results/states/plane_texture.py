@@ -4,20 +4,15 @@ import numpy as np
 from scipy.special import eval_genlaguerre, gammaln, xlogy
 
 from spinpolaron._hamiltonian.plane import Plane
-from spinpolaron._hamiltonian.plane_orbitals import interpolate
 from spinpolaron._results.texture import Texture
+from spinpolaron._states.plane_eigenstate import PlaneEigenstate
 from spinpolaron._states.plane_state import PlaneState
 from spinpolaron._support.arrays import Array
 
 
-def plane_radius(state: PlaneState, plane: Plane) -> float | None:
+def plane_radius(state: PlaneState | PlaneEigenstate, plane: Plane) -> float:
     """Orbital m of a Landau level has the mean squared radius 2 (m + level + 1) l_B^2."""
-    if state.dissolved:
-        return None
-    orbitals, length, level = state.orbitals, plane.length, np.mean(plane.band.component_levels)
-    charge = state.charge
-    total = charge * (charge + 1) / 2 + orbitals.counts @ (state.occupations * (2 * orbitals.nodes + charge))
-    return length * float(np.sqrt(2 * total / (2 * state.flips + charge) + 2 * level))
+    return plane.length * float(np.sqrt(2 * (state.mean_orbital + np.mean(plane.band.component_levels) + 1)))
 
 
 def _orbital_amplitudes(level: int, m: Array, x: float) -> Array:
@@ -27,30 +22,23 @@ def _orbital_amplitudes(level: int, m: Array, x: float) -> Array:
     return (-1.0) ** (level - lower) * np.exp(logs / 2) * eval_genlaguerre(lower, excess, x)
 
 
-def _profiles(state: PlaneState, level: int, radii: Array) -> Array:
+def _profiles(state: PlaneState | PlaneEigenstate, level: int, radii: Array) -> Array:
     """The electrons, the holes and the transverse spin in one level, as shares of a full band: [3, radius]."""
     profiles, charge = np.zeros((3, len(radii))), state.charge
-    pair_occupations, coherence = state.occupations, state.balanced / (1 + state.balanced**2)
     for index, x in enumerate(radii**2 / 2):
         spread = (8 + 2 * np.sqrt(level)) * np.sqrt(x + level) + 29 + charge
-        m = np.arange(max(1, int(x - spread)), int(x + spread))
-        up, down = _orbital_amplitudes(level, m - 1, x), _orbital_amplitudes(level, m - 1 + charge, x)
-        occupations = interpolate(pair_occupations, m)
-        core = np.sum(_orbital_amplitudes(level, np.arange(charge), x) ** 2)
-        profiles[:, index] = (
-            occupations @ up**2,
-            occupations @ down**2 + core,
-            interpolate(coherence, m) @ (up * down),
-        )
+        m = np.arange(max(0, int(x - spread)), int(x + spread))
+        here, partner = _orbital_amplitudes(level, m, x), _orbital_amplitudes(level, m + charge, x)
+        electrons, holes, coherence = state.densities(m)
+        profiles[:, index] = electrons @ here**2, holes @ here**2, coherence @ (here * partner)
     return profiles
 
 
-def plane_texture(state: PlaneState, plane: Plane) -> Texture:
+def plane_texture(state: PlaneState | PlaneEigenstate, plane: Plane) -> Texture:
     """On a polar mesh that is fine at the core and reaches the last orbital."""
     length, levels, charge = plane.length, plane.band.component_levels, state.charge
-    last = state.orbitals.nodes[-1] + charge - 1
     reach, points, angles = (
-        np.arcsinh(np.sqrt(2 * last + 4 * max(levels)) / 4 + 3),
+        np.arcsinh(np.sqrt(2 * state.last_orbital + 4 * max(levels)) / 4 + 3),
         600,
         np.linspace(0, 2 * np.pi, 73),
     )
