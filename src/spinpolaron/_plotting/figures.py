@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -43,3 +44,22 @@ def save_figure(drawn: Axes | Figure, path: Path) -> None:
             figure.savefig(temporary, format=kind, dpi=150, bbox_inches="tight", metadata=signature)
     finally:
         plt.close(figure)
+
+
+def save_picture(found: Any, path: Path, kind: str | None = None) -> None:
+    """Draw an answer, or a list of answers, in the way that suits its question."""
+    from spinpolaron import plot
+    from spinpolaron._plotting.gap import gap_figure
+    from spinpolaron._plotting.pairs import crystal_figure
+    from spinpolaron._questions.table import question_of
+
+    answers = found if isinstance(found, list) else [found]
+    pictures: dict[str | None, Any] = {
+        "dispersion": lambda: plot.dispersion(found, path=kind == "dispersion-path"),
+        "magnons": lambda: plot.magnons(found),
+        "gap": lambda: gap_figure(found),
+        "potential": lambda: plot.pair_potential(found),
+        "crystal": lambda: crystal_figure(answers) if len(answers) > 1 else plot.texture(answers[0].polaron),
+        "pair": lambda: plot.energy(found.polarons),
+    }
+    save_figure(pictures.get(question_of(answers[0]), lambda: plot.energy(found))(), path)
