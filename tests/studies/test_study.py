@@ -21,6 +21,10 @@ flips = "1..2"
 """
 
 
+def options(study, name):
+    return [point.inputs["options"].get(name) for point in study.points]
+
+
 def keys(source):
     return [point.key for point in read_study(source).points]
 
@@ -85,19 +89,13 @@ def test_parameters_may_vary_together():
     study = read_study(
         {"band": "landau", "interaction": "coulomb", "solver": solver, "together": [["flips", "size"]]}
     )
-    assert [(p.inputs["flips"], p.options.size, p.options.center) for p in study.points] == [
-        (1, 3, (0.1, 0.2)),
-        (2, 4, (0.1, 0.2)),
-    ]
+    assert [p.inputs["flips"] for p in study.points] == [1, 2]
+    assert (options(study, "size"), options(study, "center")) == ([3, 4], [[0.1, 0.2]] * 2)
 
 
 def test_only_the_first_of_a_group_is_an_axis_and_must_not_repeat():
     study = {"band": "landau", "interaction": "coulomb", "solver": {"zeeman": [0, 1, 2], "charge": [2, 1, 2]}}
-    assert [p.options.charge for p in read_study(study | {"together": [["zeeman", "charge"]]}).points] == [
-        2,
-        1,
-        2,
-    ]
+    assert options(read_study(study | {"together": [["zeeman", "charge"]]}), "charge") == [2, None, 2]
     with pytest.raises(sp.InputError, match="charge repeats"):
         read_study(study | {"together": [["charge", "zeeman"]]})
 
@@ -124,7 +122,7 @@ def test_groups_flavours_charges_and_fields_are_swept():
     assert len({point.key for point in study.points}) == 16
     solver = {"zeeman": ["3T", "6T"], "g_factor": 0.5}
     study = read_study({"band": "landau:tesla=6", "interaction": "coulomb", "solver": solver})
-    assert [p.options.zeeman for p in study.points] == pytest.approx([1.5 * 0.05788382, 3 * 0.05788382])
+    assert options(study, "zeeman") == pytest.approx([1.5 * 0.05788382, 3 * 0.05788382])
     assert [doubt.code for doubt in study.warnings] == [sp.DoubtCode.INPUT_SUSPECT]
 
 
@@ -162,3 +160,13 @@ def test_a_dry_run_counts_on_a_share_of_the_memory_for_each_worker(tmp_path, mon
     assert invoke_json("sweep --dry-run --workers 1", tmp_path / "study.toml")["count"] == 16
     with pytest.raises(sp.InputError, match=r"75 MB is available \(the share of each of 2 workers"):
         invoke("sweep --dry-run --workers 2", tmp_path / "study.toml")
+
+
+def test_every_point_moves_where_geminals_are_swept():
+    def study(**solver):
+        return {"band": "landau", "interaction": "coulomb", "grid": 4, "solver": {"flips": 2} | solver}
+
+    assert options(read_study(study(geminals=[1, 2])), "momentum") == ["best", "best"]
+    assert options(read_study(study(geminals=[1, 2], momentum=[1, 0])), "momentum") == [[1, 0]] * 2
+    assert keys(study(geminals=[1, 2])) == keys(study(momentum="best")) + keys(study(geminals=2))
+    assert keys(study(geminals=1)) == keys(study(geminals=[1])) == keys(study())

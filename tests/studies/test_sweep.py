@@ -172,12 +172,12 @@ def test_a_sweep_outlives_its_only_worker(study, uninterrupted, monkeypatch):
 
 
 def test_only_the_point_that_kills_its_worker_is_blamed(tmp_path, monkeypatch):
-    def deadly(magnet, flips, *rest):
+    def deadly(magnet, inputs, *rest):
         from spinpolaron._studies.running.tasks import compute
 
-        if flips == 2:
+        if inputs["flips"] == 2:
             os.kill(os.getpid(), signal.SIGKILL)
-        return compute(magnet, flips, *rest)
+        return compute(magnet, inputs, *rest)
 
     monkeypatch.setattr(dispatch, "compute", deadly)
     monkeypatch.setattr(dispatch, "DEATHS_TO_BLAME", 1)

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from spinpolaron._plotting import columns
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.files.dataset import parameter_name, records_in
+from spinpolaron._studies.files.dataset import records_in
+from spinpolaron._studies.files.inputs import parameters
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16
@@ -26,8 +27,7 @@ def varied_inputs(dataset: xr.Dataset) -> list[str]:
     """The inputs that differ within a list of results."""
     names = ["flips", "charge"]
     for record in filter(None, records_in(dataset)):
-        for section, given in (record["inputs"]["magnet"] | {"solver": record["inputs"]["options"]}).items():
-            names += [parameter_name(section, key) for key in given] if isinstance(given, dict) else [section]
+        names += [name for name, _, _ in parameters(record["inputs"])]
     present = (name for name in dict.fromkeys(names) if name in dataset.variables)
     return [name for name in present if len(set(map(str, dataset[name].values.ravel()))) > 1]
 

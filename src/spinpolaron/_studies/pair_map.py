@@ -44,7 +44,7 @@ def _splits(texts: Iterable[str], charge: int) -> Splits | None:
 def _cell(splits: Splits | None, zeeman: float) -> dict[str, Any]:
     if splits is None:
         unknown = dict.fromkeys(("binding", "resolution", "flips", *_OF_THE_MAGNET))
-        return unknown | {"bound": False, "doubts": DoubtCode.OTHER.value}
+        return unknown | {"bound": False, "doubts": DoubtCode.POINTS_FAILED.value}
     found = splits.at(zeeman)
     of_magnet = [
         text for text in splits.ground(splits.charge, zeeman).warnings if code_of(text) not in OF_ONE_RESULT
@@ -122,6 +122,6 @@ def map_doubts(results: xr.Dataset) -> list[Doubt]:
     """What holds for the map as a whole."""
     failed = int((tidied(results)["error"] != "").sum())
     missing = Doubt(
-        DoubtCode.OTHER, f"{failed} points of the sweep failed, and the map is made without them."
+        DoubtCode.POINTS_FAILED, f"{failed} points of the sweep failed, and the map is made without them."
     )
     return [missing] * bool(failed) + [ROUND_ONLY] * bool((results["grid"] == "plane").any())

@@ -1,53 +1,49 @@
 """Saving and loading results. docs/files.md describes the formats."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any, TypeVar
 
 import xarray as xr
 
-import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
+from spinpolaron._studies.conversion import as_results, to_dataset
 from spinpolaron._studies.files.backups import Solved, no_point_is_lost
-from spinpolaron._studies.files.dataset import FORMAT_NAME, dataset_of, records_in, with_later_variables
+from spinpolaron._studies.files.dataset import records_in, with_format, with_later_variables
 from spinpolaron._studies.files.edited import tidied
-from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
+from spinpolaron._studies.files.formats import FORMAT_NAME, UnreadableResults, point_key, require_known_format
 from spinpolaron._studies.files.netcdf import opened, state_numbers, stored_state, write_netcdf
 from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import Arrays, polaron_from, record_of, state_arrays
+from spinpolaron._studies.files.records import (
+    Arrays,
+    Record,
+    Result,
+    polarons_from,
+    result_from,
+    state_arrays,
+)
 from spinpolaron._studies.files.table import write_csv
-from spinpolaron._support.arguments import one_or_more, require_type
+from spinpolaron._support.arguments import require_type
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output
 from spinpolaron._support.memory import require_memory
 
-
-def with_format(dataset: xr.Dataset) -> xr.Dataset:
-    """With the attributes that mark a results file, which some of xarray's operations drop."""
-    stamps = {"format": FORMAT_NAME, "format_version": format_for(records_in(dataset))}
-    return dataset.assign_attrs({"version": spinpolaron.__version__} | dataset.attrs | stamps)
-
-
-def to_dataset(polarons: Polaron | Iterable[Polaron]) -> xr.Dataset:
-    """Results as a dataset along `flips`, or along `point` where numbers of flips repeat."""
-    listed = one_or_more("to_dataset", "results of solve", polarons, Polaron)
-    flips = [polaron.flips for polaron in listed]
-    axes = {"flips": flips} if len(set(flips)) == len(flips) else {"point": list(range(len(flips)))}
-    return with_format(dataset_of([record_of(polaron) for polaron in listed], axes))
+T = TypeVar("T")
 
 
 def _solved_points(dataset: xr.Dataset, path: Path) -> Solved:
     with _reading(path):
         with_state = state_numbers(path)
-    points: dict[str, list[tuple[float, bool]]] = {}
+    points: dict[str, list[tuple[Record, bool]]] = {}
     for number, record in enumerate(records_in(dataset)):
         if "result" in record:
-            entry = record["result"]["delta_e"], number in with_state
-            points.setdefault(point_key(record["inputs"]), []).append(entry)
+            for each in (record, *record.get("polarons", ())):
+                points.setdefault(point_key(each["inputs"]), []).append((each, number in with_state))
     return points
 
 
@@ -65,7 +61,8 @@ def _nothing_is_lost(dataset: xr.Dataset, old_file: Path, new_file: Path) -> boo
 
 def write_results(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Arrays]] = ()) -> None:
     """`states` pairs the arrays of a state with the flat number of its point. What would be lost is backed up."""
-    dataset = with_format(tidied(dataset))
+    dataset = tidied(dataset)
+    dataset = with_format(dataset, records_in(dataset))
     if path.suffix.lower() == ".csv":
         write_csv(dataset, path)
         return
@@ -74,22 +71,29 @@ def write_results(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, A
 
 
 def save(
-    results: Polaron | Iterable[Polaron] | xr.Dataset, path: str | PathLike[str], *, states: bool = False
+    results: Result | Iterable[Result] | xr.Dataset, path: str | PathLike[str], *, states: bool = False
 ) -> None:
     """Write results as NetCDF (.nc) or as a table (.csv). A file is replaced only once the new one is whole.
 
     If the old file holds anything that the new one does not, it is kept as NAME.backup-1.nc, and so on.
-    With `states`, polarons can be loaded again with their wavefunctions, to be drawn or optimised further.
+
+    Args:
+        results: The answer to any question, a list of answers to one question, or a dataset from `sweep` or `load`,
+            which may have been masked, selected or joined with xarray.
+        path: The file.
+        states: Also store the polarons' wavefunctions, so that they can be drawn or optimised further.
     """
     require_type("save", "the name of a file after the results", path, str | PathLike)
     require_output(Path(path), (".nc",) if states else (".nc", ".csv"))
-    if isinstance(results, xr.Dataset):
-        if states or not ("record" in results or results.attrs.get("format") == FORMAT_NAME):
-            raise InputError("save takes polarons, or a dataset from sweep or load, which has no states.")
+    if not isinstance(results, xr.Dataset):
+        listed = as_results("save", results, "answers, such as those of solve, or a dataset")
+        write_results(to_dataset(listed), Path(path), enumerate(map(state_arrays, listed)) if states else ())
+    elif states:
+        raise InputError("A dataset holds no states. To save them, pass the polarons from load_polarons.")
+    elif "record" in results or results.attrs.get("format") == FORMAT_NAME:
         write_results(results, Path(path))
     else:
-        listed = one_or_more("save", "results of solve, or a dataset", results, Polaron)
-        write_results(to_dataset(listed), Path(path), enumerate(map(state_arrays, listed)) if states else ())
+        raise InputError("This dataset did not come from sweep or load. Write it with xarray's to_netcdf.")
 
 
 @contextmanager
@@ -121,19 +125,32 @@ def read_state(path: str | PathLike[str], number: int) -> Arrays | None:
         return stored_state(Path(path), number)
 
 
-def load_polarons(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Polaron]:
-    """Every solved point of a results file, with its state if that was saved.
+def _restored(path: str | PathLike[str], given: Ferromagnet | None, restore: Callable[..., T]) -> list[T]:
+    """What `restore` makes of each finished point. Points on the same system share one `Ferromagnet`."""
+    dataset, magnets = load(path), dict[str, Ferromagnet]()
+    if "record" not in dataset.variables:
+        raise InputError(f"{path} was saved without the variable `record`, from which results are rebuilt.")
+
+    def magnet_from(described: dict[str, Any]) -> Ferromagnet:
+        if (key := json.dumps(described)) not in magnets:
+            magnets[key] = magnet_of(described, given, results=Path(path))
+        return magnets[key]
+
+    finished = ((number, record) for number, record in enumerate(records_in(dataset)) if "result" in record)
+    return [restore(record, read_state(path, number), magnet_from) for number, record in finished]
+
+
+def load_answers(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Any]:
+    """Every answer in a results file, as the object that its question returned. Nothing is solved again.
 
     `magnet` is needed only if the system was made from Python objects, which a file cannot hold.
     """
-    dataset, magnets = load(path), dict[str, Ferromagnet]()
-    if "record" not in dataset.variables:
-        raise InputError(f"{path} was saved without the variable `record`, from which polarons are rebuilt.")
-    polarons = []
-    for number, record in enumerate(records_in(dataset)):
-        if "result" in record:
-            described = record["inputs"]["magnet"]
-            if (key := json.dumps(described)) not in magnets:
-                magnets[key] = magnet_of(described, magnet, results=Path(path))
-            polarons.append(polaron_from(record, read_state(path, number), magnets[key]))
-    return polarons
+    return _restored(path, magnet, result_from)
+
+
+def load_polarons(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Polaron]:
+    """Every polaron in a results file, also those behind a gap, a pair or a crystal, with its state if that was saved.
+
+    `magnet` is needed only if the system was made from Python objects, which a file cannot hold.
+    """
+    return [polaron for each in _restored(path, magnet, polarons_from) for polaron in each]

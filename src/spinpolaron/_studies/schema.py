@@ -3,7 +3,8 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -25,11 +26,13 @@ class StudyFile(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     title: str = ""
+    question: str = "solve"
     states: bool = False
     together: list[list[str]] = []
     grid: Any = None
     flipped: str | list[str] | None = None
-    filled: int | list[int] | dict[str, Any] | None = None
+    filled: int | str | list[int | str] | dict[str, Any] | None = None
+    chern: int | list[int] | dict[str, Any] | None = None
     band: _Model
     interaction: _Model
     background: _Model = "normal-ordered"
@@ -72,6 +75,17 @@ class Range(BaseModel):
             if all(v.is_integer() and abs(v) < 1e15 for v in rounded)
             else list(rounded)
         )
+
+
+@contextmanager
+def naming(where: str) -> Iterator[None]:
+    """Say in which part of the study file a value was refused."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {where}: {error}") from None
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"In {where}: a value has the wrong type ({error}).") from None
 
 
 def require_few_points(count: float, what: str) -> None:

@@ -1,55 +1,31 @@
-"""A study: the points that a study file spans, each checked before any work."""
+"""A study: the points that the lists and ranges of a study file span."""
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from inspect import Parameter
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spinpolaron._geometry.grid import grid_shape
-from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
-from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.solve import read_options
+from spinpolaron._questions.table import QUESTIONS
 from spinpolaron._solvers.methods import OPTION_NAMES
-from spinpolaron._solvers.options import Options, read_flips
-from spinpolaron._studies.files.dataset import parameter_name
-from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.schema import Range, StudyFile, read_toml, require_few_points, validated
+from spinpolaron._studies.files.inputs import MODELS, parameter_name
+from spinpolaron._studies.files.rows import names_of_quantities
+from spinpolaron._studies.point import Point, PointMaker
+from spinpolaron._studies.schema import Range, StudyFile, naming, read_toml, require_few_points, validated
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.progress import progress
-from spinpolaron._support.specs import split_spec
-from spinpolaron.backgrounds import as_background
-from spinpolaron.bands import band_from_spec
+from spinpolaron._support.ranges import read_integers
 from spinpolaron.bands._groups import label_of, read_bands
-from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
-from spinpolaron.bands._registry import band_parameters
-from spinpolaron.interactions import as_interaction
 
-_MODELS = ("band", "interaction", "background", "dispersion")
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    labels: dict[str, Any]
-    """The values of the swept parameters."""
-    magnet: Ferromagnet
-    options: Options
-    inputs: dict[str, Any]
-    key: str
-
-    @property
-    def label(self) -> str:
-        return ", ".join(f"{name}={value}" for name, value in self.labels.items())
-
-    def memory(self) -> float:
-        return Calculation(self.magnet, self.options).memory(self.inputs["flips"])
+Sections = dict[str, dict[str, Any]]
+"""The keys of a study file by their table. Those of its top level are in the section ""."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,60 +34,50 @@ class Study:
     axes: dict[str, list[Any]]
     states: bool = False
     attributes: dict[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Of the input. Those of each answer are stored with it."""
+        return tuple(dict.fromkeys(text for point in self.points for text in point.warnings))
 
 
-def _values(section: str, key: str, given: Any, may_repeat: bool) -> list[Any] | None:
+class _Swept(NamedTuple):
+    section: str
+    key: str
+    values: list[Any]
+
+    def label(self, index: int) -> Any:
+        """A value as it stands on the axis."""
+        value = self.values[index]
+        with naming(self.section or self.key):
+            if self.key == "grid" and value != "plane":
+                return "{}x{}".format(*grid_shape(value))
+            if self.key == "band_index":
+                return label_of(read_bands(value))
+        return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _several_values(where: str, key: str, given: Any) -> list[Any] | None:
     """The values of a list or a range, or None for a single value."""
-    where = f"{section}.{key}" if section else key
     if isinstance(given, Mapping):
-        values: list[Any] = validated(Range, given, f"{where}.").values(where)
-    elif key == "flips":
-        values = _naming(where, read_flips, given)
-        return values if isinstance(given, list | str) else None
-    elif not isinstance(given, list) or (
-        key in ("center", "momentum") and all(isinstance(v, int | float) for v in given)
-    ):
+        return validated(Range, given, f"{where}.").values(where)
+    if key in ("flips", "charge") and isinstance(given, str):
+        with naming(where):
+            return read_integers(key, given)
+    if not isinstance(given, list):
         return None
-    else:
-        values = given
-    if not values:
-        raise InputError(f"{where} is an empty list.")
-    if not may_repeat and len({str(float(v) if isinstance(v, int | float) else v) for v in values}) < len(
-        values
-    ):
-        hint = (
-            " One grid is written as text, such as '15x15'."
-            if key == "grid"
-            else " Is a decimal point written as a comma?"
-        )
-        raise InputError(f"{where} repeats a value: {str(values)[:100]}.{hint}")
-    return values
+    if not given:
+        raise InputError(f"{where} is an empty list. Give it at least one value.")
+    is_one_pair = key in ("center", "momentum") and all(isinstance(value, int | float) for value in given)
+    return None if is_one_pair else given
 
 
-def _naming(where: str, build: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    try:
-        return build(*arguments, **keywords)
-    except InputError as error:
-        raise InputError(f"In {where}: {error}") from None
-    except (TypeError, AttributeError) as error:
-        raise InputError(f"In {where}: a value has the wrong type ({error}).") from None
-
-
-def _model_parameters(section: str, values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`name` may be a whole specification, as on the command line. Files are found from the study's folder."""
-    values = dict(values)
-    if section != "band":
-        name, inline = split_spec(str(values.pop("name", "")))
-        return {"name": name} | inline | values
-    if "name" in values:
-        name = str(values.pop("name"))
-        values = band_parameters(name, folder) | values
-    values = band_parameters(values)
-    for key in FILE_KEYS:
-        if isinstance(values.get(key), str) and (key == "path" or existing_file(values[key], folder)):
-            values[key] = str(folder / Path(values[key]).expanduser())
-    return values
+def _require_distinct(where: str, values: list[Any]) -> None:
+    if len({str(float(v) if isinstance(v, int | float) else v) for v in values}) < len(values):
+        hint = "One grid is written as text, such as '15x15'."
+        if where != "grid":
+            hint = "Is a decimal point written as a comma?"
+        raise InputError(f"{where} repeats a value: {str(values)[:100]}. {hint}")
 
 
 def _as_toml_would(value: Any) -> Any:
@@ -124,94 +90,88 @@ def _as_toml_would(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else str(value) if isinstance(value, Path) else value
 
 
-def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
-    content, folder = (
-        (_as_toml_would(source), Path())
-        if isinstance(source, Mapping)
-        else (read_toml(Path(source)), Path(source).parent)
-    )
-    file = validated(StudyFile, content)
-    sections = {
-        name: model if isinstance(model := getattr(file, name), dict) else {"name": model} for name in _MODELS
-    }
-    sections |= {
-        "": {"grid": file.grid, "flipped": file.flipped, "filled": file.filled},
-        "solver": {"flips": 1} | file.solver,
-    }
-    for key in file.solver:
-        require_choice("solver key", key, ("flips", *OPTION_NAMES, "g_factor"))
-    # Only the first of a group is an axis.
-    followers = {parameter_name("", key) for group in file.together for key in group[1:]}
-    swept = {
-        parameter_name(section, key): (section, key, values)
-        for section, given in sections.items()
-        for key in given
-        if (values := _values(section, key, given[key], parameter_name(section, key) in followers))
-        is not None
-    }
-    groups = _groups({name: len(values) for name, (_, _, values) in swept.items()}, file.together)
-    require_few_points(math.prod(len(swept[group[0]][2]) for group in groups), "This study")
-
-    @cache
-    def built_model(section: str, text: str) -> tuple[Any, dict[str, Any]]:
-        builders: dict[str, Callable[..., Any]] = dict(
-            zip(_MODELS, (band_from_spec, as_interaction, as_background, as_dispersion), strict=True)
-        )
-        built = _naming(
-            section, lambda: builders[section](_model_parameters(section, json.loads(text), folder))
-        )
-        return built, built.describe()
-
-    points: list[Point] = []
-    warnings: dict[str, None] = {}
-    for indices in product(*(range(len(swept[group[0]][2])) for group in groups)):
-        progress("checking point %d", len(points) + 1)
-        chosen, labels = {section: dict(given) for section, given in sections.items()}, {}
-        for name, index in (
-            (name, index) for group, index in zip(groups, indices, strict=True) for name in group
-        ):
-            section, key, values = swept[name]
-            chosen[section][key], labels[name] = values[index], _label(key, values[index])
-        models = {
-            section: built_model(section, json.dumps(chosen[section], default=str)) for section in _MODELS
-        }
-        magnet = _naming(
-            "grid, flipped or filled",
-            Ferromagnet,
-            **chosen[""],
-            **{section: pair[0] for section, pair in models.items()},
-        )
-        (flips,) = _naming("solver.flips", read_flips, [chosen["solver"].pop("flips")])
-        options, doubts = _naming("solver", read_options, magnet, chosen["solver"])
-        warnings |= dict.fromkeys(doubts)
-        described = {section: pair[1] for section, pair in models.items()} | {"grid": problem_of(magnet).name}
-        described |= problem_of(magnet).physics.describe_flavours()
-        inputs = {"magnet": described, "flips": flips, "options": options.describe()}
-        points.append(Point(labels or {"flips": flips}, magnet, options, inputs, point_key(inputs)))
-    axes = {group[0]: [_label(swept[group[0]][1], value) for value in swept[group[0]][2]] for group in groups}
-    attributes = {"title": file.title, "study": json.dumps(content, default=str)}
-    return Study(
-        points, axes or {"flips": [points[0].inputs["flips"]]}, file.states, attributes, tuple(warnings)
-    )
+def _solver_section(file: StudyFile) -> dict[str, Any]:
+    """The question's options. Those of which one answer holds several values have their ranges written out."""
+    require_choice("question", file.question, QUESTIONS)
+    question, given = QUESTIONS[file.question], dict(file.solver)
+    defaults = question.options
+    if file.question == "solve":
+        defaults, given = dict.fromkeys(("flips", *OPTION_NAMES, "g_factor")), {"flips": 1} | given
+    for key in given:
+        require_choice("solver key", key, defaults)
+        if key in question.several and isinstance(given[key], Mapping):
+            given[key] = _several_values(f"solver.{key}", key, given[key])
+    for key, default in defaults.items():
+        if default is Parameter.empty and key not in given:
+            raise InputError(f"The question {file.question} needs the key solver.{key}.")
+    return given
 
 
-def _label(key: str, value: Any) -> Any:
-    if key == "grid" and value != "plane":
-        return "{}x{}".format(*_naming("grid", grid_shape, value))
-    if key == "band_index":
-        return label_of(_naming("band", read_bands, value))
-    return ",".join(map(str, value)) if isinstance(value, list) else value
+def _swept_parameters(file: StudyFile, sections: Sections) -> dict[str, _Swept]:
+    """By their names in the dataset."""
+    within_an_answer, taken = QUESTIONS[file.question].several, names_of_quantities(file.question)
+    # Only the first parameter of a group is an axis, so the others may repeat their values.
+    followers = {key for group in file.together for key in group[1:]}
+    swept = {}
+    for section, given in sections.items():
+        for key, value in given.items():
+            name, where = parameter_name(section, key, taken), f"{section}.{key}".lstrip(".")
+            if section == "solver" and key in within_an_answer:
+                continue
+            if values := _several_values(where, key, value):
+                if followers.isdisjoint((key, name)):
+                    _require_distinct(where, values)
+                swept[name] = _Swept(section, key, values)
+    return swept
 
 
-def _groups(lengths: Mapping[str, int], together: list[list[str]]) -> list[list[str]]:
+def _groups(swept: Mapping[str, _Swept], together: list[list[str]]) -> list[list[str]]:
     """The swept parameters by axis. Those that vary together share the axis of the first."""
-    joined = [[parameter_name("", key) for key in group] for group in together]
+    name_of = {each.key: name for name, each in swept.items()}
+    joined = [[key if key in swept else name_of.get(key, key) for key in group] for group in together]
     names = [name for group in joined for name in group]
     for name in names:
-        require_choice("swept parameter (in together)", name, lengths)
-    if len(set(names)) < len(names) or any(len({lengths[name] for name in group}) != 1 for group in joined):
+        require_choice("swept parameter (in together)", name, swept)
+    uneven = any(len({len(swept[name].values) for name in group}) != 1 for group in joined)
+    if uneven or len(set(names)) < len(names):
         raise InputError(
-            "together: the parameters of a group need equally many values, and each may be named once."
+            "In together, the parameters of a group need equally many values, and each may be named only once."
         )
     leaders = {group[0]: group for group in joined}
-    return [leaders.get(name, [name]) for name in lengths if name in leaders or name not in names]
+    return [leaders.get(name, [name]) for name in swept if name in leaders or name not in names]
+
+
+def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
+    is_given = isinstance(source, Mapping)
+    content = _as_toml_would(source) if is_given else read_toml(Path(source))  # type: ignore[arg-type]
+    file = validated(StudyFile, content)
+    sections: Sections = {
+        name: model if isinstance(model := getattr(file, name), dict) else {"name": model} for name in MODELS
+    }
+    sections[""] = file.model_dump(include={"grid", "flipped", "filled", "chern"}, exclude_none=True)
+    sections["solver"] = _solver_section(file)
+    swept = _swept_parameters(file, sections)
+    if "geminals" in swept and swept["geminals"].values != [1]:
+        # A sum of geminals always has a momentum. The single geminal must move too, or they could not be compared.
+        sections["solver"].setdefault("momentum", "best")
+    groups = _groups(swept, file.together)
+    lengths = [len(swept[group[0]].values) for group in groups]
+    require_few_points(math.prod(lengths), "This study")
+
+    maker = PointMaker(file.question, Path() if is_given else Path(source).parent)  # type: ignore[arg-type]
+    points: list[Point] = []
+    for indices in product(*map(range, lengths)):
+        progress("checking point %d", len(points) + 1)
+        chosen, labels = {section: dict(given) for section, given in sections.items()}, {}
+        for group, index in zip(groups, indices, strict=True):
+            for name in group:
+                section, key, values = swept[name]
+                chosen[section][key], labels[name] = values[index], swept[name].label(index)
+        points.append(maker.point(chosen, labels))
+    axes = {
+        group[0]: [swept[group[0]].label(index) for index in range(length)]
+        for group, length in zip(groups, lengths, strict=True)
+    }
+    only_point = {name: [value] for name, value in points[0].labels.items()}
+    attributes = {"title": file.title, "study": json.dumps(content, default=str)}
+    return Study(points, axes or only_point, file.states, attributes)

@@ -12,13 +12,14 @@ from distributed import Client
 
 from spinpolaron._studies.files.dataset import dataset_of
 from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.results import with_format, write_results
+from spinpolaron._studies.point import Point
+from spinpolaron._studies.results import write_results
 from spinpolaron._studies.running.cluster import RESUME, WorkerMonitor, connected
 from spinpolaron._studies.running.dispatch import Dispatcher, failure
 from spinpolaron._studies.running.dry_run import refusals, refusals_on_a_tiny_grid
 from spinpolaron._studies.running.store import Store
 from spinpolaron._studies.running.tasks import Budget
-from spinpolaron._studies.study import Point, Study, read_study
+from spinpolaron._studies.study import Study, read_study
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.errors import InputError, issue_warnings, notice, require_integer, require_positive
 from spinpolaron._support.files import require_output
@@ -112,7 +113,7 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
         record = store.record(point.key) or failure(point, InputError("Its file was removed from the store."))
         # The key ignores where a band file lies, so the record may remember another place.
         records.append(record | {"inputs": point.inputs})
-    dataset = with_format(dataset_of(records, study.axes, study.attributes))
+    dataset = dataset_of(records, study.axes, study.attributes)
     states = ((number, store.state(p.key)) for number, p in enumerate(study.points) if store.has_state(p.key))
     write_results(dataset, out, states)
     failures = [

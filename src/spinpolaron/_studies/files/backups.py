@@ -1,27 +1,42 @@
 """Whether a results file may be replaced without a backup."""
 
 import csv
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
+
+from spinpolaron._studies.files.records import Record
+from spinpolaron._support.arrays import Array
 
 # Two runs of one calculation agree to this, whatever their threads.
 _DIGITS = 5
 _NOISE = 1e-9
 _INCIDENTAL_COLUMNS = {"version", "format_version", "residual", "warnings"}
 
-Solved = Mapping[str, Sequence[tuple[float, bool]]]
-"""By the key of their inputs: the energies in a file, and whether each has its state."""
+Solved = Mapping[str, Sequence[tuple[Record, bool]]]
+"""By the key of their inputs: the results in a file, and whether each has its state."""
+
+
+def _numbers(record: Record) -> Array:
+    """Those that tell two results of one calculation apart."""
+    result = record["result"]
+    if "variables" not in result:
+        return np.array([result["delta_e"]])
+    arrays = (np.ravel(each["data"]) for each in result["variables"].values())
+    return np.concatenate([[], *(array for array in arrays if array.dtype.kind in "iuf")])
+
+
+def _agree(old: Record, new: Record) -> bool:
+    before, now = _numbers(old), _numbers(new)
+    return before.shape == now.shape and np.allclose(before, now, 10**-_DIGITS, _NOISE, equal_nan=True)
 
 
 def no_point_is_lost(old: Solved, new: Solved) -> bool:
     return all(
-        any(
-            math.isclose(energy, other, rel_tol=10**-_DIGITS, abs_tol=_NOISE) and has_state >= had_state
-            for other, has_state in new.get(key, ())
-        )
+        any(_agree(record, other) and has_state >= had_state for other, has_state in new.get(key, ()))
         for key, entries in old.items()
-        for energy, had_state in entries
+        for record, had_state in entries
     )
 
 
@@ -45,7 +60,7 @@ def no_row_is_lost(old: Path, new: Path) -> bool:
         return False
     if (
         not before
-        or not {"delta_e", "format_version"} <= before[0].keys()
+        or not {"energy_unit", "format_version"} <= before[0].keys()
         or any(None in row for row in before)
     ):
         return False

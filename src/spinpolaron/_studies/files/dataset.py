@@ -1,4 +1,4 @@
-"""Records as an xarray dataset, and as CSV."""
+"""Records as an xarray dataset."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -8,51 +8,14 @@ import numpy as np
 import xarray as xr
 
 import spinpolaron
-from spinpolaron._studies.files.old_warnings import stored_doubts
-from spinpolaron._studies.files.records import Record
+from spinpolaron._studies.files.formats import FORMAT_NAME, format_for
+from spinpolaron._studies.files.records import Record, question_in
+from spinpolaron._studies.files.rows import Entry, row_of
 
 FORMAT_VERSION = 1
-FORMAT_NAME = "spinpolaron results"
-
-_ENERGIES = (
-    "delta_e",
-    "moving_delta_e",
-    "magnon_gap",
-    "exact_delta_e",
-    "residual",
-    "zeeman",
-    "carrier_bandwidth",
-    "pair_gap",
-)
-_LENGTHS = ("radius", "size")
-_PURE_NUMBERS = ("eta_hole", "eta_electron", "spin_squared", "attached_magnons", "overlap")
-_PAIRS = {"center": ("center_1", "center_2"), "momentum": ("momentum_i", "momentum_j")}
-_ENERGY_KEYS = (
-    "w0",
-    "w1",
-    "delta",
-    "gamma0",
-    "gamma1",
-    "gamma3",
-    "gamma4",
-    "dimer_energy",
-    "u",
-    "hopping",
-    "layer_step",
-)
-_LENGTH_KEYS = ("distance", "r0", "magnetic_length", "orbital_width", "given_size", "well_width")
-_FIXED_UNITS = {"theta": "degrees", "angle": "degrees", "tesla": "T", "phi": "rad"}
-OUTPUTS = frozenset({*_ENERGIES, *_LENGTHS, *_PURE_NUMBERS, *_PAIRS}) - {"zeeman"}
-_MODELS = ("band", "interaction", "background", "dispersion")
-_HARTREE_FOCK_ENERGIES = tuple(
-    f"hartree_fock_{key}" for key in ("energy", "width", "gap", "runner_up_energy")
-)
-_LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable")
-
-
-def parameter_name(section: str, key: str) -> str:
-    """What an input is called in a dataset: its key, unless that names a model or an output."""
-    return section if key == "name" else f"given_{key}" if key in OUTPUTS else key
+FLAGS = ("bound", "converged")
+"""These are False, and not NaN, at a point that failed."""
+_LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable", "uncertainty")
 
 
 def records_in(dataset: xr.Dataset) -> list[Record]:
@@ -61,43 +24,8 @@ def records_in(dataset: xr.Dataset) -> list[Record]:
     return [json.loads(text or "{}") for text in texts]
 
 
-def with_later_variables(dataset: xr.Dataset) -> xr.Dataset:
-    """A file of release 0.1.0 lacks some variables, which follow from its records."""
-    missing = [name for name in _LATER_VARIABLES if name not in dataset.variables]
-    if missing and "record" in dataset.variables:
-        records, rows = dataset["record"], [record and _row(record) for record in records_in(dataset)]
-        for name in missing:
-            dataset[name] = records.dims, column([row.get(name) for row in rows]).reshape(records.shape)
-    return dataset
-
-
-def _row(record: Record) -> dict[str, Any]:
-    inputs, result = record["inputs"], record.get("result", {})
-    row: dict[str, Any] = {"flips": inputs["flips"]}
-    row |= {
-        key: np.nan if result.get(key) is None else float(result[key])
-        for key in (*_ENERGIES, *_LENGTHS, *_PURE_NUMBERS)
-    }
-    for key, names in _PAIRS.items():
-        row |= dict(zip(names, map(float, result.get(key) or (np.nan, np.nan)), strict=True))
-    row |= {"bound": result.get("bound", False), "converged": result.get("converged", False)}
-    row |= {"warnings": "\n".join(result.get("warnings", [])), "error": record.get("error", "")}
-    row["doubts"] = " ".join(doubt.code for doubt in stored_doubts(result))
-    row["charge"] = inputs["options"].get("charge", 1)
-    row["stable"] = np.nan if result.get("stable") is None else float(result["stable"])
-    parent = result.get("hartree_fock") or {}
-    row |= {f"hartree_fock_{key}": json.dumps(x) if isinstance(x, list) else x for key, x in parent.items()}
-    magnet = inputs["magnet"]
-    sections = {key: magnet[key] for key in _MODELS} | {"solver": inputs["options"]}
-    sections[""] = {key: magnet.get(key) for key in ("flipped", "filled")}
-    for section, values in sections.items():
-        for key, value in values.items():
-            if value is not None and key != "contents":
-                row[parameter_name(section, key)] = (
-                    json.dumps(value) if isinstance(value, list | dict) else value
-                )
-    units = {f"{kind}_unit": name for kind, name in record["units"].items()}
-    return row | {"grid": magnet["grid"]} | units | {"record": json.dumps(record)}
+def question_of_dataset(dataset: xr.Dataset) -> str:
+    return str(dataset.attrs.get("question", "solve"))
 
 
 def column(values: Sequence[Any]) -> np.ndarray:
@@ -112,30 +40,78 @@ def column(values: Sequence[Any]) -> np.ndarray:
     return np.array(list(texts), dtype=object)
 
 
+def _merged_attributes(entries: Sequence[Entry]) -> dict[str, str]:
+    units = dict.fromkeys(filter(None, (entry.attributes.get("units") for entry in entries)))
+    return {
+        key: text for key, text in (entries[0].attributes | {"units": " or ".join(units)}).items() if text
+    }
+
+
+def _stacked(name: str, entries: Sequence[Entry | None], sizes: Mapping[str, int]) -> xr.Variable:
+    """One variable over all points. `sizes` has the sweep's axes, and then the greatest length of each inner axis."""
+    present = [entry for entry in entries if entry is not None]
+    inner = max((entry.dims for entry in present), key=len)
+    cells = np.full(
+        (len(entries), *(sizes[dim] for dim in inner)), False if name in FLAGS else None, dtype=object
+    )
+    for point, entry in enumerate(entries):
+        if entry is not None and entry.dims == inner:
+            filled: Any = (point, *(slice(length) for length in np.shape(entry.value)))
+            cells[filled] = entry.value
+    values = column(cells.ravel().tolist()).reshape(cells.shape)
+    return xr.Variable(("all points", *inner), values, _merged_attributes(present))
+
+
+def _inner_sizes(rows: Sequence[Mapping[str, Entry]]) -> dict[str, int]:
+    sizes: dict[str, int] = {}
+    for entry in (entry for row in rows for entry in row.values() if entry.dims):
+        for dim, length in zip(entry.dims, np.shape(entry.value), strict=True):
+            sizes[dim] = max(length, sizes.get(dim, 0))
+    return sizes
+
+
 def dataset_of(
     records: Sequence[Record], axes: Mapping[str, Sequence[Any]], attributes: Mapping[str, str] | None = None
 ) -> xr.Dataset:
-    """`records` fill the product of the `axes`, the last varying fastest."""
-    rows, shape = [_row(record) for record in records], [len(values) for values in axes.values()]
-    names = [name for name in dict.fromkeys(name for row in rows for name in row) if name not in axes]
-    dataset = xr.Dataset(
-        {name: (list(axes), column([row.get(name) for row in rows]).reshape(shape)) for name in names},
-        coords={name: column(values) for name, values in axes.items()},
-        attrs={
-            "format": FORMAT_NAME,
-            "format_version": FORMAT_VERSION,
-            "version": spinpolaron.__version__,
-            **(attributes or {}),
-        },
-    )
-    energy, length = (
-        " or ".join(dict.fromkeys(row[key] for row in rows)) for key in ("energy_unit", "length_unit")
-    )
-    units = (
-        dict.fromkeys(_ENERGIES + _ENERGY_KEYS + _HARTREE_FOCK_ENERGIES, energy)
-        | dict.fromkeys(_LENGTHS + _LENGTH_KEYS, length)
-        | _FIXED_UNITS
-    )
-    for name in units.keys() & dataset.variables.keys():
-        dataset[name].attrs["units"] = units[name]
+    """`records` fill the product of the `axes`, the last varying fastest. Shorter arrays are padded with NaN."""
+    rows, shape = [row_of(record) for record in records], [len(values) for values in axes.values()]
+    sizes = _inner_sizes(rows)
+    variables = {name: xr.Variable(name, column(values)) for name, values in axes.items()}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        stack = _stacked(name, [row.get(name) for row in rows], sizes)
+        if name in axes:
+            # An axis may be text for a number, as "6T" is for a Zeeman energy.
+            variables[name].attrs = stack.attrs if variables[name].dtype != object else {}
+        elif stack.dims[1:] == (name,) and len(labels := _distinct(rows, name)) == 1:
+            variables[name] = xr.Variable(name, column(labels[0]), stack.attrs)
+        else:
+            values = stack.values.reshape(*shape, *stack.shape[1:]) if shape else stack.values[0, ...]
+            variables[name] = xr.Variable((*axes, *stack.dims[1:]), values, stack.attrs)
+    # An inner axis whose labels differ between the points has no coordinate, and leaves its name to the labels.
+    unlabelled = {dim: f"{dim}_index" for dim in sizes if dim in variables and variables[dim].dims != (dim,)}
+    for variable in variables.values():
+        variable.dims = tuple(unlabelled.get(str(dim), dim) for dim in variable.dims)
+    question = question_in(records[0])
+    named = {} if question == "solve" else {"question": question}
+    return with_format(xr.Dataset(variables, attrs=named | dict(attributes or {})), records)
+
+
+def _distinct(rows: Sequence[Mapping[str, Entry]], name: str) -> list[Any]:
+    return list(dict.fromkeys(tuple(row[name].value) for row in rows if name in row))
+
+
+def with_format(dataset: xr.Dataset, records: Sequence[Record]) -> xr.Dataset:
+    """With the attributes that mark a results file, which some of xarray's operations drop."""
+    stamps = {"format": FORMAT_NAME, "format_version": format_for(records)}
+    return dataset.assign_attrs({"version": spinpolaron.__version__} | dataset.attrs | stamps)
+
+
+def with_later_variables(dataset: xr.Dataset) -> xr.Dataset:
+    """A file of an earlier release lacks some variables, which follow from its records."""
+    missing = [name for name in _LATER_VARIABLES if name not in dataset.variables]
+    if missing and "record" in dataset.variables and question_of_dataset(dataset) == "solve":
+        rows = [record and row_of(record) for record in records_in(dataset)]
+        for name in missing if any(rows) else ():
+            stack, like = _stacked(name, [row.get(name) for row in rows], {}), dataset["record"]
+            dataset[name] = like.dims, stack.values.reshape(like.shape), stack.attrs
     return dataset

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinpolaron._studies.files.dataset import column
+from spinpolaron._studies.files.dataset import FLAGS, column
 
 _TEXT = ("record", "warnings", "doubts", "error")
-_FLAGS = ("bound", "converged")
 
 
 def _plain(value: Any) -> Any:
@@ -19,7 +18,7 @@ def _plain(value: Any) -> Any:
 
 def _with_one_type(name: str, variable: xr.Variable) -> xr.Variable:
     """A gap becomes what a failed point has: NaN, empty text or False."""
-    if name in _FLAGS:
+    if name in FLAGS:
         return variable.copy(data=np.asarray(variable.values == 1))
     if name not in _TEXT and variable.dtype.kind not in "OU":
         return variable

@@ -8,18 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._studies.files.records import Record
+from spinpolaron._studies.files.records import Record, question_in
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 
+FORMAT_NAME = "spinpolaron results"
 NEWEST_FORMAT = 3
+
+# What the releases that wrote formats 1 and 2 knew. These tables never change.
 _FORMAT_1_INPUTS = {
-    "magnet": {"band", "interaction", "background", "dispersion", "grid"},
-    "options": {
-        "method", "carrier", "momentum", "zeeman", "size", "center", "eta_hole", "eta_electron", "spin", "levels",
-        "compare_exact",
-    },
-}  # fmt: skip
+    *("band", "interaction", "background", "dispersion", "grid"),
+    *("method", "carrier", "momentum", "zeeman", "size", "center", "eta_hole", "eta_electron"),
+    *("spin", "levels", "compare_exact"),
+}
+_FORMAT_2_INPUTS = {*_FORMAT_1_INPUTS, "flipped", "filled", "charge", "geminals"}
+_FORMAT_2_METHODS = {"torus": ("free", "vortex", "weierstrass", "exact"), "plane": ("free", "vortex")}
+_FORMAT_2_LEVEL = {"delta_e", "residual", "spin_squared", "attached_magnons"}
 
 
 class UnreadableResults(InputError):
@@ -31,13 +35,26 @@ class UnreadableResults(InputError):
 
 
 def _format_of(record: Record) -> int:
-    if not record:
+    if not record or question_in(record) != "solve":
         return 3
-    return 1 if all(record["inputs"][part].keys() <= known for part, known in _FORMAT_1_INPUTS.items()) else 2
+    magnet, options, result = (
+        record["inputs"]["magnet"],
+        record["inputs"]["options"],
+        record.get("result", {}),
+    )
+    given = {*magnet, *options}
+    is_new = (
+        not given <= _FORMAT_2_INPUTS
+        or options["method"] not in _FORMAT_2_METHODS["plane" if magnet["grid"] == "plane" else "torus"]
+        or isinstance(magnet.get("filled"), str)
+        or "minima" in (result.get("hartree_fock") or ())
+        or any(level.keys() != _FORMAT_2_LEVEL for level in result.get("levels", ()))
+    )
+    return 3 if is_new else 1 if given <= _FORMAT_1_INPUTS else 2
 
 
 def format_for(records: Iterable[Record]) -> int:
-    """The oldest that will do. A reader of format 1 skips inputs that it does not know, such as a charge of 2."""
+    """The oldest whose readers understand every record. They would skip an input that they do not know."""
     return max(map(_format_of, records), default=NEWEST_FORMAT)
 
 

@@ -113,7 +113,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Ar
         raw.check()
         with h5netcdf.File(raw, "r+") as file:
             for number, arrays in states:
-                _write_state(file.create_group(f"{_STATES}/{number}"), arrays)
+                if arrays:
+                    _write_state(file.create_group(f"{_STATES}/{number}"), arrays)
                 raw.check()
         raw.check()
     _require_same_when_read(dataset, path)

@@ -1,35 +1,148 @@
-"""A result as plain values, and its state as plain arrays: what is sent between processes and stored."""
+"""A result as plain values, and its states as plain arrays: what is sent between processes and stored."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import spinpolaron
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._questions.table import QUESTIONS, question_of
 from spinpolaron._results.polaron import Polaron, state_of
 from spinpolaron._results.stored import restored_polaron, stored_state
+from spinpolaron._studies.files.fields import FieldReader, FieldWriter
 from spinpolaron._studies.files.old_warnings import stored_doubts
+from spinpolaron._support.answers import Answer
+from spinpolaron._support.answers.answer import band_of, system_of
+from spinpolaron._support.answers.quantities import quantities
+from spinpolaron._support.answers.views import variables
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.doubts import warning_summary
+from spinpolaron._support.errors import InputError
+from spinpolaron._support.specs import plain
+from spinpolaron.bands import band_from_spec
 
 Record = dict[str, Any]
-"""`inputs` (magnet, flips and options), `units`, `version`, and either `result` or `error`."""
+"""`inputs`, `units`, `version`, and either `result` or `error`. docs/files.md describes them."""
 Arrays = dict[str, Array]
+Result = Polaron | Answer
+
+_METHODS_WITHOUT_STATE = ("coupled-cluster", "full")
 
 
-def record_of(polaron: Polaron) -> Record:
-    magnet = polaron.magnet
-    inputs = {"magnet": magnet.describe(), "flips": polaron.flips, "options": polaron.options}
-    return {
-        "inputs": inputs,
-        "units": magnet.units.describe(),
-        "version": spinpolaron.__version__,
-        "result": polaron.summary(),
+def question_in(record: Record) -> str:
+    """The first releases stored only results of solve, which therefore go without a name."""
+    return record["inputs"].get("question", "solve")
+
+
+def inputs_of(question: str, magnet: dict[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """For any question but solve. Defaults are left out, so that a later option changes no stored point's key."""
+    defaults = plain(QUESTIONS[question].options) if question in QUESTIONS else {}
+    given = {key: value for key, value in plain(options).items() if value != defaults.get(key)}
+    return {"question": question, "magnet": magnet, "options": given}
+
+
+def _variables(answer: Answer, units: Mapping[str, str]) -> dict[str, Any]:
+    """Each with its `dims`, `data` and `attrs`, as xarray writes a variable to a dictionary."""
+    stored = {
+        name: {
+            "dims": list(each.dims),
+            "data": each.values.tolist(),
+            "attrs": {"units": each.unit, "long_name": each.description},
+        }
+        for name, each in variables(answer, units).items()
+    }
+    for name, quantity in quantities(answer).items():
+        if quantity.uncertainty and name in stored:
+            stored[name]["attrs"]["ancillary_variables"] = quantity.uncertainty
+    return stored
+
+
+def _for_pictures(answer: Answer) -> dict[str, Any]:
+    """What a picture needs of the system, which may be impossible to build again."""
+    known = {"lattice": band_of(answer).lattice.vectors.tolist()}
+    return known | ({"resolution": problem_of(answer.magnet).resolution} if hasattr(answer, "magnet") else {})
+
+
+def record_of(result: Result) -> Record:
+    units = (result.units if isinstance(result, Polaron) else band_of(result).units).describe()
+    stamps = {"units": units, "version": spinpolaron.__version__}
+    if isinstance(result, Polaron):
+        inputs = {"magnet": result.magnet.describe(), "flips": result.flips, "options": result.options}
+        return {"inputs": inputs} | stamps | {"result": result.summary()}
+    question, writer = question_of(result) or type(result).__name__, FieldWriter()
+    return stamps | {
+        "inputs": inputs_of(question, system_of(result), result.options),
+        "result": {"variables": _variables(result, units)} | warning_summary(result.warnings),
+        "system": _for_pictures(result),
+        **writer.write(result),
+        "polarons": [record_of(polaron) for polaron in writer.polarons],
+        "magnets": [magnet.describe() for magnet in writer.magnets],
     }
 
 
-def state_arrays(polaron: Polaron) -> Arrays:
-    state_of(polaron)
+def polaron_records(record: Record) -> list[Record]:
+    """The record itself, or those of the polarons behind its answer. A failed or a masked point has none."""
+    return [] if "result" not in record else record.get("polarons", [record])
+
+
+def keeps_a_state(record: Record) -> bool:
+    """Whether there is a wavefunction that could be saved with this result."""
+    return any(each["result"]["method"] not in _METHODS_WITHOUT_STATE for each in polaron_records(record))
+
+
+def _state(polaron: Polaron) -> Arrays:
+    if polaron.method not in _METHODS_WITHOUT_STATE:
+        state_of(polaron)  # Refuses one that was loaded without its state.
     return stored_state(polaron)
+
+
+def state_arrays(result: Result) -> Arrays:
+    """Those of the polarons behind an answer have their number in front, as in `polaron3.links`."""
+    if isinstance(result, Polaron):
+        return _state(result)
+    writer = FieldWriter()
+    writer.write(result)
+    states = enumerate(map(_state, writer.polarons))
+    return {f"polaron{number}.{name}": array for number, state in states for name, array in state.items()}
 
 
 def polaron_from(record: Record, arrays: Arrays | None, magnet: Ferromagnet) -> Polaron:
     result = record["result"]
     return restored_polaron(result, record["inputs"]["options"], arrays, magnet, stored_doubts(result))
+
+
+def polarons_from(
+    record: Record, arrays: Arrays | None, magnet_from: Callable[[dict[str, Any]], Ferromagnet]
+) -> list[Polaron]:
+    def state(number: int) -> Arrays | None:
+        if "polarons" not in record:
+            return arrays
+        prefix = f"polaron{number}."
+        return {name.removeprefix(prefix): x for name, x in (arrays or {}).items() if name.startswith(prefix)}
+
+    return [
+        polaron_from(each, state(number), magnet_from(each["inputs"]["magnet"]))
+        for number, each in enumerate(polaron_records(record))
+    ]
+
+
+def answer_class(question: str) -> type:
+    """An answer that is in no command's table, such as an extrapolation, goes by the public name of its class."""
+    if question in QUESTIONS:
+        return QUESTIONS[question].answer_class
+    for module in (spinpolaron, spinpolaron.bands):
+        if isinstance(kind := getattr(module, question, None), type) and issubclass(kind, Answer):
+            return kind
+    raise InputError(
+        f"This release does not know the question {question!r}. `load` still gives its numbers as a dataset."
+    )
+
+
+def result_from(
+    record: Record, arrays: Arrays | None, magnet_from: Callable[[dict[str, Any]], Ferromagnet]
+) -> Result:
+    """The inverse of `record_of` and `state_arrays`. Nothing is solved again."""
+    polarons = polarons_from(record, arrays, magnet_from)
+    if question_in(record) == "solve":
+        return polarons[0]
+    reader = FieldReader(polarons, [magnet_from(each) for each in record["magnets"]], band_from_spec)
+    return reader.read({"fields": record["fields"]}, answer_class(question_in(record)))

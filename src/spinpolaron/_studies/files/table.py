@@ -1,6 +1,7 @@
 """A dataset as a CSV table."""
 
 import csv
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,23 @@ def _cell(value: Any) -> Any:
     return "" if value != value else value
 
 
+def _columns(dataset: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each component of a vector gets a column of its own, as `minimum_1` and `minimum_2`."""
+    axes = [dim for dim in dataset.dims if not str(dim).endswith("_component")]
+    for name in map(str, dict.fromkeys([*axes, *dataset.coords, *dataset.data_vars])):
+        array = dataset[name]
+        if (component := f"{name}_component") in array.dims:
+            yield from ((f"{name}_{i + 1}", array[{component: i}]) for i in range(array.sizes[component]))
+        elif name != "record":
+            yield name, array
+
+
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
-    """One row for each point. The byte-order mark tells spreadsheets that the text is UTF-8."""
-    names = [str(name) for name in (*dataset.coords, *dataset.data_vars) if name != "record"]
-    arrays = xr.broadcast(*(dataset[name] for name in names))
-    columns = [array.values.ravel().tolist() for array in arrays]
+    """One row for each point, and for each entry of its arrays."""
+    named = dict(_columns(dataset))
+    names, columns = list(named), [array.values.ravel().tolist() for array in xr.broadcast(*named.values())]
     stamps = [dataset.attrs["version"], dataset.attrs["format_version"]]
+    # The byte-order mark tells spreadsheets that the text is UTF-8.
     with (
         replacing(path, no_row_is_lost) as temporary,
         temporary.open("w", newline="", encoding="utf-8-sig") as file,

@@ -10,10 +10,10 @@ from distributed import Future, KilledWorker
 
 import spinpolaron
 from spinpolaron._studies.files.records import Record
+from spinpolaron._studies.point import Point
 from spinpolaron._studies.running.cluster import WorkerMonitor, require_our_version, scheduler_lost
 from spinpolaron._studies.running.store import Store
 from spinpolaron._studies.running.tasks import STAGES, Budget, compute, prepare
-from spinpolaron._studies.study import Point
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.interrupts import uninterrupted
 from spinpolaron._support.memory import out_of_memory
@@ -26,12 +26,13 @@ _POLL_SECONDS = 0.01
 
 
 def _stage_keys(point: Point) -> list[str]:
-    return [json.dumps([point.inputs["magnet"].get(name) for name in stage]) for stage in STAGES]
+    magnet = point.inputs["magnet"]
+    return [json.dumps([magnet[name] for name in stage] if stage else magnet) for stage in STAGES]
 
 
 def _in_order(points: Sequence[Point]) -> list[Point]:
     """Taken from the end. Points that share a stage are neighbours, and the longest of them comes first."""
-    return sorted(points, key=lambda point: (_stage_keys(point), -point.inputs["flips"]), reverse=True)
+    return sorted(points, key=lambda point: (_stage_keys(point), -point.inputs.get("flips", 0)), reverse=True)
 
 
 def failure(point: Point, error: BaseException) -> Record:
@@ -100,7 +101,7 @@ class Dispatcher:
                     prepare, stage, point.inputs["magnet"], parent, self.budget, key=name, priority=1
                 )
             parent = self._stages[key] = previous[key]
-        arguments = parent, point.inputs["flips"], point.options, self.states, self.budget
+        arguments = parent, point.inputs, self.states, self.budget
         self._running[client.submit(compute, *arguments, pure=False)] = point
 
     def _settled(self, future: Future, point: Point, alone: bool) -> bool:

@@ -11,7 +11,8 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
-from spinpolaron._studies.study import Point
+from spinpolaron._solvers.options import Options
+from spinpolaron._studies.point import Point
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import Limit, assigned
 from spinpolaron._support.progress import counted
@@ -23,7 +24,7 @@ _TINY_GRID = (3, 3)
 _MOST_CONTINUUM_BANDS = 8
 
 
-def _refusal(check: Callable[..., None], *arguments: object) -> InputError | None:
+def _refusal(check: Callable[..., object], *arguments: object) -> InputError | None:
     try:
         check(*arguments)
     except InputError as error:
@@ -31,14 +32,14 @@ def _refusal(check: Callable[..., None], *arguments: object) -> InputError | Non
     return None
 
 
-def _check(point: Point) -> None:
-    Calculation(point.magnet, point.options).check(point.inputs["flips"])
-
-
 def refusals(points: Sequence[Point], memory: Limit) -> dict[str, InputError]:
     """By their keys, the points that do not suit their method or grid, or the memory. Nothing is built."""
     with assigned(memory):
-        return {point.key: error for point in points if (error := _refusal(_check, point))}
+        return {point.key: error for point in points if (error := _refusal(point.check))}
+
+
+def _method(point: Point) -> str:
+    return point.inputs["options"].get("method") or "free"
 
 
 def _set_up_on_a_tiny_grid(point: Point) -> None:
@@ -53,7 +54,7 @@ def _set_up_on_a_tiny_grid(point: Point) -> None:
     couplings(sample, physics.interaction, torus.units)
     if sample.bands > 1 and not sample.isolated and physics.filled_bands == sample.bands:
         torus.flavours  # noqa: B018  (refuses at once)
-    if isinstance(method := Calculation(tiny, point.options).method, ClosedFormMethod):
+    if isinstance(method := Calculation(tiny, Options(method=_method(point))).method, ClosedFormMethod):
         method.form()
 
 
@@ -62,7 +63,7 @@ def _kind(point: Point) -> str:
     magnet = point.inputs["magnet"]
     grid = magnet["grid"] if isinstance(point.magnet.band, BlochVectors) else None
     return json.dumps(
-        [magnet["band"], magnet.get("filled"), magnet["interaction"]["name"], grid, point.options.method]
+        [magnet["band"], magnet.get("filled"), magnet["interaction"]["name"], grid, _method(point)]
     )
 
 
@@ -72,7 +73,7 @@ def refusals_on_a_tiny_grid(points: Sequence[Point]) -> dict[str, InputError]:
     quick, slow = dict[str, Point](), dict[tuple[str, ...], dict[str, Point]]()
     for point, kind in kinds.items():
         band = point.magnet.band
-        family = band.name, point.magnet.interaction.name, point.options.method
+        family = band.name, point.magnet.interaction.name, _method(point)
         is_quick = traits_of(band).structured or isinstance(band, BlochVectors)
         (quick if is_quick else slow.setdefault(family, {}))[kind] = point
     for members in map(list, map(dict.items, slow.values())):

@@ -10,7 +10,7 @@ import numpy as np
 
 from spinpolaron._studies.files.dataset import records_in
 from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
-from spinpolaron._studies.files.records import Arrays, Record
+from spinpolaron._studies.files.records import Arrays, Record, keeps_a_state
 from spinpolaron._studies.results import load, read_state
 from spinpolaron._support.errors import InputError, notice
 from spinpolaron._support.files import replacing
@@ -20,9 +20,12 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 def _is_whole(record: object) -> bool:
     match record:
-        case {"inputs": {"magnet": dict(), "options": dict(), "flips": int()}, "units": dict(), **outcome}:
-            result = outcome.get("result")
-            return "error" in outcome or (isinstance(result, dict) and "delta_e" in result)
+        case {"inputs": {"magnet": dict(), "options": dict()} as inputs, "units": dict(), **outcome}:
+            is_of_solve, result = "question" not in inputs, outcome.get("result")
+            if is_of_solve and not isinstance(inputs.get("flips"), int):
+                return False
+            required = "delta_e" if is_of_solve else "variables"
+            return "error" in outcome or (isinstance(result, dict) and required in result)
     return False
 
 
@@ -62,14 +65,16 @@ class Store:
             return False
 
     def is_finished(self, key: str, with_state: bool = False) -> bool:
-        return "result" in (self.record(key) or {}) and (not with_state or self.has_state(key))
+        if "result" not in (record := self.record(key) or {}):
+            return False
+        return not (with_state and keeps_a_state(record)) or self.has_state(key)
 
     def put(self, key: str, record: Record, state: Arrays | None = None) -> None:
         if "error" in record and self.is_finished(key):
             return
         with suppress(OSError):  # which the writing then reports
             self.folder.mkdir(exist_ok=True)
-        if state is not None:
+        if state:
             with replacing(self.folder / f"{key}.npz") as temporary, temporary.open("wb") as file:
                 np.savez(file, **state)  # type: ignore[arg-type]
         with replacing(self.folder / f"{key}.json") as temporary:

@@ -10,19 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import magnet_doubts
-from spinpolaron._solvers.options import Options
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
+from spinpolaron._studies.point import answer_to
 from spinpolaron._support.memory import Limit, assigned, attainable, require_memory, shared_limit
 
-STAGES = (
-    ("band", "grid"),
-    ("band", "grid", "interaction"),
-    ("band", "grid", "interaction", "background", "dispersion", "flipped", "filled"),
-)
-"""The inputs on which the sampled band, the kernel and the whole Hamiltonian (with Hartree-Fock) depend."""
+STAGES = (("band", "grid"), ("band", "grid", "interaction"), None)
+"""The inputs on which the sampled band and the kernel depend. The whole Hamiltonian depends on all of them."""
 
 _SHARE_OF_A_WORKER = 0.7
 
@@ -75,11 +70,9 @@ def prepare(
 
 
 def compute(
-    magnet: Ferromagnet, flips: int, options: Options, with_state: bool, budget: Budget
+    magnet: Ferromagnet, inputs: Mapping[str, Any], with_state: bool, budget: Budget
 ) -> tuple[Record, Arrays | None]:
     """Each point starts afresh, so that its result does not depend on what ran before it."""
     with budget.applied():
-        calculation = Calculation(magnet, options)
-        calculation.check(flips)
-        polaron = calculation.polaron(flips)
-        return record_of(polaron), state_arrays(polaron) if with_state else None
+        answer = answer_to(inputs, magnet)
+        return record_of(answer) | {"inputs": inputs}, state_arrays(answer) if with_state else None

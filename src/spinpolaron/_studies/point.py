@@ -1,0 +1,135 @@
+"""One point of a study: a question, the ferromagnet that it is asked of, and its options."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.physics import FLIPPED
+from spinpolaron._questions.table import QUESTIONS
+from spinpolaron._results.calculation import Calculation
+from spinpolaron._results.solve import read_options
+from spinpolaron._solvers.options import Options, read_flips
+from spinpolaron._studies.files.formats import point_key
+from spinpolaron._studies.files.inputs import MODELS
+from spinpolaron._studies.files.records import Result, inputs_of
+from spinpolaron._studies.schema import naming
+from spinpolaron._support.answers.steps import listed
+from spinpolaron._support.errors import ResultWarning
+from spinpolaron._support.specs import split_spec
+from spinpolaron.backgrounds import as_background
+from spinpolaron.bands import band_from_spec
+from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
+from spinpolaron.bands._registry import band_parameters
+from spinpolaron.interactions import as_interaction
+
+_BUILDERS: dict[str, Callable[..., Any]] = dict(
+    zip(MODELS, (band_from_spec, as_interaction, as_background, as_dispersion), strict=True)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    labels: dict[str, Any]
+    """The values of the swept parameters."""
+    magnet: Ferromagnet
+    inputs: dict[str, Any]
+    """All that determines the answer, as its record holds it."""
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def key(self) -> str:
+        return point_key(self.inputs)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.labels.items()) or "the only point"
+
+    def _calculation(self) -> Calculation:
+        return Calculation(self.magnet, Options(**self.inputs["options"]))
+
+    def check(self) -> None:
+        """Refuse a point that cannot run, and compute nothing."""
+        if question := self.inputs.get("question"):
+            QUESTIONS[question].check(self.magnet, **self.inputs["options"])
+        else:
+            self._calculation().check(self.inputs["flips"])
+
+    def memory(self) -> float:
+        """The bytes that it needs, by estimate."""
+        if question := self.inputs.get("question"):
+            return QUESTIONS[question].check(self.magnet, **self.inputs["options"])
+        return self._calculation().memory(self.inputs["flips"])
+
+
+def answer_to(inputs: Mapping[str, Any], magnet: Ferromagnet) -> Result:
+    """Compute a point. Its warnings are not issued, since they are stored with it."""
+    options = inputs["options"] | ({"flips": inputs["flips"]} if "flips" in inputs else {})
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        (answer,) = listed(QUESTIONS[inputs.get("question", "solve")].run(magnet, **options))
+    return answer
+
+
+def _model_parameters(section: str, values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`name` may be a whole specification, as on the command line. Files are found from the study's folder."""
+    values = dict(values)
+    if section != "band":
+        name, inline = split_spec(str(values.pop("name", "")))
+        return {"name": name} | inline | values
+    if "name" in values:
+        name = str(values.pop("name"))
+        values = band_parameters(name, folder) | values
+    values = band_parameters(values)
+    for key in FILE_KEYS:
+        if isinstance(values.get(key), str) and (key == "path" or existing_file(values[key], folder)):
+            values[key] = str(folder / Path(values[key]).expanduser())
+    return values
+
+
+class PointMaker:
+    """Makes the points of one study. Each distinct model is built, and its files are read, only once."""
+
+    def __init__(self, question: str, folder: Path) -> None:
+        self._question, self._folder = question, folder
+        self._models: dict[tuple[str, str], tuple[Any, dict[str, Any]]] = {}
+        self._flipped: dict[tuple[str, int], Any] = {}
+
+    def _model(self, section: str, values: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The model, and its description."""
+        if (key := (section, json.dumps(values, default=str))) not in self._models:
+            with naming(section):
+                model = _BUILDERS[section](_model_parameters(section, json.loads(key[1]), self._folder))
+            self._models[key] = model, model.describe()
+        return self._models[key]
+
+    def _flipped_flavour(self, given: str | None, band: Any) -> Any:
+        if given is None or given in FLIPPED:
+            return given
+        if (key := (given, id(band))) not in self._flipped:
+            with naming("flipped"):
+                self._flipped[key] = band_from_spec(_model_parameters("band", {"name": given}, self._folder))
+        return self._flipped[key]
+
+    def point(self, sections: Mapping[str, dict[str, Any]], labels: dict[str, Any]) -> Point:
+        """`sections` holds one value for each key of the study file. Those of its top level are in the section ""."""
+        built = {section: self._model(section, sections[section]) for section in MODELS}
+        models = {section: model for section, (model, _) in built.items()}
+        flipped = self._flipped_flavour(sections[""].get("flipped"), models["band"])
+        with naming("grid, flipped, filled or chern"):
+            magnet = Ferromagnet(**models, **sections[""] | {"flipped": flipped})
+        problem, options = problem_of(magnet), dict(sections["solver"])
+        described: dict[str, Any] = {section: description for section, (_, description) in built.items()}
+        described |= {"grid": problem.name} | problem.physics.describe_flavours()
+        if self._question != "solve":
+            return Point(labels, magnet, inputs_of(self._question, described, options))
+        with naming("solver.flips"):
+            (flips,) = read_flips([options.pop("flips")])
+        with naming("solver"):
+            checked, doubts = read_options(magnet, options)
+        inputs = {"magnet": described, "flips": flips, "options": checked.describe()}
+        return Point(labels or {"flips": flips}, magnet, inputs, doubts)
