@@ -48,18 +48,20 @@ def save_figure(drawn: Axes | Figure, path: Path) -> None:
 
 def save_picture(found: Any, path: Path, kind: str | None = None) -> None:
     """Draw an answer, or a list of answers, in the way that suits its question."""
-    from spinpolaron import plot
     from spinpolaron._plotting.gap import gap_figure
-    from spinpolaron._plotting.pairs import crystal_figure
+    from spinpolaron._plotting.lines import energy
+    from spinpolaron._plotting.pairs import crystal_figure, pair_potential
+    from spinpolaron._plotting.texture import texture
+    from spinpolaron._plotting.zones import dispersion, magnons
     from spinpolaron._questions.table import question_of
 
     answers = found if isinstance(found, list) else [found]
     pictures: dict[str | None, Any] = {
-        "dispersion": lambda: plot.dispersion(found, path=kind == "dispersion-path"),
-        "magnons": lambda: plot.magnons(found),
+        "dispersion": lambda: dispersion(found, path=kind == "dispersion-path"),
+        "magnons": lambda: magnons(found),
         "gap": lambda: gap_figure(found),
-        "potential": lambda: plot.pair_potential(found),
-        "crystal": lambda: crystal_figure(answers) if len(answers) > 1 else plot.texture(answers[0].polaron),
-        "pair": lambda: plot.energy(found.polarons),
+        "potential": lambda: pair_potential(found),
+        "crystal": lambda: crystal_figure(answers) if len(answers) > 1 else texture(answers[0].polaron),
+        "pair": lambda: energy(found.polarons),
     }
-    save_figure(pictures.get(question_of(answers[0]), lambda: plot.energy(found))(), path)
+    save_figure(pictures.get(question_of(answers[0]), lambda: energy(found))(), path)
