@@ -6,121 +6,73 @@
 Names are imported on first use, so that the command line starts without the numerical libraries.
 """
 
+import ast
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from spinpolaron import backgrounds, bands, interactions, plot, wavefunctions
-    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-    from spinpolaron._questions.charges.crystal import Crystal, crystal
-    from spinpolaron._questions.charges.gap import GapCurve, activation_gap
-    from spinpolaron._questions.charges.pair import Pairing, pair
-    from spinpolaron._questions.charges.products import (
-        PairPotential,
-        ProductState,
-        pair_potential,
-        product_state,
-    )
-    from spinpolaron._questions.dispersion import Dispersion, dispersion
-    from spinpolaron._questions.extrapolation import Extrapolation, extrapolate, skyrmion_limit
-    from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
-    from spinpolaron._questions.magnons import MagnonSpectrum, magnons
-    from spinpolaron._results.overlap import overlap
-    from spinpolaron._results.polaron import Polaron
-    from spinpolaron._results.solve import sector_hamiltonian, solve
-    from spinpolaron._results.texture import Texture
-    from spinpolaron._states.few_body_state import FewBodyState
-    from spinpolaron._states.geminal import Geminal
-    from spinpolaron._states.geminal_sum import GeminalSum
-    from spinpolaron._studies.pair_map import pair_map
-    from spinpolaron._studies.results import load, load_polarons, save, to_dataset
-    from spinpolaron._studies.sweep import sweep
-    from spinpolaron._support.doubts import DoubtCode
-    from spinpolaron._support.errors import InputError, ResultWarning
-    from spinpolaron._support.progress import show_progress
-
-_SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
-_NAMES_BY_MODULE = {
-    "_questions.dispersion": ("Dispersion", "dispersion"),
-    "_support.doubts": ("DoubtCode",),
-    "_support.errors": ("InputError", "ResultWarning"),
-    "_questions.extrapolation": ("Extrapolation", "extrapolate", "skyrmion_limit"),
-    "_hamiltonian.ferromagnet": ("Ferromagnet",),
-    "_questions.charges.gap": ("GapCurve", "activation_gap"),
-    "_support.progress": ("show_progress",),
-    "_questions.charges.pair": ("Pairing", "pair"),
-    "_studies.pair_map": ("pair_map",),
-    "_questions.charges.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
-    "_questions.charges.crystal": ("Crystal", "crystal"),
-    "_states.geminal_sum": ("GeminalSum",),
-    "_questions.magnons": ("MagnonSpectrum", "magnons"),
-    "_results.overlap": ("overlap",),
-    "_results.polaron": ("Polaron",),
-    "_results.solve": ("sector_hamiltonian", "solve"),
-    "_states.few_body_state": ("FewBodyState",),
-    "_states.geminal": ("Geminal",),
-    "_studies.results": ("load", "load_polarons", "save", "to_dataset"),
-    "_studies.sweep": ("sweep",),
-    "_results.texture": ("Texture",),
-    "_questions.ladder": ("ZeemanLadder", "zeeman_ladder"),
-}
-
-__all__ = [
-    "Crystal",
-    "Dispersion",
-    "DoubtCode",
-    "Extrapolation",
-    "Ferromagnet",
-    "FewBodyState",
-    "GapCurve",
-    "Geminal",
-    "GeminalSum",
-    "InputError",
-    "MagnonSpectrum",
-    "PairPotential",
-    "Pairing",
-    "Polaron",
-    "ProductState",
-    "ResultWarning",
-    "Texture",
-    "ZeemanLadder",
-    "activation_gap",
-    "backgrounds",
-    "bands",
-    "crystal",
-    "dispersion",
-    "extrapolate",
-    "interactions",
-    "load",
-    "load_polarons",
-    "magnons",
-    "overlap",
-    "pair",
-    "pair_map",
-    "pair_potential",
-    "plot",
-    "product_state",
-    "save",
-    "sector_hamiltonian",
-    "show_progress",
-    "skyrmion_limit",
-    "solve",
-    "sweep",
-    "to_dataset",
-    "wavefunctions",
-    "zeeman_ladder",
-]
 __version__ = "0.2.0"
 
-if not TYPE_CHECKING:
+# The one list of public names. Type checkers follow these imports, and `__getattr__` reads them from the source.
+if TYPE_CHECKING:
+    from spinpolaron import backgrounds as backgrounds
+    from spinpolaron import bands as bands
+    from spinpolaron import interactions as interactions
+    from spinpolaron import plot as plot
+    from spinpolaron import wavefunctions as wavefunctions
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet as Ferromagnet
+    from spinpolaron._questions.charges.crystal import Crystal as Crystal
+    from spinpolaron._questions.charges.crystal import crystal as crystal
+    from spinpolaron._questions.charges.gap import GapCurve as GapCurve
+    from spinpolaron._questions.charges.gap import activation_gap as activation_gap
+    from spinpolaron._questions.charges.pair import Pairing as Pairing
+    from spinpolaron._questions.charges.pair import pair as pair
+    from spinpolaron._questions.charges.products import PairPotential as PairPotential
+    from spinpolaron._questions.charges.products import ProductState as ProductState
+    from spinpolaron._questions.charges.products import pair_potential as pair_potential
+    from spinpolaron._questions.charges.products import product_state as product_state
+    from spinpolaron._questions.dispersion import Dispersion as Dispersion
+    from spinpolaron._questions.dispersion import dispersion as dispersion
+    from spinpolaron._questions.extrapolation import Extrapolation as Extrapolation
+    from spinpolaron._questions.extrapolation import extrapolate as extrapolate
+    from spinpolaron._questions.extrapolation import skyrmion_limit as skyrmion_limit
+    from spinpolaron._questions.ladder import ZeemanLadder as ZeemanLadder
+    from spinpolaron._questions.ladder import zeeman_ladder as zeeman_ladder
+    from spinpolaron._questions.magnons import MagnonSpectrum as MagnonSpectrum
+    from spinpolaron._questions.magnons import magnons as magnons
+    from spinpolaron._results.overlap import overlap as overlap
+    from spinpolaron._results.polaron import Polaron as Polaron
+    from spinpolaron._results.solve import sector_hamiltonian as sector_hamiltonian
+    from spinpolaron._results.solve import solve as solve
+    from spinpolaron._results.texture import Texture as Texture
+    from spinpolaron._states.few_body_state import FewBodyState as FewBodyState
+    from spinpolaron._states.geminal import Geminal as Geminal
+    from spinpolaron._states.geminal_sum import GeminalSum as GeminalSum
+    from spinpolaron._studies.pair_map import pair_map as pair_map
+    from spinpolaron._studies.results import load as load
+    from spinpolaron._studies.results import load_polarons as load_polarons
+    from spinpolaron._studies.results import save as save
+    from spinpolaron._studies.results import to_dataset as to_dataset
+    from spinpolaron._studies.sweep import sweep as sweep
+    from spinpolaron._support.doubts import DoubtCode as DoubtCode
+    from spinpolaron._support.errors import InputError as InputError
+    from spinpolaron._support.errors import ResultWarning as ResultWarning
+    from spinpolaron._support.progress import show_progress as show_progress
+else:
+
+    def _modules_by_name() -> dict[str, str]:
+        tree = ast.parse(__spec__.loader.get_source(__name__))
+        (listed,) = (statement.body for statement in tree.body if isinstance(statement, ast.If))
+        return {alias.name: statement.module for statement in listed for alias in statement.names}
+
+    _MODULES = _modules_by_name()
+    __all__ = sorted(_MODULES)
 
     def __getattr__(name: str) -> object:
-        if name in _SUBMODULES:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if _MODULES[name] == __name__:
             return import_module(f"{__name__}.{name}")
-        for module, names in _NAMES_BY_MODULE.items():
-            if name in names:
-                return getattr(import_module(f"{__name__}.{module}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
 
     def __dir__() -> list[str]:
         return __all__

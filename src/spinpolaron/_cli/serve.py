@@ -79,7 +79,12 @@ class Outputs:
             from spinpolaron._plotting.figures import save_figure
 
             with working():
-                save_figure(sp.plot.magnons(report.found), self.plot)
+                found = report.found
+                is_band = isinstance(found, sp.Dispersion)
+                save_figure(
+                    sp.plot.dispersion(found, path=bool(self.picture)) if is_band else sp.plot.magnons(found),
+                    self.plot,
+                )
 
 
 def serve(compute: Callable[[], Any], outputs: Outputs, inputs: Mapping[str, Any]) -> None:

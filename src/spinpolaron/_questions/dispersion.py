@@ -1,81 +1,74 @@
 """The polaron's energy over the Brillouin zone, and its effective mass."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Annotated
 
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import is_bound
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods import checked_options
-from spinpolaron._solvers.options import read_flips
+from spinpolaron._solvers.solution import AnySolution
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import Doubt, DoubtCode, warning_summary
-from spinpolaron._support.errors import issue_warnings
-from spinpolaron._support.progress import counted, reporting
-from spinpolaron._support.specs import plain
+from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.errors import require_integer
+from spinpolaron._support.progress import counted
 from spinpolaron._support.units import HBAR_SQUARED_OVER_ELECTRON_MASS
 
 # As a share of the binding. A geminal's error varies by about a tenth of this from one momentum to the next.
 _SMALLEST_RESOLVED_RISE = 0.03
+_VARIATIONAL_METHODS = ("free", "vortex", "weierstrass")
 
 
-@displayed(
-    "flips",
-    "bandwidth:energy",
-    "minimum",
-    "mass",
-    "mass_in_electron_masses",
-    more=("method", "carrier", "converged", "delta_e:energy", "magnet"),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Dispersion:
-    """The lowest energy with `flips` flips at each total momentum, measured from the lowest bare carrier."""
+class Dispersion(Answer):
+    """The lowest energy with `flips` spin flips at each total momentum."""
+
+    layout = Layout(
+        shown=("delta_e", "lowest_delta_e", "minimum", "bandwidth", "mass", "mass_in_electron_masses"),
+        settings=("flips", "method", "carrier", "charge"),
+    )
 
     flips: int
+    """The number of spin flips."""
     method: str
+    """The method that found the energies."""
     carrier: str
-    bandwidth: float
-    minimum: tuple[int, int]
-    mass: float
-    """hbar^2 / sqrt(det d^2E/dk^2), in hbar^2 / (energy length^2), from the minimum's nearest neighbours."""
-    mass_in_electron_masses: float | None
-    converged: bool
-    warnings: tuple[str, ...]
-    delta_e: Array = field(repr=False)
-    """Indexed by (i, j)."""
-    magnet: Ferromagnet = field(repr=False)
+    """Whether the added charge is a hole or an electron."""
     charge: int = 1
+    """How many carriers are added."""
+    delta_e: Annotated[Array, Quantity("energy", along=("i", "j"))]
+    """The energy at the total momentum (i, j), above the lowest bare carriers. It is NaN where it was not computed."""
+    bandwidth: Energy
+    """The highest energy less the lowest."""
+    minimum: tuple[int, int]
+    """The total momentum (i, j) that has the lowest energy."""
+    mass: Annotated[float, Quantity("hbar^2 / (energy length^2)", format=".4g")]
+    """The effective mass hbar^2 / sqrt(det d^2E/dk^2), from the neighbours of the minimum. A flat band has inf."""
+    mass_in_electron_masses: Annotated[float | None, Quantity(format=".4g")]
+    """The same in units of the free electron's mass, if the band has physical units."""
+    uncertainty: Energy | None = None
+    """The estimated distance from `lowest_delta_e` to the exact answer of the infinite system."""
+    uncertainty_advice: str | None = None
+    """The largest part of that uncertainty, and how to shrink it."""
+    converged: bool
+    """Whether the solver converged at every momentum."""
+    magnet: Ferromagnet = field(repr=False)
 
-    def summary(self) -> dict[str, Any]:
-        values = {key: plain(value) for key, value in vars(self).items() if key not in ("delta_e", "magnet")}
-        return values | {"delta_e": self.delta_e.tolist()} | warning_summary(self.warnings)
+    @property
+    def lowest_delta_e(
+        self,
+    ) -> Annotated[float, Quantity("energy", uncertainty="uncertainty", format="z.7g")]:
+        """The energy at the minimum."""
+        return float(self.delta_e[self.minimum])
 
-
-def _scan_zone(calculation: Calculation, flips: int) -> tuple[Array, bool, list[str]]:
-    """The energies, found once for each class of equivalent momenta; their convergence; and the doubts."""
-    method, sector = calculation.method, calculation.sector(flips)
-    assert isinstance(method, TorusMethod)
-    classes = method.hamiltonian.representatives(sector.charge)
-    energies, converged = np.full(len(classes), np.inf), True
-    messages: list[str] = []
-    for first in counted(np.unique(classes), "momentum"):
-        members = np.flatnonzero(classes == first)
-        found = method.lowest_among(sector, members)
-        converged, messages = converged and found.converged, [*messages, *found.warnings]
-        if found.energy < energies.min():
-            lowest = found
-        energies[members] = found.energy
-    # What spoils the lowest state, such as a small torus, spoils the mass far more.
-    return (
-        energies,
-        converged,
-        list(dict.fromkeys([*calculation.labelled(flips, lowest).warnings, *messages])),
-    )
+    def remarks(self) -> list[str]:
+        return [self.uncertainty_advice] if self.uncertainty_advice else []
 
 
 def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
@@ -86,57 +79,121 @@ def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
     return float(np.linalg.norm(np.linalg.solve(hessian, slope)) / np.linalg.norm(steps[0]))
 
 
-def _mass_at(
-    magnet: Ferromagnet, flips: int, energies: Array, lowest: int, approximate: bool
-) -> tuple[float, list[str]]:
-    """The mass from the neighbours of the lowest momentum, and the doubts about it."""
-    grid = torus_of(magnet).grid
-    neighbours = energies[grid.index(grid.pairs[lowest] + [grid.directions, -grid.directions])]
-    rises = neighbours.sum(axis=0) - 2 * energies[lowest]
-    if rises.max() < problem_of(magnet).resolution:
+def _mass(band: Dispersion) -> tuple[float, list[str]]:
+    """The mass from the neighbours of the lowest momentum, and the reasons why it may be rough."""
+    torus, energies, lowest = torus_of(band.magnet), band.delta_e.ravel(), band.lowest_delta_e
+    grid = torus.grid
+    # [sign, direction]
+    neighbours = energies[grid.index(band.minimum + np.array([grid.directions, -grid.directions]))]
+    rises = neighbours.sum(axis=0) - 2 * lowest
+    if rises.max() < torus.resolution:
         return np.inf, []
     hessian = grid.quadratic_form(rises)
     curvatures = np.linalg.eigvalsh(hessian)
     if not curvatures[0] > 0:
         return np.nan, [
-            Doubt(DoubtCode.ROUGH_MASS, f"The grid {grid} does not resolve the minimum, so no mass is given.")
+            f"The grid {grid} does not resolve the minimum, so no mass is given. Use a larger grid."
         ]
-    messages: list[str] = []
-    if flips and not is_bound(magnet, neighbours.max()):
-        messages.append(
-            Doubt(
-                DoubtCode.ROUGH_MASS,
-                "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare "
-                "carrier's.",
-            )
+    reasons = []
+    if band.flips and not is_bound(band.magnet, neighbours.max()):
+        reasons.append(
+            "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare carrier's."
         )
-    if approximate and rises.min() < _SMALLEST_RESOLVED_RISE * abs(energies[lowest]):
-        messages.append(
-            Doubt(
-                DoubtCode.ROUGH_MASS,
-                "The band is nearly as flat as the variational error over the zone, so the mass is rough. Check it "
-                "with the method exact.",
-            )
+    # For one charge and one flip, the variational states are exact or nearly so.
+    is_approximate = band.method in _VARIATIONAL_METHODS and band.flips + band.charge > 2
+    if is_approximate and rises.min() < _SMALLEST_RESOLVED_RISE * abs(lowest):
+        reasons.append(
+            "The band is nearly as flat as the variational error over the zone, so the mass is rough. Check it "
+            "with the method exact."
         )
-    if rises.max() > 1.2 * np.ptp(energies):
-        messages.append(
-            Doubt(
-                DoubtCode.ROUGH_MASS,
-                f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid.",
-            )
+    if rises.max() > 1.2 * band.bandwidth:
+        reasons.append(
+            f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
         )
     if _steps_to_minimum(grid, neighbours, hessian) > 0.25:
-        messages.append(
-            Doubt(
-                DoubtCode.ROUGH_MASS,
-                f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
-                "needs sides that are multiples of 3, and the middle of an edge needs even ones.",
-            )
+        reasons.append(
+            f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
+            "needs sides that are multiples of 3, and the middle of an edge needs even ones."
         )
-    return float(1 / np.sqrt(curvatures.prod())), messages
+    return float(1 / np.sqrt(curvatures.prod())), reasons
 
 
-@reporting()
+@dataclass(frozen=True)
+class _Level:
+    """What was found at one class of momenta that symmetry makes equivalent."""
+
+    momenta: Array
+    energy: float
+    converged: bool
+    warnings: tuple[str, ...]
+
+
+class _ZoneScan:
+    """The steps of a dispersion. Of the states, it keeps only the lowest."""
+
+    def __init__(self, calculation: Calculation, flips: int) -> None:
+        self._calculation, self._flips = calculation, flips
+        self._lowest: AnySolution | None = None
+
+    def levels(self) -> Iterator[_Level]:
+        method, sector = self._calculation.method, self._calculation.sector(self._flips)
+        assert isinstance(method, TorusMethod)
+        classes = method.hamiltonian.representatives(sector.charge)
+        for first in counted(np.unique(classes), "momentum"):
+            members = np.flatnonzero(classes == first)
+            found = method.lowest_among(sector, members)
+            if self._lowest is None or found.energy < self._lowest.energy:
+                self._lowest = found
+            yield _Level(members, found.energy, found.converged, tuple(found.warnings))
+
+    def band(self, levels: list[_Level]) -> Dispersion:
+        magnet, options = self._calculation.magnet, self._calculation.options
+        grid = torus_of(magnet).grid
+        energies = np.full(grid.size, np.nan)
+        for level in levels:
+            energies[level.momenta] = level.energy
+        messages = [text for level in levels for text in level.warnings]
+        if not (converged := all(level.converged for level in levels)):
+            text = "The solver did not converge at every momentum, so some energies are only upper bounds."
+            messages.append(Doubt(DoubtCode.UNCONVERGED, text))
+        return Dispersion(
+            flips=self._flips,
+            method=options.method,
+            carrier=options.carrier,
+            charge=options.charge,
+            delta_e=energies.reshape(grid.shape),
+            bandwidth=float(np.nanmax(energies) - np.nanmin(energies)),
+            minimum=grid.label(int(np.nanargmin(energies))),
+            mass=np.nan,
+            mass_in_electron_masses=None,
+            converged=converged,
+            warnings=tuple(dict.fromkeys(messages)),
+            magnet=magnet,
+        )
+
+    def with_mass(self, band: Dispersion) -> Dispersion:
+        assert self._lowest is not None
+        # What spoils the lowest state, such as a small torus, spoils the mass far more.
+        polaron = self._calculation.labelled(self._flips, self._lowest)
+        mass, reasons = _mass(band)
+        messages = [
+            *polaron.warnings,
+            *band.warnings,
+            *(Doubt(DoubtCode.ROUGH_MASS, text) for text in reasons),
+        ]
+        return replace(
+            band,
+            mass=mass,
+            mass_in_electron_masses=mass * HBAR_SQUARED_OVER_ELECTRON_MASS
+            if band.magnet.units.physical
+            else None,
+            uncertainty=polaron.uncertainty,
+            uncertainty_advice=polaron.error_budget.advice,
+            warnings=tuple(dict.fromkeys(messages)),
+        )
+
+
+@question
 def dispersion(
     magnet: Ferromagnet,
     flips: int = 1,
@@ -146,40 +203,14 @@ def dispersion(
     spin: str = "any",
     charge: int = 1,
 ) -> Dispersion:
-    """The polaron's band: what `solve` gives at each momentum, with symmetric ones computed once."""
-    (flips,), grid = read_flips([flips]), torus_of(magnet).grid
-    calculation = Calculation(
-        magnet,
-        checked_options(
-            {"method": method, "carrier": carrier, "spin": spin, "charge": charge, "momentum": "best"}
-        ),
-    )
+    """The polaron's band: what `solve` gives at each total momentum, with its width and the effective mass.
+
+    Momenta that symmetry makes equivalent are computed once. The options are those of `solve`.
+    """
+    require_integer(0, flips=flips)
+    torus_of(magnet)
+    options = {"method": method, "carrier": carrier, "spin": spin, "charge": charge, "momentum": "best"}
+    calculation = Calculation(magnet, checked_options(options))
     calculation.check(flips)
-    energies, converged, messages = _scan_zone(calculation, flips)
-    lowest = int(np.argmin(energies))
-    # For one flip, free is exact.
-    approximate = method != "exact" and flips + charge > 2
-    mass, mass_doubts = _mass_at(magnet, flips, energies, lowest, approximate)
-    messages += mass_doubts
-    if not converged:
-        messages.append(
-            Doubt(
-                DoubtCode.UNCONVERGED,
-                "The solver did not converge at every momentum: those energies are only upper bounds.",
-            )
-        )
-    issue_warnings(messages)
-    return Dispersion(
-        flips=flips,
-        method=method,
-        carrier=carrier,
-        charge=charge,
-        bandwidth=float(np.ptp(energies)),
-        minimum=grid.label(lowest),
-        mass=mass,
-        mass_in_electron_masses=mass * HBAR_SQUARED_OVER_ELECTRON_MASS if magnet.units.physical else None,
-        converged=converged,
-        warnings=tuple(messages),
-        delta_e=energies.reshape(grid.shape),
-        magnet=magnet,
-    )
+    scan = _ZoneScan(calculation, int(flips))
+    return computed(scan.levels(), scan.band, complete=scan.with_mass, memory=calculation.memory(flips))

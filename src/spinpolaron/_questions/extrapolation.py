@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 from scipy.optimize import brentq
@@ -13,10 +13,10 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.solve import SolveOptions, read_options
 from spinpolaron._solvers.options import read_flips
 from spinpolaron._states.plane_state import PlaneState
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import Doubt, DoubtCode, warning_summary
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings
 from spinpolaron._support.interrupts import keeping_finished
 from spinpolaron._support.progress import reporting
@@ -25,27 +25,35 @@ SMALLEST_SKYRMION = 16
 _EXPONENTS = (1.0, 12.0)
 
 
-@displayed("delta_e:energy", "error:energy", "moving_delta_e:energy", "moving_error:energy", more=("magnet",))
 @dataclass(frozen=True, kw_only=True)
-class Extrapolation:
-    """A limit of delta_e. `error` covers the extrapolation, and not what a variational method misses."""
+class Extrapolation(Answer):
+    """A limit of delta_e, for an infinite grid or for infinitely many flips."""
 
-    delta_e: float
-    error: float
-    warnings: tuple[str, ...]
-    polarons: tuple[Polaron, ...] = field(repr=False)
-    moving_delta_e: float | None = None
+    layout = Layout(shown=("flips", "delta_e", "moving_delta_e", "from_stiffness"))
+
+    delta_e: Annotated[float, Quantity("energy", uncertainty="error", format="z.7g")]
+    """The limit of the polarons' `delta_e`."""
+    error: Energy
+    """The error of that extrapolation. It does not include what a variational method misses."""
+    moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="moving_error", format="z.7g")] = (
+        None
+    )
     """The limit of the polarons' `moving_delta_e`, if they all have one. `delta_e` is then that of states at rest."""
-    moving_error: float | None = None
+    moving_error: Energy | None = None
+    """The error of that extrapolation."""
+    from_stiffness: Energy | None = None
+    """For infinitely many flips: 4 pi rho_s - eps_F, which is what the spin stiffness predicts for `delta_e`."""
+    polarons: tuple[Polaron, ...] = field(repr=False)
+
+    @property
+    def flips(self) -> Annotated[int | None, Quantity()]:
+        """The number of flips, unless the limit is that of infinitely many."""
+        first, last = self.polarons[0].flips, self.polarons[-1].flips
+        return first if first == last else None
 
     @property
     def magnet(self) -> Ferromagnet:
         return self.polarons[-1].magnet
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("delta_e", "error", "moving_delta_e", "moving_error")
-        } | warning_summary(self.warnings)
 
 
 def _power_law_remainder(sides: Array, energies: Array) -> float | None:
@@ -88,7 +96,8 @@ def _infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
         steady &= moves_steadily
     if not steady:
         message = (
-            f"n = {last[-1].flips} does not settle steadily on these grids, so the error is a rough guess."
+            f"With n = {last[-1].flips} flips the energy does not settle steadily on these grids, so the error of "
+            "its extrapolation is a rough guess. Use larger grids."
         )
         messages.append(Doubt(DoubtCode.ROUGH_LIMIT, message))
     return Extrapolation(
@@ -149,7 +158,7 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
 
     A skyrmion's excess energy is its charging energy U, plus the cost of cutting off its tail, which is
     smaller by a logarithm. So delta_e is fitted with E + U (a + b / ln n), which suits any interaction.
-    `delta_e + magnet.gap / 2` is to be compared with 4 pi rho_s.
+    `delta_e + magnet.gap / 2` is to be compared with 4 pi rho_s, and so `delta_e` with `from_stiffness`.
     """
     polarons = one_or_more("skyrmion_limit", "four or more polarons from solve", polarons, Polaron)
     large = sorted(
@@ -177,4 +186,11 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     issue_warnings(messages)
     # The fits share the logarithms that they leave out, so their spread alone would be too hopeful.
     error = float(2 * np.abs(np.subtract(others, limit)).max() + 0.03 * abs(energies[-1] - limit))
-    return Extrapolation(delta_e=float(limit), error=error, warnings=messages, polarons=tuple(large))
+    magnet = large[0].magnet
+    return Extrapolation(
+        delta_e=float(limit),
+        error=error,
+        from_stiffness=4 * np.pi * plane_of(magnet).hamiltonian.stiffness - magnet.gap / 2,
+        warnings=messages,
+        polarons=tuple(large),
+    )

@@ -1,7 +1,7 @@
 """How the ground state sheds its flips as the Zeeman energy grows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, overload
 
@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS
+from spinpolaron._questions.ground_states import CarrierLadder, GroundStates, Transition
 from spinpolaron._results.magnetic_field import zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import html_table
-from spinpolaron._support.doubts import Doubt, DoubtCode, warning_summary
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import (
     InputError,
     issue_warnings,
@@ -24,6 +25,7 @@ from spinpolaron._support.errors import (
     require_nonnegative,
     require_positive,
 )
+from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
 from spinpolaron._support.units import units_of
 
 
@@ -37,16 +39,6 @@ def _energies(zeeman: ArrayLike) -> Array:
     return values.astype(float)
 
 
-@dataclass(frozen=True)
-class Transition:
-    """Above the Zeeman energy `zeeman` (the field `tesla`), `fewer` flips lie lower than `more`."""
-
-    fewer: int
-    more: int
-    zeeman: float
-    tesla: float | None
-
-
 @dataclass(frozen=True, repr=False)
 class ZeemanLadder:
     """Binding energies of one charge against the flips, for one carrier or both. Build it with `zeeman_ladder`."""
@@ -55,6 +47,10 @@ class ZeemanLadder:
     binding: dict[str, dict[int, float]]
     """lowest_delta_e without the Zeeman energy, [carrier][flips]."""
     g_factor: float = 2.0
+    error_budgets: dict[str, dict[int, Uncertainty]] = field(default_factory=dict)
+    """The uncertainty of each binding energy, [carrier][flips]."""
+    pair_gap: float | None = None
+    """The cost of a bare hole and a bare electron by the polarons' method. By default it is the magnet's `gap`."""
 
     def __repr__(self) -> str:
         parts = (
@@ -83,6 +79,9 @@ class ZeemanLadder:
             )
         return self.binding[carrier]
 
+    def _budget(self, carrier: str, flips: int) -> Uncertainty:
+        return self.error_budgets.get(carrier, {}).get(flips, NOT_ESTIMATED) if flips else Uncertainty()
+
     def transitions(self, carrier: str = "hole") -> list[Transition]:
         """The critical Zeeman energies, highest first. Numbers of flips that are never lowest are skipped."""
         binding, hull = self._binding(carrier), [0]
@@ -96,10 +95,12 @@ class ZeemanLadder:
                     hull.pop()
                 hull.append(flips)
         per_tesla = zeeman_per_tesla(self.magnet, self.g_factor)
-        return [
-            Transition(*pair, critical(*pair), per_tesla and critical(*pair) / per_tesla)
-            for pair in pairwise(hull)
-        ]
+        steps = []
+        for fewer, more in pairwise(hull):
+            zeeman = critical(fewer, more)
+            error = (self._budget(carrier, fewer) - self._budget(carrier, more)) * (1 / (more - fewer))
+            steps.append(Transition(fewer, more, zeeman, per_tesla and zeeman / per_tesla, error.total))
+        return steps
 
     def _ground_flips(self, zeeman: float, carrier: str) -> int:
         require_nonnegative(zeeman=zeeman)
@@ -109,8 +110,11 @@ class ZeemanLadder:
         flips = self._ground_flips(zeeman, carrier)
         return self.binding[carrier][flips] + flips * zeeman
 
+    def _bare_gap(self, zeeman: float) -> float:
+        return (self.magnet.gap if self.pair_gap is None else self.pair_gap) + zeeman
+
     def _gap(self, zeeman: float) -> float:
-        return self.magnet.gap + zeeman + sum(self._ground_energy(zeeman, carrier) for carrier in CARRIERS)
+        return self._bare_gap(zeeman) + sum(self._ground_energy(zeeman, carrier) for carrier in CARRIERS)
 
     @overload
     def flips(self, zeeman: float, carrier: str = "hole") -> int: ...
@@ -189,23 +193,31 @@ class ZeemanLadder:
             return min(first)
         return 2 * max(binding) if self._skyrmion_may_win(zeeman, carrier) else None
 
-    def summary(self, zeeman: float) -> dict[str, Any]:
-        per_tesla = zeeman_per_tesla(self.magnet, self.g_factor)
-        carriers = {
-            carrier: {
-                "flips": self._ground_flips(zeeman, carrier),
-                "transitions": [vars(t) for t in self.transitions(carrier)],
-            }
+    def at(self, zeeman: float) -> GroundStates:
+        """The ground state of each carrier at this Zeeman energy, and the activation gap."""
+        ladders = {
+            carrier: CarrierLadder(self._ground_flips(zeeman, carrier), tuple(self.transitions(carrier)))
             for carrier in self.binding
         }
-        return carriers | {
-            "energy": zeeman,
-            "tesla": per_tesla and zeeman / per_tesla,
-            "g_factor": self.g_factor,
-            "bare_gap": self.magnet.gap + zeeman,
-            "activation_gap": self._gap(zeeman) if len(carriers) == 2 else None,
-            **warning_summary(self.warnings(zeeman)),
-        }
+        budget = sum((self._budget(carrier, each.flips) for carrier, each in ladders.items()), Uncertainty())
+        per_tesla, has_both = zeeman_per_tesla(self.magnet, self.g_factor), len(ladders) == 2
+        return GroundStates(
+            hole=ladders.get("hole"),
+            electron=ladders.get("electron"),
+            energy=zeeman,
+            tesla=per_tesla and zeeman / per_tesla,
+            g_factor=self.g_factor,
+            bare_gap=self._bare_gap(zeeman),
+            activation_gap=self._gap(zeeman) if has_both else None,
+            uncertainty=budget.total if has_both else None,
+            warnings=tuple(self.warnings(zeeman)),
+            magnet=self.magnet,
+        )
+
+    def summary(self, zeeman: float) -> dict[str, Any]:
+        """The same as plain values. A carrier that was not solved is left out."""
+        unsolved = set(CARRIERS) - self.binding.keys()
+        return {key: value for key, value in self.at(zeeman).summary().items() if key not in unsolved}
 
 
 def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> ZeemanLadder:
@@ -221,12 +233,19 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
     magnet = polarons[0].magnet
     require_positive(g_factor=g_factor)
     binding: dict[str, dict[int, float]] = {}
+    budgets: dict[str, dict[int, Uncertainty]] = {}
     for polaron in polarons:
-        energies, energy = (
-            binding.setdefault(polaron.carrier, {0: 0.0}),
-            polaron.lowest_delta_e - polaron.flips * polaron.zeeman,
-        )
-        energies[polaron.flips] = min(energy, energies.get(polaron.flips, energy))
+        energies = binding.setdefault(polaron.carrier, {0: 0.0})
+        energy = polaron.lowest_delta_e - polaron.flips * polaron.zeeman
+        if energy <= energies.get(polaron.flips, energy):
+            energies[polaron.flips] = energy
+            budgets.setdefault(polaron.carrier, {})[polaron.flips] = polaron.error_budget
     if len(binding) == 1 and problem_of(magnet).carriers_are_alike:
-        binding = dict.fromkeys(CARRIERS, binding[polarons[0].carrier])
-    return ZeemanLadder(magnet, binding, g_factor)
+        solved = polarons[0].carrier
+        binding, budgets = (
+            dict.fromkeys(CARRIERS, binding[solved]),
+            dict.fromkeys(CARRIERS, budgets.get(solved, {})),
+        )
+    # A method that gives no gap of its own must not borrow the frozen one.
+    pair_gap = np.nan if polarons[0].pair_gap is None else polarons[0].pair_gap
+    return ZeemanLadder(magnet, binding, g_factor, budgets, pair_gap)

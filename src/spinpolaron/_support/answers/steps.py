@@ -25,7 +25,7 @@ Step = TypeVar("Step")
 Found = TypeVar("Found")
 
 _INCOMPLETE = Doubt(
-    DoubtCode.POINTS_FAILED, "The calculation was stopped early, so this answer holds only what was finished."
+    DoubtCode.INTERRUPTED, "The calculation was stopped early, so this answer holds only what was finished."
 )
 _only_checking = ContextVar("only checking", default=False)
 

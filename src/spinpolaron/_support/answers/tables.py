@@ -8,10 +8,11 @@ import numpy as np
 
 from spinpolaron._support.answers.quantities import Quantity, layout_of, quantities
 from spinpolaron._support.answers.views import by_row, is_result, is_rows
+from spinpolaron._support.uncertainty import with_uncertainty
 
 MISSING = "-"
-# An uncertainty so far below the value is rounding error, and its digits would only lengthen the table.
-_MOST_DIGITS = 9
+# An uncertainty below this is rounding error.
+_NEGLIGIBLE = 1e-12
 
 
 class Table(NamedTuple):
@@ -24,18 +25,6 @@ class Table(NamedTuple):
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*self.columns.values(), strict=True))
-
-
-def with_uncertainty(value: float, uncertainty: float) -> str:
-    """-0.0543(4) for -0.05431 +- 0.00038. An uncertainty that starts with a 1 keeps two digits, as in 2.35(14)."""
-    mantissa, exponent = f"{uncertainty:.1e}".split("e")
-    last_place = int(exponent) - mantissa.startswith("1")
-    if last_place >= 0:
-        return f"{round(value, -last_place):z.0f}({round(uncertainty, -last_place):.0f})"
-    in_last_place = round(uncertainty / 10.0**last_place)
-    # Where it reaches across the decimal point it is written out, as in 12.3(1.4).
-    bracket = f"{uncertainty:.1f}" if last_place == -1 and in_last_place >= 10 else in_last_place
-    return f"{value:z.{-last_place}f}({bracket})"
 
 
 def cell_text(value: Any, format: str = "z.5g", uncertainty: float | None = None) -> str:
@@ -51,8 +40,8 @@ def cell_text(value: Any, format: str = "z.5g", uncertainty: float | None = None
         return MISSING if value is None else str(value)
     if not math.isfinite(value):
         return MISSING
-    if uncertainty is not None and max(abs(value) * 10.0**-_MOST_DIGITS, 1e-12) < uncertainty < math.inf:
-        return with_uncertainty(value, uncertainty)
+    if uncertainty and uncertainty > _NEGLIGIBLE:
+        return with_uncertainty(value, uncertainty, digits=9)
     return f"{value:{format}}"
 
 
