@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from spinpolaron._states.geminal_sum import GeminalSum as GeminalSum
     from spinpolaron._studies.pair_map import pair_map as pair_map
     from spinpolaron._studies.results import load as load
+    from spinpolaron._studies.results import load_answers as load_answers
     from spinpolaron._studies.results import load_polarons as load_polarons
     from spinpolaron._studies.results import save as save
     from spinpolaron._studies.results import to_dataset as to_dataset

@@ -76,15 +76,10 @@ class Outputs:
         finally:
             print_report(report, self.json)
         if self.plot:
-            from spinpolaron._plotting.figures import save_figure
+            from spinpolaron._plotting.figures import save_picture
 
             with working():
-                found = report.found
-                is_band = isinstance(found, sp.Dispersion)
-                save_figure(
-                    sp.plot.dispersion(found, path=bool(self.picture)) if is_band else sp.plot.magnons(found),
-                    self.plot,
-                )
+                save_picture(report.found, self.plot, self.picture)
 
 
 def serve(compute: Callable[[], Any], outputs: Outputs, inputs: Mapping[str, Any]) -> None:
