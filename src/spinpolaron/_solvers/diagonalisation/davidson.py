@@ -48,9 +48,9 @@ def lies_above(energy: float, residual: float, ceiling: float) -> bool:
 class _SearchSpace:
     """Orthonormal vectors (in rows), their images under H, and H between them."""
 
-    def __init__(self, apply: Callable[[Array], Array], size: int, capacity: int) -> None:
+    def __init__(self, apply: Callable[[Array], Array], size: int, capacity: int, dtype: np.dtype) -> None:
         self._apply, self.used = apply, 0
-        self._vectors, self._images = np.empty((2, capacity, size), dtype=complex)
+        self._vectors, self._images = np.empty((2, capacity, size), dtype=dtype)
         self._matrix = np.zeros((capacity, capacity), dtype=complex)
 
     def add(self, vector: Array) -> bool:
@@ -80,13 +80,14 @@ class _SearchSpace:
         return values[order], columns.T[order]
 
     def combine(self, coefficients: Array) -> tuple[Array, Array]:
+        coefficients = coefficients.astype(self._vectors.dtype)
         return coefficients @ self._vectors[: self.used], coefficients @ self._images[: self.used]
 
     def shrink(self, coefficients: Array) -> Array:
         """Keep only the span of these combinations. Returns the new vectors in terms of the old."""
         kept, count = np.linalg.qr(coefficients.T)[0].T, len(coefficients)
         for rows in (self._vectors, self._images):
-            rows[:count] = kept @ rows[: self.used]
+            rows[:count] = kept.astype(rows.dtype) @ rows[: self.used]
         self._matrix[:count, :count] = kept.conj() @ self._matrix[: self.used, : self.used] @ kept.T
         self.used = count
         return kept
@@ -102,16 +103,20 @@ def davidson(
     count: int = 1,
     hermitian: bool = True,
     ceiling: float = np.inf,
+    capacity: int | None = None,
 ) -> Levels:
     """The `count` levels with the lowest real part, to a residual |H v - E v| below `tolerance`.
 
     A symmetry that the starts [at least count, size] and the preconditioner share would hide the levels of other
     symmetries, so the starts should come from `random_vectors`. The search is given up, unconverged, as soon as
     the lowest level `lies_above` the `ceiling`. Of a complex level, the real part is returned.
+
+    The search keeps the precision of the starts. A small `capacity`, the most vectors in its space, suits an
+    operator that costs little more than reading them.
     """
     size = starts.shape[1]
-    count, capacity = min(count, size), max(_capacity(count), len(starts))
-    space = _SearchSpace(apply, size, capacity)
+    count, capacity = min(count, size), max(capacity or _capacity(count), len(starts))
+    space = _SearchSpace(apply, size, capacity, np.result_type(starts, np.complex64))
     for start in starts:
         space.add(start)
     previous = np.zeros((0, 0))
@@ -119,7 +124,7 @@ def davidson(
         values, coefficients = space.estimates(hermitian)
         energies, current = values[:count].real, coefficients[:count]
         vectors, errors = space.combine(current)
-        errors -= values[:count, None] * vectors
+        errors -= values[:count, None].astype(vectors.dtype) * vectors
         residuals = np.linalg.norm(errors, axis=1)
         progress("%s, Davidson step %d, residual %.1e", label, step, residuals.max())
         if residuals.max() < tolerance or lies_above(energies[0], residuals[0], ceiling):
@@ -127,7 +132,10 @@ def davidson(
         if space.used + count > capacity:
             # With the estimates of the step before, a restart costs almost no steps.
             before = np.pad(previous, ((0, 0), (0, space.used - previous.shape[1])))
-            current = current @ space.shrink(np.vstack([coefficients[: count + 3], before])).conj().T
+            current = (
+                current
+                @ space.shrink(np.vstack([coefficients[: count + min(3, capacity // 6)], before])).conj().T
+            )
         previous, grown = current, False
         for error, energy, residual in zip(errors, energies, residuals, strict=True):
             if residual >= tolerance:
