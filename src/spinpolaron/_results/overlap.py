@@ -3,8 +3,8 @@
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
-from spinpolaron._results.gauge import carried
 from spinpolaron._results.polaron import Polaron, state_of
+from spinpolaron._results.states.gauge import carried
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal import Geminal, geminal_overlap
 from spinpolaron._states.geminal_sum import Geminals, as_sum

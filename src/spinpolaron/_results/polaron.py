@@ -1,107 +1,118 @@
 """The result of a calculation."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Self
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
+from spinpolaron._results import report
 from spinpolaron._results.states import view_for
 from spinpolaron._results.states.view import Level, StateView
 from spinpolaron._results.texture import Texture
+from spinpolaron._support.answers import Answer, Energy, Layout, Length, Quantity
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
 from spinpolaron._support.progress import reporting
-from spinpolaron._support.specs import plain
 from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
 from spinpolaron._support.units import Units
 
 
-@displayed(
-    "flips",
-    "delta_e:energy",
-    "moving_delta_e:energy",
-    "uncertainty:energy",
-    "bound",
-    "method",
-    "carrier",
-    "charge",
-    "momentum",
-    more=(
-        "converged",
-        "radius:length",
-        "size:length",
-        "magnon_gap:energy",
-        "stable",
-        "exact_delta_e:energy",
-        "overlap",
-        "frozen_delta_e:energy",
-        "correlation_energy:energy",
-        "frozen_weight",
-        "angular_momentum",
-        "pair_gap:energy",
-        "zeeman:energy",
-        "hartree_fock",
-        "magnet",
-    ),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Polaron:
+class Polaron(Answer):
     """`charge` carriers with `flips` spin flips. Energies and lengths are in `units`; None means "does not apply"."""
 
+    layout = Layout(
+        shown=(
+            *(
+                "flips",
+                "delta_e",
+                "moving_delta_e",
+                "frozen_delta_e",
+                "bound",
+                "stable",
+                "magnon_gap",
+                "radius",
+            ),
+            *(
+                "size",
+                "center",
+                "eta_hole",
+                "eta_electron",
+                "momentum",
+                "angular_momentum",
+                "attached_magnons",
+            ),
+            *("exact_delta_e", "overlap", "frozen_weight", "correlation_energy", "converged"),
+        ),
+        settings=("method", "carrier", "charge"),
+    )
+
     flips: int
-    delta_e: float
-    """The energy above the lowest bare carriers, with flips * zeeman. Negative means bound."""
-    bound: bool
-    """Whether `lowest_delta_e` lies below the bare carriers."""
+    """The number n of flipped spins."""
+    delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.6g")]
+    """The energy above the lowest bare carriers, including the Zeeman energy of the flips. Negative means bound."""
+    bound: Annotated[bool, Quantity(resolved="resolved", text=report.partly_bound)]
+    """Whether the lower of `delta_e` and `moving_delta_e` is negative."""
     converged: bool
+    """Whether the optimisation or the eigensolver converged."""
     method: str
+    """The method that found the state."""
     carrier: str
+    """Whether the added charge is a hole or an electron."""
     charge: int = 1
-    zeeman: float = 0.0
-    moving_delta_e: float | None = None
-    """For a localised state of the method free: the energy that it reaches at its best total momentum."""
-    magnon_gap: float | None = None
-    """Where total spin is no symmetry: the cost of the cheapest magnon, without the Zeeman energy."""
+    """The number of added carriers."""
+    zeeman: Energy = 0.0
+    """The Zeeman energy of one flip."""
+    moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="uncertainty", format="z.6g")] = (
+        None
+    )
+    """The energy that a localised state of the method free reaches at its best total momentum."""
+    magnon_gap: Energy | None = None
+    """The energy of the lowest magnon, without its Zeeman energy. It is given where total spin is not conserved."""
     stable: bool | None = None
-    """Likewise: whether it lies below every smaller polaron with such magnons beside it."""
+    """Whether the polaron lies below every smaller one with free magnons beside it. It comes with `magnon_gap`."""
     hartree_fock: HartreeFockState | None = None
     """The filled bands, if they were found by Hartree-Fock."""
-    carrier_bandwidth: float = 0.0
-    """The width of the bare carrier's dispersion."""
-    pair_gap: float | None
-    """The cost of a bare hole and a bare electron. The method full leaves it out."""
+    carrier_bandwidth: Energy = 0.0
+    """The width of the bare carrier's lowest band."""
+    pair_gap: Energy | None
+    """The charge gap without flips: the cost of a bare hole and a bare electron far apart."""
     momentum: tuple[int, int] | None = None
-    """(i, j) of the total momentum, or None for a state that is localised."""
-    size: float | None = None
-    center: tuple[float, float] | None = None
+    """The indices (i, j) of the total momentum on the grid. A localised state has none."""
+    size: Length | None = None
+    """The length L at which the texture of an ansatz is cut off."""
+    center: Annotated[tuple[float, float] | None, Quantity(format="z.3f")] = None
+    """The centre of an ansatz, in lattice coordinates."""
     eta_hole: float | None = None
+    """The exponent with which an ansatz weights its holes by the Berry curvature's potential."""
     eta_electron: float | None = None
-    radius: float | None = None
-    """The root-mean-square radius of the spin density: about its centre, or at fixed momentum from the charge."""
+    """The exponent with which an ansatz weights its electrons by the Berry curvature's potential."""
+    radius: Length | None = None
+    """The root-mean-square radius of the spin density: about its centre, or at fixed momentum about the charge."""
     spin_squared: float | None = None
-    attached_magnons: float = 0.0
-    """S - S_own: 0 for a true polaron, r for a smaller one with r zero-momentum magnons, and 0 without SU(2)."""
-    residual: float | None = None
+    """The mean of the squared total spin, where that is conserved."""
+    attached_magnons: Annotated[float, Quantity(text=report.attached_magnons)] = 0.0
+    """How many of the flips are free magnons of zero momentum. It is 0 for a polaron that binds them all."""
+    residual: Energy | None = None
+    """For an exact level, the norm |H v - E v|, which bounds the eigensolver's error."""
     levels: tuple[Level, ...] = ()
-    geminal_energies: tuple[float, ...] = ()
-    """With `geminals`: delta_e after each geminal that was added."""
-    exact_delta_e: float | None = None
+    """For the method exact, the lowest levels of the sector."""
+    geminal_energies: Annotated[tuple[float, ...], Quantity("energy")] = ()
+    """For a sum of geminals, `delta_e` after each geminal that was added."""
+    exact_delta_e: Annotated[float | None, Quantity("energy", format="z.6g")] = None
+    """With `compare_exact`, the energy of the exact polaron on the same grid."""
     overlap: float | None = None
-    """With `compare_exact`, the overlap with the exact polaron, whose energy is `exact_delta_e`."""
-    frozen_delta_e: float | None = None
-    """Where the filled bands respond: `delta_e` of the method exact, in which they are frozen."""
-    correlation_energy: float | None = None
-    """Likewise: how far the ferromagnet lies below its Hartree-Fock energy, for each of its electrons."""
-    frozen_weight: float | None = None
-    """Likewise: the share of the polaron that lies among the states of the method exact."""
+    """With `compare_exact`, the overlap with the exact polaron."""
+    frozen_delta_e: Energy | None = None
+    """Where the filled bands respond, `delta_e` of the method exact, in which they are frozen."""
+    correlation_energy: Energy | None = None
+    """Where the filled bands respond, the ferromagnet's energy less its Hartree-Fock energy, for each particle."""
+    frozen_weight: Annotated[float | None, Quantity(format="z.3f")] = None
+    """Where the filled bands respond, the share of the state in which they stay as they are."""
     angular_momentum: int | None = None
-    """For an exact level on the plane: the holes' orbital numbers less the electrons'."""
-    warnings: tuple[str, ...] = ()
+    """For an exact level on the plane, the holes' orbital numbers less the electrons'."""
     error_budget: Uncertainty = field(default=NOT_ESTIMATED, repr=False)
-    """The `parts` of `uncertainty`, and `advice` on how to shrink the largest."""
-    options: dict[str, Any] = field(repr=False)
-    """The keyword arguments of `solve`, which tell held parameters from optimised ones."""
+    """`uncertainty` with its parts, in a form that carries through sums and differences."""
     magnet: Ferromagnet = field(repr=False)
     state: Any = field(repr=False)
     """A `Geminal` (before its projection on `momentum`), a `GeminalSum`, a `FewBodyState`, or a state of the plane.
@@ -115,38 +126,37 @@ class Polaron:
 
     @property
     def lowest_delta_e(self) -> float:
-        """The lower of `delta_e` and `moving_delta_e`: the best bound on the true energy."""
+        """The lower of `delta_e` and `moving_delta_e`: the best estimate of the true energy."""
         return self.delta_e if self.moving_delta_e is None else min(self.delta_e, self.moving_delta_e)
 
     @property
-    def uncertainty(self) -> float | None:
-        """The estimated distance from `lowest_delta_e` to the exact answer of the infinite system.
-
-        None if a part of it cannot be estimated.
-        """
+    def uncertainty(self) -> Energy | None:
+        """The estimated distance from the lower of `delta_e` and `moving_delta_e` to the exact answer of the
+        infinite system. It is missing if one of its parts cannot be estimated."""
         return self.error_budget.total
 
     @property
-    def resolved(self) -> bool:
-        """Whether `lowest_delta_e` lies at least `uncertainty` from zero, so that `bound` can be trusted."""
+    def uncertainty_parts(self) -> Annotated[dict[str, float | None], Quantity("energy")]:
+        """The parts that add up to `uncertainty`: `torus`, `state`, `bands` and `filled_band`."""
+        return dict(self.error_budget.parts)
+
+    @property
+    def uncertainty_advice(self) -> Annotated[str, Quantity()]:
+        """Which part of the uncertainty is the largest and how to shrink it, or why there is no estimate."""
+        return self.error_budget.advice
+
+    @property
+    def resolved(self) -> Annotated[bool, Quantity()]:
+        """Whether the energy lies at least `uncertainty` from zero, so that `bound` can be trusted."""
         return self.error_budget.resolves(self.lowest_delta_e)
 
     @property
-    def doubts(self) -> tuple[DoubtCode, ...]:
-        """The code of each of the `warnings`."""
-        return tuple(map(code_of, self.warnings))
+    def _uncertainty_of_delta_e(self) -> float | None:
+        return self.uncertainty if self.moving_delta_e is None else None
 
-    def summary(self) -> dict[str, Any]:
-        """The numbers and warnings as plain values, as `--json` prints them."""
-        values = {item.name: plain(getattr(self, item.name)) for item in fields(self) if item.repr}
-        return (
-            values
-            | {"hartree_fock": self.hartree_fock and self.hartree_fock.summary()}
-            | {"levels": [vars(level).copy() for level in self.levels]}
-            | self.error_budget.summary()
-            | {"resolved": self.resolved}
-            | warning_summary(self.warnings)
-        )
+    @classmethod
+    def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
+        return report.remarks(answers)
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""

@@ -1,6 +1,6 @@
 """The main job."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
@@ -14,10 +14,10 @@ from spinpolaron._results.verdict import with_ladder_doubts
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options, read_flips
+from spinpolaron._support.answers import computed, question
 from spinpolaron._support.doubts import Doubt
-from spinpolaron._support.errors import InputError, issue_warnings
-from spinpolaron._support.interrupts import keeping_finished
-from spinpolaron._support.progress import counted, reporting
+from spinpolaron._support.errors import InputError
+from spinpolaron._support.progress import counted
 
 
 class SolveOptions(TypedDict, total=False):
@@ -57,7 +57,7 @@ def solve(
     start: Polaron | None = None,
     **options: Unpack[SolveOptions],
 ) -> list[Polaron]: ...
-@reporting()
+@question
 def solve(
     magnet: Ferromagnet,
     flips: int | str | Iterable[int] = 1,
@@ -94,16 +94,17 @@ def solve(
     calculation = Calculation(magnet, checked, start)
     for n in sorted(numbers, reverse=True):
         calculation.check(n)
-    with keeping_finished() as finished:
-        try:
-            for n in counted(sorted(set(numbers)), "polaron"):
-                polaron = calculation.polaron(n)
-                finished.append(replace(polaron, warnings=(*polaron.warnings, *doubts)))
-        finally:
-            found = with_ladder_doubts({polaron.flips: polaron for polaron in finished})
-            finished[:] = found.values()
-    issue_warnings(message for polaron in found.values() for message in polaron.warnings)
-    return [found[n] for n in numbers] if isinstance(flips, Iterable) else found[numbers[0]]
+
+    def polarons() -> Iterator[Polaron]:
+        for n in counted(sorted(set(numbers)), "polaron"):
+            polaron = calculation.polaron(n)
+            yield replace(polaron, warnings=(*polaron.warnings, *doubts))
+
+    def assemble(finished: list[Polaron]) -> Polaron | list[Polaron]:
+        found = with_ladder_doubts({polaron.flips: polaron for polaron in finished})
+        return [found[n] for n in numbers if n in found] if isinstance(flips, Iterable) else found[numbers[0]]
+
+    return computed(polarons(), assemble, memory=max(map(calculation.memory, numbers)))
 
 
 def sector_hamiltonian(

@@ -1,9 +1,7 @@
 """The options of `solve`, each checked by itself. Whether they suit a method is the method's to say."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from itertools import islice
 from typing import Any
 
 from spinpolaron._geometry.zone import point_index
@@ -18,35 +16,16 @@ from spinpolaron._support.errors import (
     require_nonnegative,
     require_positive,
 )
+from spinpolaron._support.ranges import read_integers
 from spinpolaron._support.specs import plain
 
-_MOST_FLIP_VALUES = 5000
 _LATER = ("charge", "geminals")
 _MOST_GEMINALS = 32
 
 
 def read_flips(given: int | str | Iterable[int]) -> list[int]:
     """The numbers of flips in 4, "4", "1..8", "1,2,4" or any iterable."""
-    values: Iterable[Any]
-    if isinstance(given, str):
-        parts = [
-            re.fullmatch(r"\s*(-?[0-9]{1,9})\s*(?:\.\.\s*([0-9]{1,9})\s*)?", part)
-            for part in given.split(",")
-        ]
-        runs = [range(int(part[1]), int(part[2] or part[1]) + 1) if part else range(0) for part in parts]
-        if not all(runs):
-            raise InputError(
-                f"Cannot read flips {given!r}: write a number, a rising range or a list (4, 1..8, 1,2,4)."
-            )
-        values = (n for run in runs for n in run)
-    else:
-        values = given if isinstance(given, Iterable) else [given]
-    flips = list(islice(values, _MOST_FLIP_VALUES + 1))
-    if not 0 < len(flips) <= _MOST_FLIP_VALUES:
-        raise InputError(f"flips must hold between 1 and {_MOST_FLIP_VALUES} values.")
-    for n in flips:
-        require_integer(0, flips=n)
-    return [int(n) for n in flips]
+    return read_integers("flips", given, 0)
 
 
 def read_pair(name: str, given: str | Sequence[Any], kind: type) -> tuple[Any, Any]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, Self, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.solution import AnySolution, Sector
+from spinpolaron._support.answers import Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 
@@ -15,12 +16,18 @@ State = TypeVar("State")
 
 @dataclass(frozen=True)
 class Level:
-    """One exact level. `residual` is |H v - E v|, which bounds the error of `delta_e`."""
+    """One exact level on a torus."""
 
-    delta_e: float
-    residual: float
+    layout = Layout(shown=("delta_e", "attached_magnons", "residual"))
+
+    delta_e: Annotated[float, Quantity("energy", format="z.9g")]
+    """Its energy above the lowest bare carriers."""
+    residual: Annotated[float, Quantity("energy", format=".2g")]
+    """The norm |H v - E v|, which bounds the eigensolver's error."""
     spin_squared: float | None
-    attached_magnons: float
+    """The mean of the squared total spin, where that is conserved."""
+    attached_magnons: Annotated[float, Quantity(format="z.2f")]
+    """How many of its flips are free magnons of zero momentum."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
