@@ -25,6 +25,17 @@ class Interaction(Model, ABC):
     def _potential(self, q: Array, units: Units) -> Array:
         """V at lengths q > 0."""
 
+    def _check_layers(self, heights: Array) -> None:
+        """Refuses layers at these heights, counted from the middle of the stack, unless `_between` takes them."""
+        raise InputError(
+            f"The interaction {self.name} does not depend on height, so it cannot act between layers. Use coulomb, "
+            "dual-gate or single-gate, or give the band without its heights."
+        )
+
+    def _between(self, q: Array, lower: Array, upper: Array, units: Units) -> Array:
+        """V between the heights `lower` <= `upper`. At q = 0 it is the part of V that depends on the heights."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, kw_only=True)
 class Contact(Interaction):
@@ -58,7 +69,7 @@ _THICKNESS_FACTORS = {"well_width": _square_well_factor, "fang_howard_length": _
 
 @dataclass(frozen=True, kw_only=True)
 class Coulomb(Interaction):
-    """V = 2 pi c / q.
+    """V = 2 pi c / q, or 2 pi c exp(-q |z - z'|) / q between the layers of a band that has heights.
 
     A layer's thickness multiplies V, here and in the screened forms, by the mean of exp(-q |z - z'|).
     `well_width` = w gives the density sin^2(pi z / w) of a square well, and `fang_howard_length` = 1 / b the
@@ -94,6 +105,28 @@ class Coulomb(Interaction):
         strength = 2 * np.pi * units.charge_squared / self.epsilon
         return strength * self._screening(q) * self._thickness_factor(q) / q
 
+    def _check_layers(self, heights: Array) -> None:
+        for key in _THICKNESS_FACTORS:
+            if getattr(self, key):
+                raise InputError(
+                    f"{key} and the band's layers both describe the thickness of the sample. Leave one of them out."
+                )
+
+    def _layer_screening(self, q: Array, lower: Array, upper: Array) -> Array:
+        """What the gates leave of the bare interaction between two heights."""
+        return np.ones_like(q)
+
+    def _gate_capacitor(self, lower: Array, upper: Array) -> Array | float:
+        """What the gates add to the length -|z - z'| of the term q = 0."""
+        return 0.0
+
+    def _between(self, q: Array, lower: Array, upper: Array, units: Units) -> Array:
+        strength = 2 * np.pi * units.charge_squared / self.epsilon
+        nonzero = np.where(q > 0, q, 1.0)
+        finite_q = np.exp(-nonzero * (upper - lower)) * self._layer_screening(nonzero, lower, upper) / nonzero
+        capacitor = self._gate_capacitor(lower, upper) - (upper - lower)
+        return strength * np.where(q > 0, finite_q, capacitor)
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Gated(Coulomb):
@@ -103,25 +136,46 @@ class _Gated(Coulomb):
         require_positive(distance=self.distance)
         super().__post_init__()
 
+    def _check_layers(self, heights: Array) -> None:
+        super()._check_layers(heights)
+        if heights.max() >= self.distance:
+            raise InputError(
+                f"The sample is {np.ptp(heights):.3g} thick, so it reaches the gate at distance = {self.distance:g} "
+                "from its middle. Move the gate farther away, or check the unit of the heights."
+            )
+
 
 @dataclass(frozen=True, kw_only=True)
 class DualGate(_Gated):
-    """V = 2 pi c tanh(q d) / q, with d = `distance` from the sample to each of two gates."""
+    """V = 2 pi c tanh(q d) / q, with d = `distance` from the middle of the sample to each of two gates."""
 
     name = "dual-gate"
 
     def _screening(self, q: Array) -> Array:
         return np.tanh(q * self.distance)
 
+    def _layer_screening(self, q: Array, lower: Array, upper: Array) -> Array:
+        bottom_gate, top_gate = (-np.expm1(-2 * q * (self.distance + z)) for z in (lower, -upper))
+        return bottom_gate * top_gate / -np.expm1(-4 * q * self.distance)
+
+    def _gate_capacitor(self, lower: Array, upper: Array) -> Array:
+        return -lower * upper / self.distance
+
 
 @dataclass(frozen=True, kw_only=True)
 class SingleGate(_Gated):
-    """V = 2 pi c (1 - exp(-2 q d)) / q, with d = `distance` to the gate."""
+    """V = 2 pi c (1 - exp(-2 q d)) / q, with d = `distance` to the gate, which lies below any layers."""
 
     name = "single-gate"
 
     def _screening(self, q: Array) -> Array:
         return -np.expm1(-2 * q * self.distance)
+
+    def _layer_screening(self, q: Array, lower: Array, upper: Array) -> Array:
+        return -np.expm1(-2 * q * (self.distance + lower))
+
+    def _gate_capacitor(self, lower: Array, upper: Array) -> Array:
+        return lower + upper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +192,10 @@ class Keldysh(Coulomb):
     def _screening(self, q: Array) -> Array:
         return 1 / (1 + self.r0 * q)
 
+    def _check_layers(self, heights: Array) -> None:
+        """Its screening is that of one thin sheet."""
+        Interaction._check_layers(self, heights)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hubbard(Interaction):
@@ -151,6 +209,9 @@ class Hubbard(Interaction):
 
     def _potential(self, q: Array, units: Units) -> Array:
         raise InputError("hubbard needs the orbitals of a lattice model. For this band, use contact.")
+
+    def _check_layers(self, heights: Array) -> None:
+        """An on-site interaction is the same at every height."""
 
 
 @dataclass(frozen=True)
@@ -178,6 +239,20 @@ _INTERACTIONS: dict[str, type[Interaction]] = {
 def potential_of(interaction: Interaction, units: Units) -> Callable[[Array], Array]:
     """V as a function of lengths q > 0."""
     return partial(interaction._potential, units=units)
+
+
+def check_layers(interaction: Interaction, heights: Array) -> None:
+    interaction._check_layers(heights)
+
+
+def layer_potential(interaction: Interaction, units: Units, q: Array, heights: Array) -> Array:
+    """V(q; z, z') as [..., layer, layer], at lengths q[...] and heights counted from the middle of the stack.
+
+    At q = 0 the part that is the same for all layers is left out. The rest is the energy of a capacitor.
+    """
+    interaction._check_layers(heights)
+    lower, upper = np.minimum.outer(heights, heights), np.maximum.outer(heights, heights)
+    return interaction._between(q[..., None, None], lower, upper, units)
 
 
 def as_interaction(given: Interaction | Callable[[Array], Any] | str | Mapping[str, Any]) -> Interaction:

@@ -98,7 +98,7 @@ def test_a_metal_says_so():
 
 
 def test_a_state_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(mean_field, "_HEAT_STEPS", 5)
+    monkeypatch.setattr(mean_field, "_STEPS_IN_A_ROUND", 5)
     monkeypatch.setattr(hartree_fock, "_FINAL_ROUNDS", 0)
     monkeypatch.setattr(hartree_fock, "_ROUGH_RESIDUAL", 1.0)
     magnet = sp.Ferromagnet(three_orbitals("0..2"), "coulomb:epsilon=0.2", 3, filled=1)

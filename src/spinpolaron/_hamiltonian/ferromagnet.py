@@ -5,8 +5,8 @@ from typing import Any
 
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
-from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
-from spinpolaron._hamiltonian.physics import Physics, as_flipped
+from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
+from spinpolaron._hamiltonian.physics import Physics, as_filled, as_flipped
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._hamiltonian.torus import Torus
@@ -28,6 +28,7 @@ from spinpolaron.interactions import Interaction, as_interaction
     "background",
     "_physics.flipped",
     "_physics.filled",
+    "_physics.chern",
     more=("_physics.dispersion",),
 )
 class Ferromagnet:
@@ -41,10 +42,13 @@ class Ferromagnet:
         background: A model from `spinpolaron.backgrounds`, or its text.
         dispersion: The bare dispersion: "band" (its own), "flat", "cosine:hopping=t" (-t sum cos k.R over
             the nearest R), or a function of Cartesian momenta of shape (N, 2) in the first zone.
-        flipped: The empty flavour: "same" (with SU(2)), "time-reversed", or any band on the same lattice and
-            orbitals. The default is "same", or what is physical for the material.
-        filled: How many bands of the group are full. They are found by Hartree-Fock, and the empty flavour keeps
-            the whole group. The default is all, or what is physical for the material.
+        flipped: The bands of the flipped spin: "same" (with SU(2)), "time-reversed", or any band or file of the
+            same kind on the same lattice. The default is "same", or what is physical for the material.
+        filled: How many bands of the group are filled in the full flavour, or a pair such as (2, 1) or "2,1" if
+            the flipped flavour has some filled too. Hartree-Fock finds them. The default is the whole group of the
+            full flavour, or what is physical for the material.
+        chern: Take the lowest Hartree-Fock state whose Chern number is this or its opposite, instead of the
+            lowest of all.
 
     Nothing large is built before it is needed; after that it is shared by every calculation on this object.
     """
@@ -58,7 +62,8 @@ class Ferromagnet:
         background: Background | str | Mapping[str, Any] = "normal-ordered",
         dispersion: Callable[[Array], Any] | str | Mapping[str, Any] = "band",
         flipped: Band | str | Mapping[str, Any] | None = None,
-        filled: int | None = None,
+        filled: int | Sequence[int] | str | None = None,
+        chern: int | None = None,
     ) -> None:
         band = band if isinstance(band, Band) else band_from_spec(band)
         self._physics = Physics(
@@ -67,7 +72,8 @@ class Ferromagnet:
             background=as_background(background),
             dispersion=as_dispersion(dispersion),
             flipped=as_flipped(flipped, band),
-            filled=filled,
+            filled=as_filled(filled),
+            chern=chern,
         )
         self._problem: Torus | Plane
         if isinstance(grid, str) and grid.strip().lower() == Plane.name:
@@ -76,6 +82,7 @@ class Ferromagnet:
                     "The plane is for one band with SU(2). For flipped or filled, use a grid such as 15x15."
                 )
             self._problem = Plane(self._physics)
+            self._physics.require_chern(self._problem.band.chern)
         else:
             shape = traits_of(self.band).default_grid if grid is None else grid_shape(grid)
             self._problem = Torus(self._physics, shape)
@@ -106,7 +113,7 @@ class Ferromagnet:
 
     def with_grid(self, grid: str | int | Sequence[int]) -> "Ferromagnet":
         """The same physics on another grid."""
-        return Ferromagnet(grid=grid, **vars(self._physics))
+        return Ferromagnet(grid=grid, **self._physics.inputs)
 
     def form_factors(self, step: tuple[int, int]) -> Array:
         """lambda_q(k) for q = (step[0]/N1) b1 + (step[1]/N2) b2, indexed by the (i, j) of k.
@@ -129,9 +136,8 @@ class Ferromagnet:
     @property
     @reporting()
     def hartree_fock(self) -> HartreeFockState | None:
-        """The self-consistent state, if `filled` leaves some of the group's bands empty."""
-        partly_filled = self._physics.filled_bands < traits_of(self.band).bands
-        return torus_of(self).flavours.hartree_fock if partly_filled else None
+        """The self-consistent state and its rivals, if `filled` leaves a flavour's bands partly filled."""
+        return torus_of(self).flavours.hartree_fock if self._physics.is_partly_filled else None
 
     @property
     @reporting()

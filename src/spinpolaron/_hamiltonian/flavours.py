@@ -4,7 +4,8 @@ With X the exchange and H the Hartree potential of the full flavour, a normal-or
 
     E_electron = h_empty + H_empty,        E_hole = -h_full - H_full + X_full,
 
-as matrices at each k. Another background changes E_hole, and E_electron by the opposite amount.
+as matrices at each k. Another background changes E_hole, and E_electron by the opposite amount. In a partly filled
+group they are the Fock matrices, within the empty bands of the flipped flavour and the filled bands of the full one.
 """
 
 from abc import ABC, abstractmethod
@@ -13,16 +14,24 @@ from functools import cached_property
 
 import numpy as np
 
-from spinpolaron._hamiltonian.hartree_fock.mean_field import MeanField
-from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState, lowest_state
-from spinpolaron._hamiltonian.kernels.assembly import assemble_mode_kernel, density_modes
+from spinpolaron._hamiltonian.group import Group
+from spinpolaron._hamiltonian.hartree_fock.mean_field import (
+    FlavourTerms,
+    MeanField,
+    complement,
+    levels_within,
+)
+from spinpolaron._hamiltonian.hartree_fock.search import lowest_state
+from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
+from spinpolaron._hamiltonian.kernels.assembly import assemble_mode_kernel
 from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.interaction import Kernels, SharedKernels, UnlikeKernels
+from spinpolaron._hamiltonian.kernels.modes import density_modes
+from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron.backgrounds import hole_energy, normal_ordered
-from spinpolaron.bands._base import traits_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +57,21 @@ class Flavours(ABC):
     full: Flavour
     scale: float
     hartree_fock: HartreeFockState | None = None
+    group: Group | None = None
+    """Every band of both flavours, if Hartree-Fock has filled only some."""
     symmetry_tolerance = 1e-8
+
+    @property
+    def chern(self) -> int:
+        """Of all the filled bands."""
+        return self.hartree_fock.chern if self.hartree_fock else self.full.sample.chern
+
+    def in_other_flavour(self, carrier: str) -> Array:
+        """The costs of an electron in the full flavour's empty bands, or of a hole in the flipped one's filled bands.
+
+        No polaron is built on these carriers. The term q = 0 is left out.
+        """
+        return np.empty(0)
 
     def roles(self, carrier: str) -> tuple[Flavour, Flavour]:
         """The flavours of the minority and of the majority carriers."""
@@ -90,8 +113,15 @@ def _flavour(sample: Sample, energy: Array, mixing: Array) -> Flavour:
     )
 
 
+def _eigenvectors_within(matrices: Array, vectors: Array) -> Array:
+    return vectors @ np.linalg.eigh(vectors.conj().mT @ matrices @ vectors)[1]
+
+
 class SeveralBands(Flavours):
-    """Any two groups of bands. `full` may be partly filled. With `bases`, nothing is solved for."""
+    """Any two groups of bands, which may be partly filled. With `bases`, nothing is solved for.
+
+    Lists hold the flipped flavour first, and then the full one.
+    """
 
     # A self-consistent state has its symmetries only as far as it has converged.
     symmetry_tolerance = 1e-6
@@ -99,45 +129,74 @@ class SeveralBands(Flavours):
     def __init__(
         self, physics: Physics, empty: Sample, full: Sample, zero_transfer: float, bases: Bases | None = None
     ) -> None:
-        self._physics = physics
-        background, bands, filled = physics.background, full.bands, physics.filled_bands
-        modes = density_modes([empty, full], physics.interaction, physics.band.units)
-        bare = [_as_matrices(physics.dispersion.energies(sample), sample.bands) for sample in (empty, full)]
+        self._physics, self._samples, self._zero_transfer = physics, (empty, full), zero_transfer
+        self._modes = modes = density_modes(self._samples, physics.interaction, physics.band.units)
+        bare = [_as_matrices(physics.dispersion.energies(sample), sample.bands) for sample in self._samples]
         if physics.flipped == "time-reversed":
             bare[0] = bare[1][full.grid.negative]
-        occupied = np.tile(np.eye(bands, dtype=complex), (full.grid.size, 1, 1))
+        every_band = np.tile(np.eye(full.bands, dtype=complex), (full.grid.size, 1, 1))
         exchange = [each.self_energy() for each in modes]
-        hartree = [each.hartree(modes[1].uniform_density(occupied)) for each in modes]
+        hartree = [each.hartree(modes[1].uniform_density(every_band)) for each in modes]
         self.scale = float(np.abs(np.einsum("kaa->ka", exchange[1])).mean())
 
-        if filled == bands:
+        if physics.is_partly_filled:
+            self.group = self._filled_group(bare, exchange, hartree, bases)
+            electron, hole = self._fock[0], -self._fock[1]
+            empty_bands, filled_bands = complement(self.group.filled[0]), self.group.filled[1]
+        else:
             as_if_full, hole = (
-                hole_energy(background, bare[s], exchange[s] / 2, hartree[s], bands) for s in range(2)
+                hole_energy(physics.background, bare[s], exchange[s] / 2, hartree[s], full.bands)
+                for s in range(2)
             )
             electron = exchange[0] - as_if_full
-        else:
-            fock = [each / 2 + zero_transfer * np.eye(each.shape[-1]) for each in exchange]
-            bare = [normal_ordered(background, bare[s], fock[s], hartree[s], bands, filled) for s in range(2)]
-            unit_chern = filled == 1 and traits_of(physics.band).spurious_states is not None
-            field = MeanField(modes[1], bare[1], zero_transfer)
-            occupied, self.hartree_fock = (
-                (bases.full, bases.hartree_fock) if bases else lowest_state(field, full, filled, unit_chern)
-            )
-            hole = -field.fock(occupied)
-            electron = bare[0] + modes[0].hartree(modes[1].uniform_density(occupied @ occupied.conj().mT))
+            empty_bands, filled_bands = np.eye(empty.bands), every_band
 
         if bases is None:
-            holes = occupied @ np.linalg.eigh(occupied.conj().mT @ hole @ occupied)[1]
-            bases = Bases(np.linalg.eigh(electron)[1], holes, self.hartree_fock)
+            mixings = _eigenvectors_within(electron, empty_bands), _eigenvectors_within(hole, filled_bands)
+            bases = Bases(*mixings, self.hartree_fock)
         self.empty, self.full = _flavour(empty, electron, bases.empty), _flavour(full, hole, bases.full)
-        if self.hartree_fock:
-            self.full.sample.chern, self.full.sample.isolated = self.hartree_fock.chern, True
+        for model, flavour in zip(self._samples, (self.empty, self.full), strict=True):
+            if flavour.sample.bands < model.bands:
+                flavour.sample.chern, flavour.sample.isolated = model.chern_of(flavour.mixing), True
+
+    def _filled_group(
+        self, bare: list[Array], exchange: list[Array], hartree: list[Array], bases: Bases | None
+    ) -> Group:
+        """Finds the Hartree-Fock state, and keeps its description and its Fock matrices."""
+        physics, terms = self._physics, []
+        counts, bands = (physics.flipped_filled, physics.filled_bands), physics.group_bands[1]
+        for s, count in enumerate(counts):
+            fock = exchange[s] / 2 + self._zero_transfer * np.eye(exchange[s].shape[-1])
+            one_body = normal_ordered(physics.background, bare[s], fock, hartree[s], bands, sum(counts))
+            terms.append(FlavourTerms(self._samples[s], self._modes[s], one_body, count))
+        field = MeanField(terms, self.scale, self._zero_transfer)
+        if bases:
+            filled, self.hartree_fock = (complement(bases.empty), bases.full), bases.hartree_fock
+        else:
+            found, self.hartree_fock = lowest_state(field, physics.preferred_chern, physics.chern is not None)
+            filled = found[0], found[1]
+        self._fock = field.fock(filled)
+        return Group((self._modes[0], self._modes[1]), (terms[0].one_body, terms[1].one_body), filled)
+
+    def in_other_flavour(self, carrier: str) -> Array:
+        if self.group is None:
+            return super().in_other_flavour(carrier)
+        if carrier == "hole":
+            return -levels_within(self._fock[0], self.group.filled[0]).ravel()
+        return levels_within(self._fock[1], complement(self.group.filled[1])).ravel()
+
+    def _carrier_modes(self) -> list[Modes]:
+        """The modes in the bands of the electrons and of the holes."""
+        flavours, physics = (self.empty, self.full), self._physics
+        if physics.layers:
+            return [modes.rotated(each.mixing) for modes, each in zip(self._modes, flavours, strict=True)]
+        # Without layers the modes are the samples' own form factors, and share their memory.
+        return density_modes([each.sample for each in flavours], physics.interaction, physics.band.units)
 
     @cached_property
     def _kernels(self) -> dict[str, Kernels]:
         """Both carriers share the kernels within a flavour. No block is built before it is used."""
-        physics = self._physics
-        modes = density_modes([self.empty.sample, self.full.sample], physics.interaction, physics.band.units)
+        modes = self._carrier_modes()
         within = [assemble_mode_kernel(each, each) for each in modes]
         return {
             carrier: UnlikeKernels(

@@ -1,5 +1,6 @@
 """A ferromagnet on a grid of momenta, built in three stages: the bands, the kernel, the two flavours."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,20 +15,22 @@ from spinpolaron._hamiltonian.kernels.assembly import (
     zero_transfer_energy,
 )
 from spinpolaron._hamiltonian.kernels.base import BandKernel
+from spinpolaron._hamiltonian.kernels.modes import check_interaction
 from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
-from spinpolaron._hamiltonian.validity import band_doubts, input_doubts
-from spinpolaron._sampling.orbital import OrbitalSample
+from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
-from spinpolaron.bands._base import sample_band, traits_of
+from spinpolaron.bands._base import Band, sample_band, traits_of
 
 _TABLES_OF_A_GRID = 4
 # A Landau level has about this many G, and needs their table only beside a flavour that differs.
 _MODES_OF_A_MODEL = 30
+# Of the modes of each further layer, at most about this share is kept.
+_MODES_KEPT = 0.6
 
 
 class Torus(Problem):
@@ -47,17 +50,23 @@ class Torus(Problem):
         table = COMPLEX_BYTES * float(grid.size) ** 2
         of_the_band = traits.working_memory + table * (_TABLES_OF_A_GRID + traits.bands**2 * traits.tables)
         of_the_band += traits.bytes_per_momentum * grid.size
+        layer_tables = 0.0
+        if physics.layers and not traits.structured:
+            layer_tables = traits.tables * (1.4 + _MODES_KEPT * (physics.layers.count - 1))
+        of_the_band += table * traits.bands**2 * layer_tables
         if physics.is_one_band:
             return of_the_band + stored_block_memory(grid.size, traits.structured, traits.orbitals)
         minority, majority = bands = self.bands(carrier)
-        copies = (2 - (physics.flipped == "same")) * physics.empty_bands**2 + physics.filled_bands**2
-        mean_field = table * traits.bands**4 * (physics.filled_bands < traits.bands)
+        copies = physics.empty_bands**2 + physics.filled_bands**2
+        copies += 0 if physics.flipped == "same" else physics.group_bands[0] ** 2
+        mean_field = table * traits.bands**4 * physics.is_partly_filled * (1 + (physics.flipped_filled > 0))
         kernels = mode_kernel_memory(grid, bands, False) + mode_kernel_memory(
             grid, (majority, majority), True
         )
         if flips > 1:
             kernels += mode_kernel_memory(grid, (minority, minority), True)
-        return of_the_band + table * copies * max(traits.tables, _MODES_OF_A_MODEL) + max(mean_field, kernels)
+        tables = max(traits.tables, _MODES_OF_A_MODEL) + layer_tables
+        return of_the_band + table * copies * tables + max(mean_field, kernels)
 
     def reuse(self, built: "Torus") -> None:
         """Take the stages that another torus has built, as far as the two describe the same."""
@@ -71,18 +80,18 @@ class Torus(Problem):
     def sample(self) -> Sample:
         """The model's bands."""
         progress("sampling the band on %s", self.grid)
-        return sample_band(self.physics.band, self.grid)
+        return _sample_with_heights(self.physics.band, self.grid)
 
     @cached_property
     def flipped_sample(self) -> Sample:
         flipped = self.physics.flipped
         if isinstance(flipped, str):
             return self.sample if flipped == "same" else self.sample.time_reversed()
-        other = sample_band(flipped, self.grid)
-        if not _share_orbitals(self.sample, other):
+        other = _sample_with_heights(flipped, self.grid)
+        if type(other) is not type(self.sample):
             raise InputError(
-                "The flipped band must be built on the same orbitals as the full one: the same kind of model, with "
-                "the same centres and orbital_width."
+                "The flipped band must be the same kind of model as the full one: both lattice models, both "
+                "continuum models, or both Landau levels."
             )
         return other
 
@@ -96,15 +105,26 @@ class Torus(Problem):
         """What q = 0 adds to eps_F."""
         return zero_transfer_energy(self.grid, self.physics.interaction, self.units)
 
-    @cached_property
-    def flavours(self) -> Flavours:
-        if self.physics.is_one_band:
-            return OneBand(self.physics, self.sample, self.kernel)
-        if not self.sample.isolated and self.physics.filled_bands == self.sample.bands:
+    def _check_parent(self) -> None:
+        physics = self.physics
+        if not self.sample.isolated and physics.filled_bands == self.sample.bands:
             raise InputError(
                 f"This group touches a band outside it (the direct gap is {self.sample.gap:.2g} {self.units.energy}), "
                 "so it cannot be all filled. Widen band_index, or fill only some of its bands with filled."
             )
+        if not physics.is_partly_filled:
+            physics.require_chern(self.sample.chern)
+
+    def check(self) -> None:
+        """Raises what only the sampled bands can show, without running Hartree-Fock."""
+        check_interaction([self.flipped_sample, self.sample], self.physics.interaction, self.units)
+        self._check_parent()
+
+    @cached_property
+    def flavours(self) -> Flavours:
+        self._check_parent()
+        if self.physics.is_one_band:
+            return OneBand(self.physics, self.sample, self.kernel)
         return SeveralBands(self.physics, self.flipped_sample, self.sample, self.zero_transfer)
 
     def adopt(self, bases: Bases) -> bool:
@@ -133,6 +153,15 @@ class Torus(Problem):
     def carrier_energies(self, carrier: str) -> Array:
         """The cost of a bare carrier in each state."""
         return self.flavours.roles(carrier)[1].energies + self.zero_transfer
+
+    def bare_carriers(self, carrier: str) -> dict[str, float]:
+        """The cheapest bare carrier in each flavour, "full" or "flipped", that has room for one."""
+        usual, other = ("full", "flipped") if carrier == "hole" else ("flipped", "full")
+        costs = {
+            usual: self.carrier_energies(carrier),
+            other: self.flavours.in_other_flavour(carrier) + self.zero_transfer,
+        }
+        return {flavour: float(energies.min()) for flavour, energies in costs.items() if energies.size}
 
     def hamiltonian(self, carrier: str = "hole") -> Hamiltonian:
         def build() -> Hamiltonian:
@@ -168,14 +197,11 @@ class Torus(Problem):
         return (
             *notes,
             *input_doubts(self.physics),
-            *band_doubts(self.physics, self.flavours, self.zero_transfer),
+            *parent_doubts(self.physics, self.flavours, self.zero_transfer),
+            *height_doubts(self.physics, self.flavours),
         )
 
 
-def _share_orbitals(first: Sample, second: Sample) -> bool:
-    if isinstance(first, OrbitalSample) and isinstance(second, OrbitalSample):
-        alike = (
-            first.positions.shape == second.positions.shape and first.orbital_width == second.orbital_width
-        )
-        return alike and np.allclose(first.positions, second.positions)
-    return type(first) is type(second)
+def _sample_with_heights(band: Band, grid: Grid) -> Sample:
+    sample, heights = sample_band(band, grid), traits_of(band).heights
+    return sample if heights is None else replace(sample, heights=heights)

@@ -1,19 +1,26 @@
-"""What casts doubt on a ferromagnet, before any polaron is put in it."""
+"""The warnings about a ferromagnet, before any polaron is put in it."""
 
 import numpy as np
 
 from spinpolaron._hamiltonian.flavours import Flavours
+from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
 from spinpolaron._hamiltonian.physics import Physics
+from spinpolaron._sampling.layers import Layers
+from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.errors import InputError
 from spinpolaron.backgrounds import Filling, FlatHole
-from spinpolaron.bands._base import advice_on, traits_of
+from spinpolaron.bands._base import advice_on, filling_advice_on, traits_of
+from spinpolaron.interactions import Coulomb, layer_potential, potential_of
 
 _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
+# Heights are pointed out if they would change V(q) by this share: `benchmarks/samples.py heights`.
+NOTABLE_WEAKENING = 0.05
 
 
 def input_doubts(physics: Physics) -> list[str]:
     background = physics.background
-    found = list(advice_on(physics.band, background.name, physics.filled_bands))
+    found = [*advice_on(physics.band, background.name, physics.filled_bands), *physics.usage_advice]
     if isinstance(background, FlatHole) and physics.dispersion.name in ("cosine", "function"):
         message = "The flat-hole background overrides the bare dispersion that was given."
         found.append(Doubt(DoubtCode.INPUT_IGNORED, message))
@@ -23,41 +30,106 @@ def input_doubts(physics: Physics) -> list[str]:
             "bands from neutrality, from -4 to 4."
         )
         found.append(Doubt(DoubtCode.INPUT_SUSPECT, message))
+    elif isinstance(background, Filling):
+        found += filling_advice_on(
+            physics.band, background.nu, (physics.filled_bands, physics.flipped_filled)
+        )
     return found
 
 
-def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doubt:
-    assert flavours.hartree_fock is not None
-    flipped_gap = flavours.empty.energies.min() + flavours.full.energies.min() + 2 * zero_transfer
-    message = (
-        "The filled bands are frozen in their Hartree-Fock form: the flipped spin may use every band of the group, "
-        "but the filled bands cannot respond to the carrier. delta_e is a difference of two such energies, so it is "
-        "no bound, and its error can exceed it and change its sign."
+def weakening_by_heights(physics: Physics, filled: Sample) -> float:
+    """By what share the heights that the band leaves unused would weaken V between two of its particles.
+
+    It is taken at the inverse of the magnetic length that belongs to the unit cell, where the exchange has most weight.
+    """
+    unused, interaction, units = (
+        traits_of(physics.band).unused_heights,
+        physics.interaction,
+        physics.band.units,
     )
-    if flavours.hartree_fock.gap < flipped_gap:
+    layers = Layers.of([unused[0]]) if unused else None
+    if layers is None or not isinstance(interaction, Coulomb):
+        return 0.0
+    q = np.array(np.sqrt(2 * np.pi / filled.grid.lattice.area))
+    try:
+        between = layer_potential(interaction, units, q, layers.heights)
+    except InputError:
+        # This interaction cannot take the heights, so they are judged by the unscreened one.
+        interaction = Coulomb()
+        between = layer_potential(interaction, units, q, layers.heights)
+    by_component = (np.abs(filled.basis_components) ** 2).reshape(-1, len(layers.numbers[0])).sum(axis=0)
+    shares = np.bincount(layers.numbers[0], by_component) / by_component.sum()
+    return float(1 - shares @ between @ shares / potential_of(interaction, units)(q))
+
+
+def height_doubts(physics: Physics, flavours: Flavours) -> list[Doubt]:
+    if (unused := traits_of(physics.band).unused_heights) is None:
+        return []
+    (heights, key), weakening = unused, weakening_by_heights(physics, flavours.full.sample)
+    if weakening < NOTABLE_WEAKENING:
+        return []
+    message = (
+        f"The sample is {np.ptp(heights):.3g} {physics.band.units.length} thick, but the interaction puts all its "
+        f"layers in one plane. Their heights would weaken it by about {weakening:.0%}"
+        f"{', and can change which Hartree-Fock state is lowest' if flavours.hartree_fock else ''}. To use them, "
+        f"add {key} to the band."
+    )
+    return [Doubt(DoubtCode.HEIGHTS_IGNORED, message)]
+
+
+def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doubt:
+    message = (
+        "The filled bands are frozen in their Hartree-Fock form: the flipped spin may use every empty band of its "
+        "flavour, but the filled bands cannot respond to the carrier. delta_e is a difference of two such energies, "
+        "so it is no bound, and its error can exceed it and change its sign."
+    )
+    hole, electron = flavours.full.energies.min(), flavours.empty.energies.min()
+    in_next_band = flavours.in_other_flavour("electron").min(initial=np.inf)
+    if in_next_band < electron:
         message += (
-            f" An added electron is cheapest in the full flavour's next band, which is left out (a gap of "
-            f"{flavours.hartree_fock.gap:.3g} {unit}, against {flipped_gap:.3g} with its spin flipped)."
+            " An added electron is cheapest in the full flavour's next band, where no polaron is sought (a gap of "
+            f"{hole + in_next_band + 2 * zero_transfer:.3g} {unit}, against "
+            f"{hole + electron + 2 * zero_transfer:.3g} with its spin flipped)."
         )
     return Doubt(DoubtCode.FROZEN_FLAVOUR, message)
 
 
-def band_doubts(physics: Physics, flavours: Flavours, zero_transfer: float) -> list[Doubt]:
+def _trivial_parent(physics: Physics, flavours: Flavours) -> Doubt:
+    message = "The filled bands have the Chern number C = 0, so this state is not a Chern ferromagnet."
+    if state := flavours.hartree_fock:
+        lowest = next((minimum for minimum in state.minima if minimum.chern), None)
+        if lowest is None:
+            message += " No Hartree-Fock start led to a state with another Chern number."
+        else:
+            excess = lowest.energy - state.energy
+            message += (
+                f" One with C = {lowest.chern} lies {abs(excess):.3g} {physics.band.units.energy} for each particle "
+                f"{'higher' if excess >= 0 else 'lower'}, and --chern {abs(lowest.chern)} selects it."
+            )
+    return Doubt(DoubtCode.TRIVIAL_PARENT, message)
+
+
+def parent_doubts(physics: Physics, flavours: Flavours, zero_transfer: float) -> list[Doubt]:
     full, unit, found = flavours.full.sample, physics.band.units.energy, []
     strength, gap = flavours.scale / 2 + zero_transfer, min(full.gap, flavours.empty.sample.gap)
+    if flavours.chern == 0:
+        found.append(_trivial_parent(physics, flavours))
     if flavours.hartree_fock:
-        found += [
-            *flavours.hartree_fock.doubts(flavours.scale, unit, traits_of(physics.band).spurious_states),
-            _frozen_flavour(flavours, zero_transfer, unit),
-        ]
+        asked = physics.chern is not None
+        reason = (
+            "Leave --chern out for the lowest state." if asked else traits_of(physics.band).spurious_states
+        )
+        found += search_doubts(flavours.hartree_fock, flavours.scale, unit, reason or "")
+        found.append(_frozen_flavour(flavours, zero_transfer, unit))
     elif strength > gap:
         message = (
-            f"The interaction (eps_F = {strength:.3g}) is larger than the gap to the next band ({gap:.3g} {unit}): "
-            f"projecting on {'one band' if full.bands == 1 else 'these bands'} is not controlled. Add that band to "
+            f"The exchange energy (eps_F = {strength:.3g}) is larger than the gap to the next band ({gap:.3g} {unit}), "
+            f"so projecting on {'one band' if full.bands == 1 else 'these bands'} is not controlled. Add that band to "
             f"band_index, with filled = {full.bands}."
         )
         found.append(Doubt(DoubtCode.STRONG_INTERACTION, message))
-    largest = np.abs(full.plaquette_flux).max()
+    resolved = [full, flavours.empty.sample] if physics.flipped_filled else [full]
+    largest = max(np.abs(sample.plaquette_flux).max() for sample in resolved)
     if largest > np.pi / 4 or full.counted_chern != full.chern:
         message = (
             f"The grid {full.grid} is too coarse for the Berry curvature: one plaquette holds "

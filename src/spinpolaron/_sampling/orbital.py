@@ -48,6 +48,8 @@ class OrbitalSample(Sample):
     """Cartesian orbital centres tau[orbital]."""
     orbital_width: float | None
     """w. Point orbitals (None) allow on-site interactions only."""
+    sites: Array | None = None
+    """A label for each orbital. An on-site interaction couples those with one label, such as two spin partners."""
 
     @property
     def _width(self) -> float:
@@ -81,9 +83,9 @@ class OrbitalSample(Sample):
     def rotated(self, mixing: Array) -> Self:
         return replace(self, **self._rotated_fields(self.vectors, mixing))
 
-    def orbital_factors(self, momenta: slice = EVERY) -> Array:
-        """The Fourier transform of each orbital's density, [Q, G, o]."""
-        transfers = self.transfers
+    def orbital_factors(self, momenta: slice = EVERY, transfers: Transfers | None = None) -> Array:
+        """The Fourier transform of each orbital's density, [Q, G, o], by default at this sample's transfers."""
+        transfers = transfers or self.transfers
         envelope = transfers.inside[momenta] * self.envelope(transfers.lengths[momenta])
         angles = self.grid.lattice.reciprocal.vectors @ self.positions.T
         # exp(-i (Q + G).tau) is a product, which saves nearly all the exponentials.

@@ -1,13 +1,14 @@
 """Continuum bands on a grid."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice, as_complex
-from spinpolaron._sampling.sample import EVERY, Sample, Transfers
+from spinpolaron._sampling.sample import EVERY, Sample, Transfers, rotated_table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
@@ -81,6 +82,18 @@ def tables_within(reach: float, lattice: Lattice) -> float:
     return np.pi * (reach + 0.75 * corner) ** 2 / reciprocal.area + _TABLES_BESIDE_THE_COLUMNS
 
 
+class FormFactorBatch(NamedTuple):
+    """lambda_{Q+G}(k) for several pairs of Q and k, at one G."""
+
+    momenta: Array
+    """The number of Q in each pair."""
+    k: Array
+    shift: int
+    """The number of G among the transfers."""
+    values: Array
+    """[pair, a, b, layer]."""
+
+
 @dataclass(kw_only=True, eq=False)
 class PlaneWaveSample(Sample):
     """Bloch functions psi_k(r) = sum_G u[k, G, :] exp(i (k+G).r), with k = `grid.momenta`."""
@@ -108,31 +121,46 @@ class PlaneWaveSample(Sample):
     def transfers(self) -> Transfers:
         return Transfers(self.grid, self.reach)
 
-    @cached_property
-    def table(self) -> Array:
-        """Every form factor, [Q, (k, a, b), G]."""
-        grid, transfers, bands = self.grid, self.transfers, self.bands
-        count = len(transfers.shifts)
-        require_memory(COMPLEX_BYTES * (grid.size * bands) ** 2 * (count + 8), f"The form factors on {grid}")
-        progress("form factors on %s", grid)
+    def form_factors_by_layer(self, members: Sequence[Array | slice]) -> Iterator[FormFactorBatch]:
+        """Every form factor within the cut-off, once. `members` holds the components of each layer."""
+        grid, bands, inside = self.grid, self.bands, self.transfers.inside
+        layers = [self.vectors[:, :, components] for components in members]
         # k + Q + G = k' + (G + wrap), and only a few wraps occur.
         wraps = np.rint(grid.reduced + grid.centered[:, None] - grid.reduced[grid.plus]).astype(int)
         distinct, kind = np.unique(wraps.reshape(-1, 2), axis=0, return_inverse=True)
-        members = [np.divmod(np.flatnonzero(kind == number), grid.size) for number in range(len(distinct))]
-        column = {tuple(shift): number for number, shift in enumerate(transfers.shifts)}
-        table: Array = np.zeros((grid.size, grid.size, bands, bands, count), dtype=complex)
-        needed = (transfers.shifts[:, None] + distinct).reshape(-1, 2)
+        with_wrap = [np.divmod(np.flatnonzero(kind == number), grid.size) for number in range(len(distinct))]
+        column = {tuple(shift): number for number, shift in enumerate(self.transfers.shifts)}
+
+        def places(shift: Array) -> Iterator[tuple[Array, Array, int]]:
+            """The Q, the k and the one G of each set of form factors that this shift of the waves gives."""
+            for wrap, (momenta, k) in zip(distinct, with_wrap, strict=True):
+                number = column.get(tuple(shift - wrap))
+                if number is not None and (wanted := inside[momenta, number]).any():
+                    yield momenta[wanted], k[wanted], number
+
+        needed = (self.transfers.shifts[:, None] + distinct).reshape(-1, 2)
         for shift in _one_of_each_sign(np.unique(np.vstack([needed, -needed]), axis=0)):
-            overlaps = _overlaps(self.vectors, self.waves, shift).reshape(grid.size, bands, grid.size, bands)
-            for wrap, (momenta, k) in zip(distinct, members, strict=True):
-                targets = grid.plus[momenta, k]
-                if (number := column.get(tuple(shift - wrap))) is not None:
-                    table[momenta, k, :, :, number] = overlaps[k, :, targets]
-                if (number := column.get(tuple(-shift - wrap))) is not None:
-                    table[momenta, k, :, :, number] = overlaps[targets, :, k].conj().mT
-        table = table.reshape(grid.size, -1, count)
-        table *= transfers.inside[:, None]
-        return table
+            forward, backward = list(places(shift)), list(places(-shift)) if shift.any() else []
+            if not forward and not backward:
+                continue
+            overlaps = np.stack([_overlaps(layer, self.waves, shift) for layer in layers], axis=-1)
+            overlaps = overlaps.reshape(grid.size, bands, grid.size, bands, len(layers))
+            for momenta, k, number in forward:
+                yield FormFactorBatch(momenta, k, number, overlaps[k, :, grid.plus[momenta, k]])
+            for momenta, k, number in backward:
+                adjoints = overlaps[grid.plus[momenta, k], :, k].conj().swapaxes(1, 2)
+                yield FormFactorBatch(momenta, k, number, adjoints)
+
+    @cached_property
+    def table(self) -> Array:
+        """Every form factor, [Q, (k, a, b), G]."""
+        grid, bands, count = self.grid, self.bands, len(self.transfers.shifts)
+        require_memory(COMPLEX_BYTES * (grid.size * bands) ** 2 * (count + 8), f"The form factors on {grid}")
+        progress("form factors on %s", grid)
+        table: Array = np.zeros((grid.size, grid.size, bands, bands, count), dtype=complex)
+        for momenta, k, number, values in self.form_factors_by_layer([EVERY]):
+            table[momenta, k, :, :, number] = values[..., 0]
+        return table.reshape(grid.size, -1, count)
 
     def form_matrices(self, step: tuple[int, int]) -> Array:
         grid, vectors = self.grid, self._by_momentum
@@ -162,12 +190,7 @@ class PlaneWaveSample(Sample):
         turned = self._with_transfers(**self._rotated_fields(self.vectors, mixing))
         if "table" in vars(self):
             # Turning the table is far quicker than summing over the plane waves again.
-            size, count = self.grid.size, self.table.shape[-1]
-            turned.table = np.empty((size, size * turned.bands**2, count), dtype=complex)
-            for row, old, targets in zip(turned.table, self.table, self.grid.plus, strict=True):
-                halfway = mixing.conj().mT @ old.reshape(size, self.bands, -1)
-                halfway = halfway.reshape(size, turned.bands, self.bands, count)
-                row[:] = (mixing[targets].mT[:, None] @ halfway).reshape(row.shape)
+            turned.table = rotated_table(self.table, self.grid, mixing)
         return turned
 
     def _with_transfers(self, **changes: Any) -> Self:

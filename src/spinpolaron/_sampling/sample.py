@@ -12,8 +12,20 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import require_memory
 
 EVERY = slice(None)
+_GRID_STEPS = ((1, 0), (0, 1))
 BYTES_PER_TRANSFER = 200
 """For `Transfers`, and the few arrays of its shape that are in use at one time."""
+
+
+def rotated_table(table: Array, grid: Grid, mixing: Array) -> Array:
+    """Matrix elements [Q, (k, a, b), g] from k + Q to k, in the bands sum_a |k a> mixing[k, a, c]."""
+    (size, old_bands, new_bands), count = mixing.shape, table.shape[-1]
+    turned = np.empty((size, size * new_bands**2, count), dtype=complex)
+    for row, old, targets in zip(turned, table, grid.plus, strict=True):
+        left_turned = mixing.conj().mT @ old.reshape(size, old_bands, -1)
+        left_turned = left_turned.reshape(size, new_bands, old_bands, count)
+        row[:] = (mixing[targets].mT[:, None] @ left_turned).reshape(row.shape)
+    return turned
 
 
 class Transfers:
@@ -58,6 +70,8 @@ class Sample(ABC):
     """The smallest direct gap to a band that is left out."""
     notes: tuple[str, ...] = ()
     """Warnings that every result on this band must carry."""
+    heights: Array | None = None
+    """Of each orbital, or of each component of a plane wave, from any origin. None puts them all in one plane."""
 
     @property
     @abstractmethod
@@ -126,9 +140,25 @@ class Sample(ABC):
     @cached_property
     def plaquette_flux(self) -> Array:
         """The Berry flux through the plaquette that has k as its first corner, shape (N1, N2)."""
-        first, second = (self.form_factors(step).reshape(self.grid.shape) for step in ((1, 0), (0, 1)))
+        return self._flux([self.form_factors(step) for step in _GRID_STEPS])
+
+    def _flux(self, links: list[Array]) -> Array:
+        first, second = (link.reshape(self.grid.shape) for link in links)
         loop = first * np.roll(second, -1, axis=0) * np.conj(np.roll(first, -1, axis=1) * second)
         return -self.grid.lattice.handedness * np.angle(loop)
+
+    @cached_property
+    def _neighbour_overlaps(self) -> list[Array]:
+        return [self.form_matrices(step) for step in _GRID_STEPS]
+
+    def chern_of(self, mixing: Array) -> int:
+        """`rotated(mixing).counted_chern`, without building those bands."""
+        neighbours = (self.grid.index(self.grid.pairs + step) for step in _GRID_STEPS)
+        links = [
+            np.linalg.det(mixing.conj().mT @ overlaps @ mixing[there])
+            for overlaps, there in zip(self._neighbour_overlaps, neighbours, strict=True)
+        ]
+        return round(self._flux(links).sum() / (2 * np.pi))
 
     @cached_property
     def beta(self) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
-from spinpolaron._slow.densities import density_matrix, weighted_transfers
+from spinpolaron._hamiltonian.hartree_fock.mean_field import complement
+from spinpolaron._slow.densities import weighted_densities
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array
 
@@ -37,23 +38,33 @@ def geminal_vector(state: Geminal) -> Array:
 
 
 class FockHamiltonian:
-    """sum h c+ c + (1/2A) sum V :rho_-q rho_q:, with the given numbers of up and down electrons."""
+    """sum h c+ c + (1/2A) sum V :rho_-q rho_q:, with the given numbers of up and down electrons.
+
+    If the flipped flavour has filled bands, their electrons come on top of `ups`, and `spectrum` keeps them there.
+    """
 
     def __init__(self, magnet: Ferromagnet, ups: int, downs: int) -> None:
         torus = torus_of(magnet)
-        flavours, models = (torus.flavours.empty, torus.flavours.full), (torus.flipped_sample, torus.sample)
+        size, empty, full = torus.grid.size, torus.flavours.empty, torus.flavours.full
+        models, samples = (torus.flipped_sample, torus.sample), [empty.sample, full.sample]
+        mixings = [empty.mixing, full.mixing]
+        if filled := torus.physics.flipped_filled:
+            mixings[0] = np.concatenate([complement(empty.mixing), empty.mixing], axis=-1)
+            samples[0] = models[0].rotated(mixings[0])
+        ups, states = ups + filled * size, range(size * samples[0].bands)
+        frozen = {state for state in states if state % samples[0].bands < filled}
+        self._allowed_ups = np.array([frozen <= set(occupied) for occupied in combinations(states, ups)])
         self._operators = [
-            annihilators(len(flavour.energies), count)
-            for flavour, count in zip(flavours, (ups, downs), strict=True)
+            annihilators(size * sample.bands, count)
+            for sample, count in zip(samples, (ups, downs), strict=True)
         ]
         self.shape = tuple(operator.shape[2] for operator in self._operators)
         one_body = []
-        for flavour, model in zip(flavours, models, strict=True):
-            mixing = block_diag(*flavour.mixing).astype(complex)
+        for blocks, model in zip(mixings, models, strict=True):
+            mixing = block_diag(*blocks).astype(complex)
             one_body.append(mixing.conj().T @ np.diag(torus.physics.dispersion.energies(model)) @ mixing)
         self._densities: list[tuple[Any, ...]] = []
-        for step, weight in weighted_transfers(magnet):
-            densities = [density_matrix(flavour.sample, step) for flavour in flavours]
+        for weight, densities in weighted_densities(magnet, samples):
             for matrix, density in zip(one_body, densities, strict=True):
                 matrix -= weight / 2 * density.conj().T @ density
             self._densities.append((weight / 2, *self._second_quantised(densities)))
@@ -80,8 +91,9 @@ class FockHamiltonian:
         weights, up, down = (np.array(part) for part in zip(*self._densities, strict=True))
         squares = [np.einsum("q,qba,qbc->ac", weights, rho.conj(), rho, optimize=True) for rho in (up, down)]
         within = [one_body + square for one_body, square in zip(self._one_body, squares, strict=True)]
-        across = np.einsum("q,qca,qbd->abcd", weights, up.conj(), down, optimize=True).reshape(
-            np.prod(self.shape), -1
-        )
-        matrix = np.kron(within[0], np.eye(self.shape[1])) + np.kron(np.eye(self.shape[0]), within[1])
+        allowed = self._allowed_ups
+        within[0], up = within[0][allowed][:, allowed], up[:, allowed][..., allowed]
+        across = np.einsum("q,qca,qbd->abcd", weights, up.conj(), down, optimize=True)
+        across = across.reshape(len(within[0]) * self.shape[1], -1)
+        matrix = np.kron(within[0], np.eye(self.shape[1])) + np.kron(np.eye(len(within[0])), within[1])
         return np.linalg.eigvalsh(matrix + across + across.conj().T)

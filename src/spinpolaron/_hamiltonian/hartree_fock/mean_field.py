@@ -1,90 +1,163 @@
-"""The Hartree-Fock energy of m bands filled out of M in one flavour, and the descent to its nearest minimum.
+"""The Hartree-Fock energy of partly filled bands, and the descent to its nearest minimum.
 
-With P(k) the projector on the filled bands, the energy is tr(h P) + tr(P (D - X)(P)) / 2. Iterating the Fock
-matrix stalls, so the energy is minimised over the filled vectors.
+With P_s(k) the projector on the filled bands of the flavour s, D the Hartree potential of all flavours and X the
+exchange, the energy is sum_s tr(h_s P_s) + tr(P_s (D - X(P_s))) / 2. Iterating the Fock matrix stalls, so the
+energy is minimised over the filled vectors.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes
+from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.threads import serial_scipy
+from spinpolaron._support.descent import descend
 
-_HEAT_STEPS = 150
+_STEPS_IN_A_ROUND = 150
+Vectors = Sequence[Array]
+"""Each flavour's orthonormal filled vectors, [k, a, filled band]."""
+
+
+def complement(vectors: Array) -> Array:
+    """Orthonormal vectors [k, a, other band] for the bands that `vectors` leave out."""
+    return np.linalg.qr(vectors, mode="complete")[0][..., vectors.shape[-1] :]
+
+
+def levels_within(matrices: Array, vectors: Array) -> Array:
+    """The eigenvalues [k, level] of matrices[k, a, b], restricted to the span of the vectors."""
+    return np.linalg.eigvalsh(vectors.conj().mT @ matrices @ vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class FlavourTerms:
+    """One flavour's part of the energy."""
+
+    sample: Sample
+    modes: Modes
+    one_body: Array
+    """h[k, a, b]."""
+    filled: int
+
+    @cached_property
+    def _exchange(self) -> Array:
+        return ModeKernel(self.modes, self.modes).block(0)
+
+    def exchange(self, projectors: Array) -> Array:
+        if not self.filled:
+            return np.zeros_like(projectors)
+        return (self._exchange @ projectors.ravel()).reshape(projectors.shape)
+
+    @property
+    def is_partly_filled(self) -> bool:
+        return 0 < self.filled < self.modes.bands
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    vectors: Array
-    """Orthonormal, [k, a, filled band]."""
+    vectors: Vectors
     energy: float
+    """For each particle."""
     residual: float
     """The largest entry of the gradient, in units of the exchange energy."""
 
 
 class MeanField:
-    """`bare` is h[k, a, b]. `zero_transfer` is what q = 0 adds to eps_F."""
+    """`scale` is the exchange energy, and `zero_transfer` is what q = 0 adds to eps_F."""
 
-    def __init__(self, modes: Modes, bare: Array, zero_transfer: float) -> None:
-        self.modes, self.bare, self._zero_transfer = modes, bare, zero_transfer
-        self._exchange = ModeKernel(modes, modes).block(0)
-        self.scale = float(np.einsum("kaa->ka", modes.self_energy()).real.mean())
+    def __init__(self, flavours: Sequence[FlavourTerms], scale: float, zero_transfer: float) -> None:
+        self.flavours, self.scale, self._zero_transfer = flavours, scale, zero_transfer
 
-    def fock(self, vectors: Array) -> Array:
-        """h + D(P) - X(P) without q = 0, [k, a, b]."""
-        projectors = vectors @ vectors.conj().mT
-        hartree = self.modes.hartree(self.modes.uniform_density(projectors))
-        return self.bare + hartree - (self._exchange @ projectors.ravel()).reshape(projectors.shape)
+    def fock(self, vectors: Vectors) -> list[Array]:
+        """Each flavour's h + D - X as [k, a, b], without the uniform term q = 0."""
+        projectors = [each @ each.conj().mT for each in vectors]
+        parts = list(zip(self.flavours, projectors, strict=True))
+        density = np.sum([flavour.modes.uniform_density(projector) for flavour, projector in parts], axis=0)
+        return [
+            flavour.one_body + flavour.modes.hartree(density) - flavour.exchange(projector)
+            for flavour, projector in parts
+        ]
 
-    def _evaluate(self, vectors: Array) -> tuple[float, Array]:
-        """The total energy of orthonormal vectors, and its gradient (1 - P) F V."""
-        images = self.fock(vectors) @ vectors
-        energy = np.vdot(vectors, images + self.bare @ vectors).real / 2
-        return float(energy), images - vectors @ (vectors.conj().mT @ images)
+    def _evaluate(self, vectors: Vectors) -> tuple[float, list[Array]]:
+        """The total energy, and each flavour's gradient (1 - P) F V."""
+        energy, gradients = 0.0, []
+        for flavour, fock, filled in zip(self.flavours, self.fock(vectors), vectors, strict=True):
+            images = fock @ filled
+            energy += np.vdot(filled, images + flavour.one_body @ filled).real / 2
+            gradients.append(images - filled @ (filled.conj().mT @ images))
+        return float(energy), gradients
 
-    def _relax(self, start: Array, steps: int, residual: float) -> Trial:
-        """L-BFGS from orthonormal vectors, along their complement, with each step scaled by its cost in energy."""
-        count, fock = start.shape[-1], self.fock(start)
-        complement = np.linalg.qr(start, mode="complete")[0][..., count:]
-        levels, turn = np.linalg.eigh(complement.conj().mT @ fock @ complement)
+    def _directions(self, filled: Array, fock: Array) -> Array:
+        """The empty bands [k, a, direction], each shortened by what it costs to mix it in."""
+        empty = complement(filled)
+        levels, turn = np.linalg.eigh(empty.conj().mT @ fock @ empty)
         stiffness = 1 + (levels - levels[:, :1]) / self.scale
-        directions = complement @ turn / np.sqrt(stiffness)[:, None]  # [k, a, direction]
-        shape = (len(start), directions.shape[-1], count)
+        return empty @ turn / np.sqrt(stiffness)[:, None]
 
-        def vectors_at(point: Array) -> tuple[Array, Array]:
-            return np.linalg.qr(start + directions @ point.view(complex).reshape(shape))
+    def _relax(self, start: Vectors, steps: int, residual: float) -> Trial:
+        """L-BFGS on the amplitudes with which the empty bands of `start` mix into its filled ones."""
+        directions = list(map(self._directions, start, self.fock(start)))
+        shapes = [(len(v), d.shape[-1], v.shape[-1]) for v, d in zip(start, directions, strict=True)]
+        ends = np.cumsum(np.prod(shapes, axis=1))
+
+        def orthonormalised(point: Array) -> tuple[Vectors, Vectors]:
+            """Each flavour's vectors, and the triangles of their QR decomposition."""
+            amplitudes = map(np.reshape, np.split(point.view(complex), ends[:-1]), shapes)
+            moved = (v + d @ a for v, d, a in zip(start, directions, amplitudes, strict=True))
+            vectors, triangles = zip(*map(np.linalg.qr, moved), strict=True)
+            return vectors, triangles
 
         def objective(point: Array) -> tuple[float, Array]:
-            vectors, triangle = vectors_at(point)
-            energy, gradient = self._evaluate(vectors)
-            gradient = directions.conj().mT @ gradient @ np.linalg.inv(triangle).conj().mT
-            return energy / self.scale, 2 * gradient.ravel().view(float) / self.scale
+            vectors, triangles = orthonormalised(point)
+            energy, gradients = self._evaluate(vectors)
+            slopes = [
+                along.conj().mT @ gradient @ np.linalg.inv(triangle).conj().mT
+                for along, gradient, triangle in zip(directions, gradients, triangles, strict=True)
+            ]
+            return energy, 2 * np.concatenate(slopes, axis=None).view(float)
 
-        options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 0, "gtol": residual, "maxcor": 20}
-        with serial_scipy():
-            found = minimize(
-                objective, np.zeros(2 * np.prod(shape)), jac=True, method="L-BFGS-B", options=options
-            )
-        vectors = vectors_at(found.x)[0]
-        energy, gradient = self._evaluate(vectors)
-        per_particle = energy / (len(start) * count) - self._zero_transfer
-        return Trial(vectors, per_particle, float(np.abs(gradient).max()) / self.scale)
+        found = descend(
+            objective,
+            np.zeros(2 * ends[-1]),
+            scale=self.scale,
+            steps=steps,
+            label=None,
+            slope=residual,
+            norm=np.inf,
+            smallest_gain=0,
+            remembered_steps=20,
+        )
+        vectors = orthonormalised(found.point)[0]
+        energy, gradients = self._evaluate(vectors)
+        particles = len(start[0]) * sum(flavour.filled for flavour in self.flavours)
+        largest = np.abs(np.concatenate(gradients, axis=None)).max()
+        return Trial(vectors, energy / particles - self._zero_transfer, float(largest) / self.scale)
 
-    def settle(self, start: Array, residual: float, rounds: int) -> Trial:
+    def settle(self, start: Vectors, residual: float, rounds: int) -> Trial:
         """In rounds, since the coordinates suit only states near their start."""
-        trial = self._relax(start, _HEAT_STEPS // 5, residual / 3)
+        trial = self._relax(start, _STEPS_IN_A_ROUND // 5, residual / 3)
         for _ in range(rounds):
-            before, trial = trial, self._relax(trial.vectors, _HEAT_STEPS, residual / 3)
+            before, trial = trial, self._relax(trial.vectors, _STEPS_IN_A_ROUND, residual / 3)
             if trial.residual < residual or trial.energy >= before.energy:
                 break
         return trial
 
-    def width_and_gap(self, vectors: Array) -> tuple[float, float]:
-        """Of the filled bands. The gap is indirect, and leads to the empty bands of the same flavour."""
-        fock, basis = self.fock(vectors), np.linalg.qr(vectors, mode="complete")[0]
-        parts = np.split(basis, [vectors.shape[-1]], axis=-1)
-        occupied, empty = (np.linalg.eigvalsh(part.conj().mT @ fock @ part) for part in parts)
-        return float(np.ptp(occupied)), float(empty.min() - occupied.max() + 2 * self._zero_transfer)
+    def chern(self, vectors: Vectors) -> int:
+        """Of the filled bands of all flavours together."""
+        return sum(
+            flavour.sample.chern_of(filled) if flavour.is_partly_filled else flavour.sample.chern
+            for flavour, filled in zip(self.flavours, vectors, strict=True)
+            if flavour.filled
+        )
+
+    def width_and_gap(self, vectors: Vectors) -> tuple[float, float]:
+        """Of the partly filled flavours: the largest width of the filled bands, and the smallest indirect gap."""
+        widths, gaps = [], []
+        for flavour, fock, filled in zip(self.flavours, self.fock(vectors), vectors, strict=True):
+            if flavour.is_partly_filled:
+                occupied, empty = levels_within(fock, filled), levels_within(fock, complement(filled))
+                widths.append(np.ptp(occupied))
+                gaps.append(empty.min() - occupied.max() + 2 * self._zero_transfer)
+        return float(max(widths)), float(min(gaps))

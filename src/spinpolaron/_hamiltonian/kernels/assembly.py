@@ -1,8 +1,5 @@
 """From a sampled band and an interaction to the fastest kernel that the band's structure allows."""
 
-from collections.abc import Sequence
-from typing import cast
-
 import numpy as np
 from scipy.special import gammaincc
 
@@ -10,15 +7,14 @@ from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
 from spinpolaron._hamiltonian.kernels.landau import LandauKernel
-from spinpolaron._hamiltonian.kernels.orbital import OrbitalKernel, orbital_modes
+from spinpolaron._hamiltonian.kernels.modes import density_modes, orbital_couplings, transfer_weights
+from spinpolaron._hamiltonian.kernels.orbital import OrbitalKernel
 from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel, StoredKernel, TriangularKernel
 from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes, TableKernel
 from spinpolaron._sampling.landau import LandauSample
 from spinpolaron._sampling.orbital import OrbitalSample
-from spinpolaron._sampling.plane_wave import PlaneWaveSample
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
 from spinpolaron._support.units import Units
 from spinpolaron.interactions import Hubbard, Interaction, potential_of
@@ -30,47 +26,6 @@ _SHARE_OF_MEMORY_FOR_BLOCKS = 0.5
 _SHARE_FOR_ONE_OF_THREE = 0.22
 # In pairs of bands.
 _WIDEST_WHOLE_BLOCK = 8
-
-
-def transfer_weights(sample: Sample, interaction: Interaction, units: Units) -> Array:
-    """V(Q+G) / A, [Q, G]. The term q = 0 counts only the total charge, and is left out."""
-    transfers = sample.transfers
-    used = transfers.inside & (transfers.lengths > 0)
-    weights = np.zeros(used.shape)
-    weights[used] = potential_of(interaction, units)(transfers.lengths[used]) / sample.grid.area
-    return weights
-
-
-def orbital_couplings(sample: OrbitalSample, interaction: Interaction, units: Units) -> Array:
-    size, orbitals = sample.grid.size, len(sample.positions)
-    if isinstance(interaction, Hubbard):
-        return np.tile(np.eye(orbitals, dtype=complex) * interaction.u / size, (size, 1, 1))
-    if sample.orbital_width is None:
-        raise InputError(
-            f"{interaction.name} diverges on point orbitals. Give the band an orbital_width, the standard "
-            f"deviation of each orbital's Gaussian density (the lattice spacing is "
-            f"{sample.grid.lattice.spacing:.3g}), or use hubbard."
-        )
-    factors = sample.orbital_factors()
-    return (factors * transfer_weights(sample, interaction, units)[..., None]).mT @ factors.conj()
-
-
-def density_modes(samples: Sequence[Sample], interaction: Interaction, units: Units) -> list[Modes]:
-    """The interaction of each sample's bands, in modes that all the samples share."""
-    if isinstance(first := samples[0], OrbitalSample):
-        couplings = orbital_couplings(first, interaction, units)
-        return [orbital_modes(cast(OrbitalSample, sample), couplings) for sample in samples]
-    # Transfers list the nearest G first, so a shorter table is the start of a longer one.
-    widest = max(samples, key=lambda sample: sample.transfers.inside.sum())
-    weights, modes = transfer_weights(widest, interaction, units), []
-    for sample in samples:
-        count = len(sample.transfers.shifts)
-        every_wave = np.broadcast_to(np.eye(count), (sample.grid.size, count, count))
-        table = sample.table if isinstance(sample, PlaneWaveSample) else sample.project(every_wave)
-        if missing := weights.shape[1] - count:
-            table = np.pad(table, ((0, 0), (0, 0), (0, missing)))
-        modes.append(Modes(sample.grid, sample.bands, weights, table))
-    return modes
 
 
 def _stored_mode_kernel_bytes(grid: Grid, bands: tuple[int, int], mirrored: bool) -> float:
@@ -106,12 +61,11 @@ def assemble_kernel(sample: Sample, interaction: Interaction, units: Units) -> B
         kernel = LandauKernel(sample, transfer_weights(sample, interaction, units))
         cost = _COST_OF_A_CONVOLUTION if sample.modulation.uniform else _COST_OF_A_STENCIL
     elif isinstance(sample, OrbitalSample):
-        couplings = orbital_couplings(sample, interaction, units)
+        couplings = orbital_couplings([sample], interaction, units)
         kernel = OrbitalKernel(sample, couplings)
         cost = _COST_OF_A_CONVOLUTION * int(couplings.any(axis=0).sum())
     else:
-        assert isinstance(sample, PlaneWaveSample)
-        return StoredBandKernel(TableKernel(sample, transfer_weights(sample, interaction, units)), budget)
+        return StoredBandKernel(TableKernel(*density_modes([sample], interaction, units)), budget)
     size = sample.grid.size
     fits = COMPLEX_BYTES * kernel.half * size**2 < budget
     return StoredBandKernel(kernel, budget) if size < cost and fits else kernel

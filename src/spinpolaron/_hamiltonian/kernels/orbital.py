@@ -8,13 +8,14 @@ from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.fourier import convolved
 from spinpolaron._hamiltonian.kernels.table import Modes, exchange_blocks
 from spinpolaron._sampling.orbital import OrbitalSample
+from spinpolaron._sampling.sample import EVERY
 from spinpolaron._support.arrays import Array
 
 
-def orbital_modes(sample: OrbitalSample, couplings: Array) -> Modes:
-    """The combinations of orbitals that diagonalise the couplings at each Q."""
+def orbital_modes(sample: OrbitalSample, couplings: Array, own: slice = EVERY) -> Modes:
+    """The combinations of orbitals that diagonalise the couplings at each Q. `own` are this sample's orbitals."""
     weights, mixing = np.linalg.eigh(couplings)
-    return Modes(sample.grid, sample.bands, weights, sample.orbital_overlaps() @ mixing)
+    return Modes(sample.grid, sample.bands, weights, sample.orbital_overlaps() @ mixing[:, own])
 
 
 class OrbitalKernel(BandKernel):

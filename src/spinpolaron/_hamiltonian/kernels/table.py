@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.kernels.base import FormFactorKernel, Kernel
-from spinpolaron._sampling.plane_wave import PlaneWaveSample
+from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
+from spinpolaron._sampling.sample import rotated_table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress
 
@@ -15,7 +15,8 @@ from spinpolaron._support.progress import progress
 class Modes:
     """One flavour's share in the interaction, V = (1/2) sum_{Q, g} weights[Q, g] rho_{Q,g}^+ rho_{Q,g}.
 
-    A mode g is a reciprocal vector G, or for a lattice model a combination of orbitals.
+    A mode g is a reciprocal vector G, or a G with a combination of layers, or for a lattice model a combination of
+    orbitals. The weights of the capacitor between layers, at Q = 0, can be negative.
     """
 
     grid: Grid
@@ -23,6 +24,10 @@ class Modes:
     weights: Array
     table: Array
     """The matrix element of each mode from (k + Q, b) to (k, a): [Q, (k, a, b), g]."""
+
+    def rotated(self, mixing: Array) -> "Modes":
+        """The same for the bands sum_a |k a> mixing[k, a, c], which may be fewer."""
+        return Modes(self.grid, mixing.shape[-1], self.weights, rotated_table(self.table, self.grid, mixing))
 
     def densities(self, matrices: Array) -> Array:
         """tr(rho_{Q,g}^+ P_r) for a stack of one-body matrices, [Q, g, r]."""
@@ -88,14 +93,13 @@ class ModeKernel(Kernel):
         return self.blocks(momenta) @ diagonals
 
 
-class TableKernel(FormFactorKernel):
+class TableKernel(ModeKernel, BandKernel):
     """One continuum band."""
 
-    sample: PlaneWaveSample
+    def __init__(self, modes: Modes) -> None:
+        super().__init__(modes, modes)
 
-    def blocks(self, momenta: slice) -> Array:
-        modes = Modes(self.grid, 1, self.weights, self.sample.table)
-        return ModeKernel(modes, modes).blocks(momenta)
-
-    def exchange(self, momenta: slice, diagonals: Array) -> Array:
-        return self.blocks(momenta) @ diagonals
+    def direct(self, momenta: slice, diagonals: Array) -> Array:
+        modes = self._modes[0]
+        densities = (modes.table[momenta].mT @ diagonals.conj()).conj()
+        return modes.table[momenta] @ (modes.weights[momenta, :, None] * densities)

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 from spinpolaron._geometry.lattice import as_complex
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, require_finite
+from spinpolaron._support.errors import InputError, require_finite, require_nonnegative
 from spinpolaron._support.progress import progress
 from spinpolaron._support.units import MEV_NM, Units
 from spinpolaron.bands._groups import BandIndex
@@ -29,6 +29,8 @@ from spinpolaron.bands._models.sheets import (
 from spinpolaron.bands._window import sparse_window, window
 
 GRAPHENE_CONSTANT = 0.246  # nm
+GRAPHENE_LAYER_DISTANCE = 0.333  # nm
+_THICKEST_LAYER = 2.0  # nm
 _CUTOFF_TOLERANCE = 1e-3  # meV
 # No shell of plane waves at a symmetric momentum lies near these radii.
 _CUTOFFS = [2.8137 + 0.5 * step for step in range(15)]
@@ -42,29 +44,38 @@ class MoireBand(PlaneWaveBand):
 
     By default it grows until the levels near the chosen bands move by under 0.001 meV. The circle moves with k,
     which keeps the bands exactly periodic and symmetric.
+
+    `layer_distance` is the distance between neighbouring layers in nm. The interaction then depends on the layers
+    of the two charges. Without it, all layers lie in one plane.
     """
 
     _usual: ClassVar[range]
     """The bands that are converged and reported, whichever are chosen."""
     _angles: ClassVar[tuple[float, float]]
     """The limits of theta."""
+    _usual_layer_distance: ClassVar[float] = GRAPHENE_LAYER_DISTANCE
+    _components_in_a_layer: ClassVar[int] = 2
+    """The components of a plane wave run through the layers from the bottom up."""
 
     theta: float
     cutoff: float | None = None
     band_index: BandIndex = 0
+    layer_distance: float | None = None
 
     def __post_init__(self) -> None:
-        require_finite(**{f.name: getattr(self, f.name) for f in fields(self) if f.type is float})
+        numbers = {f.name: getattr(self, f.name) for f in fields(self) if f.type is float}
+        optional = {f.name: getattr(self, f.name) for f in fields(self) if f.type == float | None}
+        require_finite(**numbers, **{key: value for key, value in optional.items() if value is not None})
+        if self.layer_distance is not None:
+            require_nonnegative(layer_distance=self.layer_distance)
         if not self._angles[0] <= self.theta <= self._angles[1]:
             raise InputError(
                 "theta must lie between {} and {} degrees, not {}.".format(*self._angles, self.theta)
             )
-        if self.cutoff is not None:
-            require_finite(cutoff=self.cutoff)
-            if not 1.5 <= self.cutoff <= _CUTOFFS[-1]:
-                raise InputError(
-                    f"cutoff must lie between 1.5 and {_CUTOFFS[-1]:.1f}, in units of the shortest G."
-                )
+        if self.cutoff is not None and not 1.5 <= self.cutoff <= _CUTOFFS[-1]:
+            raise InputError(
+                f"cutoff must lie between 1.5 and {_CUTOFFS[-1]:.1f}, in units of the shortest G."
+            )
         self._check_index()
 
     @property
@@ -86,6 +97,23 @@ class MoireBand(PlaneWaveBand):
     @property
     def units(self) -> Units:
         return MEV_NM
+
+    @property
+    def _layer_numbers(self) -> Array:
+        return np.arange(self._components) // self._components_in_a_layer
+
+    @property
+    def _heights(self) -> Array | None:
+        return None if self.layer_distance is None else self.layer_distance * self._layer_numbers
+
+    @property
+    def _unused_heights(self) -> tuple[Array, str] | None:
+        if self.layer_distance is not None:
+            return None
+        return (
+            self._usual_layer_distance * self._layer_numbers,
+            f"layer_distance={self._usual_layer_distance}",
+        )
 
     @property
     def _indices(self) -> Sequence[int]:
@@ -243,9 +271,17 @@ class MoireBand(PlaneWaveBand):
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        cutoff, error = self._converged
-        message = Doubt(
-            DoubtCode.LOW_CUTOFF,
-            f"The plane-wave cutoff {cutoff:.2f} is not converged: raising it moves levels by {error:.2g} meV.",
-        )
-        return (message,) if error > 10 * _CUTOFF_TOLERANCE else ()
+        (cutoff, error), notes = self._converged, []
+        if error > 10 * _CUTOFF_TOLERANCE:
+            message = (
+                f"The plane-wave cutoff {cutoff:.2f} is not converged: raising it moves levels by {error:.2g} meV. "
+                "Raise cutoff, or leave it out."
+            )
+            notes.append(Doubt(DoubtCode.LOW_CUTOFF, message))
+        if (self.layer_distance or 0) > _THICKEST_LAYER:
+            message = (
+                f"layer_distance = {self.layer_distance:g} is in nm, but looks like a length in angstrom. The "
+                f"layers of this material are {self._usual_layer_distance} nm apart."
+            )
+            notes.append(Doubt(DoubtCode.INPUT_SUSPECT, message))
+        return tuple(notes)

@@ -24,20 +24,25 @@ class TwistedMoTe2(MoireBand):
 
     The layers feel the potentials 2 `v` sum_j cos(g_j.r +- `psi`), with psi in degrees, and tunnel by `w`.
     `mass` is in electron masses. Spin is locked to the valley, so the other flavour is the time reverse.
+    A displacement field adds -`layer_step`/2 to the energy of a hole in the lower layer, and +`layer_step`/2 in
+    the upper one. The layers of a real sample have `layer_distance` = 0.73.
     """
 
     name = "mote2"
     _usual = range(3)
     _angles = (0.5, 10)
     _spurious_states = (
-        "The model's interaction ignores the distance between the layers, so it charges nothing for moving "
-        "every hole into one layer."
+        "Without layer_distance the interaction charges nothing for moving every hole into one layer, which favours "
+        "that state. Add layer_distance=0.73 to the band for a fair comparison."
     )
+    _usual_layer_distance = 0.73
+    _components_in_a_layer = 1
     theta: float = 3.89
     v: float = 20.8
     psi: float = -107.7
     w: float = -23.8
     mass: float = 0.6
+    layer_step: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,4 +97,6 @@ class TwistedMoTe2(MoireBand):
         ]
 
     def _blocks(self, *momenta: Array) -> Sequence[Array]:
-        return [_HBAR_SQUARED_OVER_2M / self.mass * np.abs(p[:, None, None]) ** 2 for p in momenta]
+        kinetic = [_HBAR_SQUARED_OVER_2M / self.mass * np.abs(p[:, None, None]) ** 2 for p in momenta]
+        step = self.layer_step or 0.0
+        return [kinetic[0] - step / 2, kinetic[1] + step / 2]

@@ -17,6 +17,7 @@ from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, MoireBand
 from spinpolaron.bands._models.sheets import THIRD_TURN, Coupling, Sheet, matrices
 
 _FLAT_BANDS = range(2)
+_FLAVOURS = 4
 
 
 def _velocity(hopping: float) -> float:
@@ -80,6 +81,47 @@ class TwistedStack(MoireBand):
         turn = np.exp(0.5j * math.radians(self.theta) * self.rotate_cones)
         return self._stacks(momenta[0] * turn, momenta[1] / turn)
 
+    @property
+    def _flat_bands_below(self) -> int:
+        """How many of a flavour's two flat bands lie below the group. It is negative if the group starts lower."""
+        return self._bands[0] + 1
+
+    def _possible_fillings(self, filled: tuple[int, int]) -> range:
+        """The nu at which the two flavours that are left out hold between none and all of their flat bands."""
+        own = sum(self._flat_bands_below + count for count in filled)
+        return range(own - _FLAVOURS, own + 1)
+
+    def _filling_advice(self, nu: float, filled: tuple[int, int]) -> tuple[str, ...]:
+        def possible(counts: tuple[int, int]) -> bool:
+            fillings = self._possible_fillings(counts)
+            return fillings[0] <= nu <= fillings[-1]
+
+        def flag(counts: tuple[int, int]) -> str:
+            return "--filled " + ",".join(map(str, counts if counts[1] else counts[:1]))
+
+        if possible(filled):
+            return ()
+        pairs = [(full, flipped) for full in range(1, self._band_count + 1) for flipped in range(full)]
+        below = self._flat_bands_below
+        choices = [
+            pair
+            for pair in pairs
+            if possible(pair) and below + pair[1] >= 0 and below + pair[0] <= len(_FLAT_BANDS)
+        ]
+        # The two flavours that are left out usually hold equally many bands.
+        natural = [pair for pair in choices if (sum(pair) - nu) % 2 == 0] or choices
+        remedy = (
+            f"Use {' or '.join(map(flag, natural))}."
+            if natural
+            else "No choice of --filled in these bands has it: change nu or band_index."
+        )
+        fillings = self._possible_fillings(filled)
+        message = (
+            f"No state at the filling nu = {nu:g} has {flag(filled)}. Whatever the other flavours hold, those "
+            f"filled bands give a filling between {fillings[0]} and {fillings[-1]}. {remedy}"
+        )
+        return (Doubt(DoubtCode.IMPOSSIBLE_FILLING, message),)
+
 
 @dataclass(frozen=True, kw_only=True)
 class TwistedBilayer(TwistedStack):
@@ -88,6 +130,8 @@ class TwistedBilayer(TwistedStack):
     `band_index` = "0..1" is both flat bands with their kinetic energy, and "-1..2" adds the remote band on each
     side. One band is the flat-band limit of one Chern sector: the combination of the two that is polarised on
     sublattice A (0) or B (1), with no dispersion. Results state how much that leaves out.
+
+    `hbn_mass` = m adds m sigma_z to the lower layer, as an aligned substrate of hexagonal boron nitride does.
     """
 
     name = "tbg"
@@ -96,6 +140,7 @@ class TwistedBilayer(TwistedStack):
     w0: float = 80.0
     w1: float = 110.0
     hbar_v: float = 9905 * 3 * GRAPHENE_CONSTANT / (4 * math.pi)
+    hbn_mass: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,11 +153,19 @@ class TwistedBilayer(TwistedStack):
 
     def _stacks(self, first: Array, second: Array) -> tuple[Array, Array]:
         lower, upper = (self.hbar_v * matrices([[0, p.conj()], [p, 0]]) for p in (first, second))
-        return lower, upper
+        return lower + (self.hbn_mass or 0.0) * np.diag([1, -1]), upper
 
     @property
     def _angular_momenta(self) -> tuple[Sequence[int], Sequence[int]]:
         return (0, 1), (0, 1)
+
+    @property
+    def _flat_bands_below(self) -> int:
+        return 0 if self._one_sector else self._bands[0]
+
+    def _possible_fillings(self, filled: tuple[int, int]) -> range:
+        """One Chern sector leaves out six of the eight flat bands."""
+        return range(-3, 4) if self._one_sector else super()._possible_fillings(filled)
 
     def _band_zero(self, levels: int) -> int:
         return levels // 2 - 1

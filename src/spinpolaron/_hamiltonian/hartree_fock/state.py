@@ -1,0 +1,65 @@
+"""What is reported of a Hartree-Fock state."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class HartreeFockMinimum:
+    """One local minimum of the Hartree-Fock energy."""
+
+    energy: float
+    """For each particle."""
+    chern: int
+    count: int
+    """How many of the starts led to it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class HartreeFockState:
+    """The filled bands. Energies are for each particle, with V(0) in the exchange and no uniform Hartree term."""
+
+    energy: float
+    chern: int
+    """The Chern number of the filled bands of both flavours together."""
+    width: float
+    """Of the filled bands of a partly filled flavour."""
+    gap: float
+    """The indirect gap to the empty bands of the same flavour. It is negative in a metal."""
+    converged: bool
+    starts: int
+    reached_by: int
+    """How many of the starts led to this energy."""
+    runner_up_energy: float | None = None
+    """The lowest other self-consistent state that a start led to. None if they all led to this one."""
+    runner_up_chern: int | None = None
+    above_lowest: float = 0.0
+    """How far this state lies above the lowest that was found. It is positive only if a Chern number chose it."""
+    minima: tuple[HartreeFockMinimum, ...] = ()
+    """Every distinct minimum that was found, lowest first. Files of releases before 0.3.0 hold none."""
+
+    def summary(self) -> dict[str, Any]:
+        """The fields as plain values."""
+        return asdict(self) | {"minima": [asdict(minimum) for minimum in self.minima]}
+
+    @classmethod
+    def from_summary(cls, summary: Mapping[str, Any]) -> "HartreeFockState":
+        """The inverse of `summary`, which also reads what other releases wrote."""
+        values = {item.name: summary[item.name] for item in fields(cls) if item.name in summary}
+        values["minima"] = tuple(HartreeFockMinimum(**minimum) for minimum in summary.get("minima", ()))
+        if "above_lowest" not in values and values.get("runner_up_energy") is not None:
+            values["above_lowest"] = max(0.0, values["energy"] - values["runner_up_energy"])
+        return cls(**values)
+
+    def report(self, energy_unit: str = "") -> str:
+        """Two lines for a reader: this state, and the minima with their distances from it."""
+        described = [
+            f"C = {minimum.chern} at {round(minimum.energy - self.energy, 4) + 0.0:+.4f} ({minimum.count})"
+            for minimum in self.minima
+        ]
+        energy = f"{self.energy:.4f} {energy_unit}".strip()
+        return (
+            f"Hartree-Fock {energy} for each particle, C = {self.chern}, width {self.width:.4g}, "
+            f"gap {self.gap:.4g}\nminima (and how many of {self.starts} starts led to each): {', '.join(described)}"
+        )
