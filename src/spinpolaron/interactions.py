@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from spinpolaron._support.answers.quantities import Energy, Length, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_nonnegative, require_positive
 from spinpolaron._support.specs import Model, from_spec
@@ -42,7 +43,7 @@ class Contact(Interaction):
     """V = `strength`, an energy times an area."""
 
     name = "contact"
-    strength: float = 1.0
+    strength: Annotated[float, Quantity("energy length^2")] = 1.0
 
     def __post_init__(self) -> None:
         require_positive(strength=self.strength)
@@ -78,8 +79,8 @@ class Coulomb(Interaction):
 
     name = "coulomb"
     epsilon: float = 1.0
-    well_width: float | None = None
-    fang_howard_length: float | None = None
+    well_width: Length | None = None
+    fang_howard_length: Length | None = None
 
     def __post_init__(self) -> None:
         require_positive(epsilon=self.epsilon)
@@ -130,7 +131,7 @@ class Coulomb(Interaction):
 
 @dataclass(frozen=True, kw_only=True)
 class _Gated(Coulomb):
-    distance: float
+    distance: Length
 
     def __post_init__(self) -> None:
         require_positive(distance=self.distance)
@@ -183,7 +184,7 @@ class Keldysh(Coulomb):
     """V = 2 pi c / (q (1 + r0 q))."""
 
     name = "keldysh"
-    r0: float
+    r0: Length
 
     def __post_init__(self) -> None:
         require_nonnegative(r0=self.r0)
@@ -202,7 +203,7 @@ class Hubbard(Interaction):
     """U n_up n_down on every orbital of a lattice model."""
 
     name = "hubbard"
-    u: float
+    u: Energy
 
     def __post_init__(self) -> None:
         require_positive(u=self.u)

@@ -8,6 +8,7 @@ from helpers import three_orbitals
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
+from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField
 from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
 from spinpolaron._hamiltonian.validity import input_doubts
@@ -48,12 +49,34 @@ def test_two_partly_filled_flavours_are_self_consistent_together():
     torus = torus_of(sp.Ferromagnet(band, f"hubbard:u={u}", 3, filled="2,1"))
     orbitals, energies = torus.sample.basis_components.mT, torus.sample.energies.reshape(9, 1, 3)
     bare = (orbitals * energies) @ orbitals.conj().mT
-    filled = [orbitals @ vectors for vectors in torus.flavours.group.filled]
+    filled = [orbitals @ each.rotation[..., : each.filled] for each in torus.whole_group]
     for own, other in (filled, filled[::-1]):
         potential = u * np.diag((np.abs(other) ** 2).sum(axis=2).mean(axis=0))
         # Within one flavour the direct and the exchange term of an on-site interaction cancel.
         lowest = np.linalg.eigh(bare + potential)[1][..., : own.shape[-1]]
         np.testing.assert_allclose(own @ own.conj().mT, lowest @ lowest.conj().mT, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("bands", "keywords"),
+    [
+        (0, {"background": "flat-hole"}),
+        ("0..1", {"flipped": "time-reversed"}),
+        ("0..2", {"filled": "2,1", "background": "filling:nu=1"}),
+    ],
+)
+def test_the_whole_group_holds_the_carriers_and_its_own_mean_field(bands, keywords):
+    torus = torus_of(sp.Ferromagnet(three_orbitals(bands), "coulomb", (2, 3), **keywords))
+    flipped, full = group = torus.whole_group
+    levels = [np.einsum("kaa->ka", each.fock).real for each in group]
+    assert levels[0][:, flipped.filled :].ravel() == pytest.approx(torus.flavours.empty.energies)
+    assert -levels[1][:, : full.filled].ravel() == pytest.approx(torus.flavours.full.energies)
+    field = MeanField(
+        [FlavourTerms(torus.sample, each.modes, each.one_body, each.filled) for each in group], 1, 0
+    )
+    filled = [np.tile(np.eye(each.modes.bands)[:, : each.filled], (6, 1, 1)) for each in group]
+    for found, diagonal in zip(field.fock(filled), levels, strict=True):
+        np.testing.assert_allclose(found, diagonal[..., None] * np.eye(diagonal.shape[1]), atol=1e-6)
 
 
 @pytest.mark.parametrize("nu", [-1, 3])

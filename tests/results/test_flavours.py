@@ -115,12 +115,13 @@ def test_what_cannot_apply_says_so(line, message):
         invoke(f"solve {line}")
 
 
-def test_a_flipped_band_must_share_the_lattice_and_the_orbitals():
+def test_a_flipped_band_must_share_the_lattice_and_the_kind_of_model():
     haldane = sp.bands.Haldane(orbital_width=0.2)
     with pytest.raises(sp.InputError, match="same lattice"):
         sp.Ferromagnet(haldane, "coulomb", 3, flipped=sp.bands.Checkerboard(orbital_width=0.2))
-    with pytest.raises(sp.InputError, match="same orbitals"):
-        sp.solve(sp.Ferromagnet(haldane, "coulomb", 3, flipped=sp.bands.Kagome(orbital_width=0.2)))
+    with pytest.raises(sp.InputError, match="same kind of model"):
+        level = sp.bands.LandauLevel(magnetic_length=(haldane.lattice.area / (2 * np.pi)) ** 0.5)
+        sp.solve(sp.Ferromagnet(haldane, "coulomb", 3, flipped=level))
 
 
 def test_the_command_line_reports_the_filled_state_and_an_odd_filling():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinpolaron._sampling.sample import Sample
+from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_finite
 from spinpolaron._support.specs import Model, from_spec
@@ -31,7 +32,7 @@ class _NoDispersion(BareDispersion):
 @dataclass(frozen=True)
 class _CosineDispersion(BareDispersion):
     name = "cosine"
-    hopping: float
+    hopping: Energy
 
     def __post_init__(self) -> None:
         require_finite(hopping=self.hopping)

@@ -113,7 +113,7 @@ class Ferromagnet:
 
     def with_grid(self, grid: str | int | Sequence[int]) -> "Ferromagnet":
         """The same physics on another grid."""
-        return Ferromagnet(grid=grid, **self._physics.inputs)
+        return Ferromagnet(grid=grid, **vars(self._physics))
 
     def form_factors(self, step: tuple[int, int]) -> Array:
         """lambda_q(k) for q = (step[0]/N1) b1 + (step[1]/N2) b2, indexed by the (i, j) of k.

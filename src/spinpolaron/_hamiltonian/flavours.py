@@ -9,15 +9,16 @@ group they are the Fock matrices, within the empty bands of the flipped flavour 
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from spinpolaron._hamiltonian.group import Group
+from spinpolaron._hamiltonian.group import WholeFlavour
 from spinpolaron._hamiltonian.hartree_fock.mean_field import (
     FlavourTerms,
     MeanField,
+    Vectors,
     complement,
     levels_within,
 )
@@ -57,8 +58,6 @@ class Flavours(ABC):
     full: Flavour
     scale: float
     hartree_fock: HartreeFockState | None = None
-    group: Group | None = None
-    """Every band of both flavours, if Hartree-Fock has filled only some."""
     symmetry_tolerance = 1e-8
 
     @property
@@ -139,51 +138,62 @@ class SeveralBands(Flavours):
         hartree = [each.hartree(modes[1].uniform_density(every_band)) for each in modes]
         self.scale = float(np.abs(np.einsum("kaa->ka", exchange[1])).mean())
 
-        if physics.is_partly_filled:
-            self.group = self._filled_group(bare, exchange, hartree, bases)
-            electron, hole = self._fock[0], -self._fock[1]
-            empty_bands, filled_bands = complement(self.group.filled[0]), self.group.filled[1]
-        else:
-            as_if_full, hole = (
-                hole_energy(physics.background, bare[s], exchange[s] / 2, hartree[s], full.bands)
-                for s in range(2)
-            )
-            electron = exchange[0] - as_if_full
-            empty_bands, filled_bands = np.eye(empty.bands), every_band
+        counts, background = (physics.flipped_filled, physics.filled_bands), physics.background
+        self._terms = []
+        for s, count in enumerate(counts):
+            if physics.is_partly_filled:
+                fock = exchange[s] / 2 + zero_transfer * np.eye(exchange[s].shape[-1])
+                one_body = normal_ordered(background, bare[s], fock, hartree[s], full.bands, sum(counts))
+            else:
+                # The normal-ordered dispersion that gives the holes of a full flavour the background's energy.
+                hole = hole_energy(background, bare[s], exchange[s] / 2, hartree[s], full.bands)
+                one_body = exchange[s] - hartree[s] - hole
+            self._terms.append(FlavourTerms(self._samples[s], modes[s], one_body, count))
 
+        if physics.is_partly_filled:
+            self._filled, self._fock = self._self_consistent(bases)
+        else:
+            self._filled = [np.zeros((full.grid.size, empty.bands, 0)), every_band]
+            self._fock = [
+                self._terms[0].one_body + hartree[0],
+                self._terms[1].one_body + hartree[1] - exchange[1],
+            ]
+        electron, hole = self._fock[0], -self._fock[1]
         if bases is None:
-            mixings = _eigenvectors_within(electron, empty_bands), _eigenvectors_within(hole, filled_bands)
-            bases = Bases(*mixings, self.hartree_fock)
+            electrons = _eigenvectors_within(electron, complement(self._filled[0]))
+            bases = Bases(electrons, _eigenvectors_within(hole, self._filled[1]), self.hartree_fock)
         self.empty, self.full = _flavour(empty, electron, bases.empty), _flavour(full, hole, bases.full)
         for model, flavour in zip(self._samples, (self.empty, self.full), strict=True):
             if flavour.sample.bands < model.bands:
                 flavour.sample.chern, flavour.sample.isolated = model.chern_of(flavour.mixing), True
 
-    def _filled_group(
-        self, bare: list[Array], exchange: list[Array], hartree: list[Array], bases: Bases | None
-    ) -> Group:
-        """Finds the Hartree-Fock state, and keeps its description and its Fock matrices."""
-        physics, terms = self._physics, []
-        counts, bands = (physics.flipped_filled, physics.filled_bands), physics.group_bands[1]
-        for s, count in enumerate(counts):
-            fock = exchange[s] / 2 + self._zero_transfer * np.eye(exchange[s].shape[-1])
-            one_body = normal_ordered(physics.background, bare[s], fock, hartree[s], bands, sum(counts))
-            terms.append(FlavourTerms(self._samples[s], self._modes[s], one_body, count))
-        field = MeanField(terms, self.scale, self._zero_transfer)
+    def _self_consistent(self, bases: Bases | None) -> tuple[Vectors, list[Array]]:
+        """The filled vectors and the Fock matrices. The description of the state is kept in `hartree_fock`."""
+        # On copies, so that the exchange blocks of the search are freed when it ends.
+        field = MeanField([replace(terms) for terms in self._terms], self.scale, self._zero_transfer)
+        filled: Vectors
         if bases:
             filled, self.hartree_fock = (complement(bases.empty), bases.full), bases.hartree_fock
         else:
-            found, self.hartree_fock = lowest_state(field, physics.preferred_chern, physics.chern is not None)
-            filled = found[0], found[1]
-        self._fock = field.fock(filled)
-        return Group((self._modes[0], self._modes[1]), (terms[0].one_body, terms[1].one_body), filled)
+            physics = self._physics
+            filled, self.hartree_fock = lowest_state(
+                field, physics.preferred_chern, physics.chern is not None
+            )
+        return filled, field.fock(filled)
 
     def in_other_flavour(self, carrier: str) -> Array:
-        if self.group is None:
-            return super().in_other_flavour(carrier)
         if carrier == "hole":
-            return -levels_within(self._fock[0], self.group.filled[0]).ravel()
-        return levels_within(self._fock[1], complement(self.group.filled[1])).ravel()
+            return -levels_within(self._fock[0], self._filled[0]).ravel()
+        return levels_within(self._fock[1], complement(self._filled[1])).ravel()
+
+    def whole_group(self) -> tuple[WholeFlavour, WholeFlavour]:
+        (flipped, full), (flipped_fock, full_fock) = self._terms, self._fock
+        flipped_filled = _eigenvectors_within(flipped_fock, self._filled[0])
+        full_empty = _eigenvectors_within(full_fock, complement(self._filled[1]))
+        return (
+            WholeFlavour.of(flipped, flipped_fock, flipped_filled, self.empty.mixing),
+            WholeFlavour.of(full, full_fock, self.full.mixing, full_empty),
+        )
 
     def _carrier_modes(self) -> list[Modes]:
         """The modes in the bands of the electrons and of the holes."""

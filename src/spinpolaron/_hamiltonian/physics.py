@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -123,32 +122,28 @@ class Physics:
             )
 
     @property
-    def inputs(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
-
-    @property
     def _bands(self) -> tuple[Band, Band]:
         """Of the flipped and of the full flavour."""
         return self.flipped if isinstance(self.flipped, Band) else self.band, self.band
 
-    @cached_property
+    @property
     def usage_advice(self) -> tuple[str, ...]:
         on_site, copied = isinstance(self.interaction, Hubbard), isinstance(self.flipped, str)
         bands = self._bands[copied:]
         return tuple(note for band in bands for note in usage_advice_on(band, on_site=on_site, copied=copied))
 
-    @cached_property
+    @property
     def layers(self) -> Layers | None:
         """None if the interaction sees one plane."""
         return Layers.of([traits_of(band).heights for band in self._bands])
 
-    @cached_property
+    @property
     def group_bands(self) -> tuple[int, int]:
         """The number of bands, filled or not, in the flipped and in the full flavour."""
         flipped, full = self._bands
         return traits_of(flipped).bands, traits_of(full).bands
 
-    @cached_property
+    @property
     def filled_bands(self) -> int:
         """Of the full flavour. They hold the holes."""
         if isinstance(self.filled, tuple):

@@ -8,6 +8,7 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.flavours import Bases, Flavours, OneBand, SeveralBands
+from spinpolaron._hamiltonian.group import WholeFlavour
 from spinpolaron._hamiltonian.kernels.assembly import (
     assemble_kernel,
     mode_kernel_memory,
@@ -126,6 +127,13 @@ class Torus(Problem):
         if self.physics.is_one_band:
             return OneBand(self.physics, self.sample, self.kernel)
         return SeveralBands(self.physics, self.flipped_sample, self.sample, self.zero_transfer)
+
+    @cached_property
+    def whole_group(self) -> tuple[WholeFlavour, WholeFlavour]:
+        """Every band of the flipped and of the full flavour."""
+        if not isinstance(flavours := self.flavours, SeveralBands):
+            flavours = SeveralBands(self.physics, self.sample, self.sample, self.zero_transfer)
+        return flavours.whole_group()
 
     def adopt(self, bases: Bases) -> bool:
         """Take saved bases in place of solving for them. False, and nothing is done, if they are solved for."""

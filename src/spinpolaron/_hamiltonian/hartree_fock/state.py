@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from spinpolaron._support.answers.quantities import Energy
+
 
 @dataclass(frozen=True, kw_only=True)
 class HartreeFockMinimum:
     """One local minimum of the Hartree-Fock energy."""
 
-    energy: float
+    energy: Energy
     """For each particle."""
     chern: int
     count: int
@@ -20,21 +22,21 @@ class HartreeFockMinimum:
 class HartreeFockState:
     """The filled bands. Energies are for each particle, with V(0) in the exchange and no uniform Hartree term."""
 
-    energy: float
+    energy: Energy
     chern: int
     """The Chern number of the filled bands of both flavours together."""
-    width: float
+    width: Energy
     """Of the filled bands of a partly filled flavour."""
-    gap: float
+    gap: Energy
     """The indirect gap to the empty bands of the same flavour. It is negative in a metal."""
     converged: bool
     starts: int
     reached_by: int
     """How many of the starts led to this energy."""
-    runner_up_energy: float | None = None
+    runner_up_energy: Energy | None = None
     """The lowest other self-consistent state that a start led to. None if they all led to this one."""
     runner_up_chern: int | None = None
-    above_lowest: float = 0.0
+    above_lowest: Energy = 0.0
     """How far this state lies above the lowest that was found. It is positive only if a Chern number chose it."""
     minima: tuple[HartreeFockMinimum, ...] = ()
     """Every distinct minimum that was found, lowest first. Files of releases before 0.3.0 hold none."""

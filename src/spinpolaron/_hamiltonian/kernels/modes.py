@@ -86,7 +86,7 @@ def _layer_modes(
     strengths = np.zeros(weights.shape)
     for flavour in range(len(samples)):
         for momenta, _, shift, values in batches(flavour):
-            np.add.at(strengths[:, shift], momenta, np.vecdot(values, values, axis=1).real)
+            np.add.at(strengths[:, shift], momenta, np.vecdot(values.mT, values.mT).real)
     strengths *= np.abs(weights)
     kept = strengths > SMALLEST_MODE_SHARE * strengths.sum() / grid.size
 

@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar, get_type_hints
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from spinpolaron._geometry.lattice import as_complex
+from spinpolaron._support.answers.quantities import Length, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_finite, require_nonnegative
@@ -37,6 +38,8 @@ _CUTOFFS = [2.8137 + 0.5 * step for step in range(15)]
 _PROBES = np.array([(0, 0), (1 / 3, -1 / 3), (1 / 2, 0), (0.13, 0.31)])
 _REMEMBERED_BYTES = 24e6
 
+Degrees = Annotated[float, Quantity("degrees")]
+
 
 @dataclass(frozen=True, kw_only=True)
 class MoireBand(PlaneWaveBand):
@@ -57,15 +60,15 @@ class MoireBand(PlaneWaveBand):
     _components_in_a_layer: ClassVar[int] = 2
     """The components of a plane wave run through the layers from the bottom up."""
 
-    theta: float
+    theta: Degrees
     cutoff: float | None = None
     band_index: BandIndex = 0
-    layer_distance: float | None = None
+    layer_distance: Length | None = None
 
     def __post_init__(self) -> None:
-        numbers = {f.name: getattr(self, f.name) for f in fields(self) if f.type is float}
-        optional = {f.name: getattr(self, f.name) for f in fields(self) if f.type == float | None}
-        require_finite(**numbers, **{key: value for key, value in optional.items() if value is not None})
+        for key, kind in get_type_hints(type(self)).items():
+            if kind is float or (kind == float | None and getattr(self, key) is not None):
+                require_finite(**{key: getattr(self, key)})
         if self.layer_distance is not None:
             require_nonnegative(layer_distance=self.layer_distance)
         if not self._angles[0] <= self.theta <= self._angles[1]:

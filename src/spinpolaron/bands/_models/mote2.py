@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import require_positive
-from spinpolaron.bands._models.moire import MoireBand
+from spinpolaron.bands._models.moire import Degrees, MoireBand
 from spinpolaron.bands._models.sheets import Coupling, Sheet
 
 _LATTICE_CONSTANT = 0.352  # nm
@@ -37,12 +38,12 @@ class TwistedMoTe2(MoireBand):
     )
     _usual_layer_distance = 0.73
     _components_in_a_layer = 1
-    theta: float = 3.89
-    v: float = 20.8
-    psi: float = -107.7
-    w: float = -23.8
+    theta: Degrees = 3.89
+    v: Energy = 20.8
+    psi: Degrees = -107.7
+    w: Energy = -23.8
     mass: float = 0.6
-    layer_step: float | None = None
+    layer_step: Energy | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron.bands._groups import BandIndex
-from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, MoireBand
+from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, Degrees, MoireBand
 from spinpolaron.bands._models.sheets import THIRD_TURN, Coupling, Sheet, matrices
 
 _HBN_OVER_GRAPHENE = 1.01673
@@ -41,9 +42,9 @@ class Rhombohedral(MoireBand):
     name = "rhombohedral"
     _usual = range(2)
     _angles = (-5, 5)
-    theta: float = 0.77
+    theta: Degrees = 0.77
     layers: int = 5
-    layer_step: float = 36.0
+    layer_step: Energy = 36.0
     stacking: int = 1
     band_index: BandIndex = "0..3"
 

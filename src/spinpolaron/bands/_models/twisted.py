@@ -5,19 +5,23 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.answers.quantities import Energy, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice, require_positive
-from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, MoireBand
+from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, Degrees, MoireBand
 from spinpolaron.bands._models.sheets import THIRD_TURN, Coupling, Sheet, matrices
 
 _FLAT_BANDS = range(2)
 _FLAVOURS = 4
+
+Velocity = Annotated[float, Quantity("energy length")]
+"""hbar v."""
 
 
 def _velocity(hopping: float) -> float:
@@ -40,8 +44,8 @@ class TwistedStack(MoireBand):
     _usual = range(-2, 2)
     _angles = (0.3, 10)
 
-    w0: float
-    w1: float
+    w0: Energy
+    w1: Energy
     rotate_cones: bool = True
 
     @abstractmethod
@@ -136,11 +140,11 @@ class TwistedBilayer(TwistedStack):
 
     name = "tbg"
     _usual = range(-1, 3)
-    theta: float = 1.05
-    w0: float = 80.0
-    w1: float = 110.0
-    hbar_v: float = 9905 * 3 * GRAPHENE_CONSTANT / (4 * math.pi)
-    hbn_mass: float | None = None
+    theta: Degrees = 1.05
+    w0: Energy = 80.0
+    w1: Energy = 110.0
+    hbar_v: Velocity = 9905 * 3 * GRAPHENE_CONSTANT / (4 * math.pi)
+    hbn_mass: Energy | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -238,16 +242,16 @@ class TwistedDoubleBilayer(TwistedStack):
 
     name = "tdbg"
     _dirac_side = -1
-    theta: float = 1.33
-    w0: float = 79.7
-    w1: float = 97.5
-    delta: float = 20.0
+    theta: Degrees = 1.33
+    w0: Energy = 79.7
+    w1: Energy = 97.5
+    delta: Energy = 20.0
     stacking: str = "AB-AB"
-    hbar_v: float = 2135.4 * GRAPHENE_CONSTANT
-    gamma1: float = 400.0
-    gamma3: float = 320.0
-    gamma4: float = 44.0
-    dimer_energy: float = 50.0
+    hbar_v: Velocity = 2135.4 * GRAPHENE_CONSTANT
+    gamma1: Energy = 400.0
+    gamma3: Energy = 320.0
+    gamma4: Energy = 44.0
+    dimer_energy: Energy = 50.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -278,14 +282,14 @@ class TwistedMonoBilayer(TwistedStack):
     """A monolayer on a Bernal bilayer (Polshyn et al. 2020), with layer potentials (-1, 0, 1) `delta`."""
 
     name = "tmbg"
-    theta: float = 1.25
-    w0: float = 0.7 * 117
-    w1: float = 117.0
-    delta: float = -33.0
-    gamma0: float = 2610.0
-    gamma1: float = 361.0
-    gamma3: float = 283.0
-    gamma4: float = 138.0
+    theta: Degrees = 1.25
+    w0: Energy = 0.7 * 117
+    w1: Energy = 117.0
+    delta: Energy = -33.0
+    gamma0: Energy = 2610.0
+    gamma1: Energy = 361.0
+    gamma3: Energy = 283.0
+    gamma4: Energy = 138.0
 
     @property
     def _angular_momenta(self) -> tuple[Sequence[int], Sequence[int]]:
