@@ -101,7 +101,7 @@ class Ferromagnet:
 
     @property
     def grid(self) -> tuple[int, int] | str:
-        return self._problem.grid.shape if isinstance(self._problem, Torus) else Plane.name
+        return self._problem.shape
 
     @property
     def units(self) -> Units:
@@ -152,15 +152,14 @@ def _by_momentum(values: Array, torus: Torus) -> Array:
 
 
 def problem_of(magnet: Ferromagnet) -> Torus | Plane:
+    """The one internal object behind a magnet. Code inside the package should pass it on, and not the magnet."""
     if not isinstance(magnet, Ferromagnet):
         raise InputError(f"Expected a Ferromagnet(band, interaction, grid), not {type(magnet).__name__}.")
     return magnet._problem
 
 
 def torus_of(magnet: Ferromagnet) -> Torus:
-    if isinstance(problem := problem_of(magnet), Plane):
-        raise InputError("This needs the momenta of a torus: use a grid such as 15x15 in place of the plane.")
-    return problem
+    return problem_of(magnet).as_torus()
 
 
 def plane_of(magnet: Ferromagnet) -> Plane:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.kernels.interaction import Kernels
@@ -72,8 +71,8 @@ class Hamiltonian:
         ]
         sources = np.tile(np.arange(grid.size), len(moved) + 1)
         targets = np.concatenate([np.arange(grid.size), *moved])
-        _, orbits = connected_components(
-            coo_array((np.ones(len(sources)), (sources, targets))), directed=False
+        _, orbits = scipy.sparse.csgraph.connected_components(
+            scipy.sparse.coo_array((np.ones(len(sources)), (sources, targets))), directed=False
         )
         return np.unique(orbits, return_index=True)[1][orbits]
 

@@ -2,10 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from spinpolaron._hamiltonian.physics import Physics
+from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import Units
+
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.torus import Torus
 
 CARRIERS = ("hole", "electron")
 Value = TypeVar("Value")
@@ -14,7 +18,13 @@ _RESOLUTION = 1e-7
 
 
 class Problem(ABC):
-    """The physics in discrete form. Nothing large is built before it is needed, and nothing twice."""
+    """The physics in discrete form. Nothing large is built before it is needed, and nothing twice.
+
+    The defaults are those of the infinite plane, which has no momenta and nothing to build in advance.
+    """
+
+    is_finite: ClassVar[bool] = False
+    """Whether a polaron can feel the size of the system."""
 
     def __init__(self, physics: Physics) -> None:
         self.physics = physics
@@ -28,6 +38,17 @@ class Problem(ABC):
     @abstractmethod
     def name(self) -> str:
         """The grid as `--grid` takes it."""
+
+    @property
+    def shape(self) -> tuple[int, int] | str:
+        """The grid as `Ferromagnet` takes it."""
+        return self.name
+
+    def as_torus(self, purpose: str = "This") -> "Torus":
+        """Itself, for a `purpose` that needs momenta. The plane refuses."""
+        raise InputError(
+            f"{purpose} needs the momenta of a torus: use a grid such as 15x15 in place of the plane."
+        )
 
     @property
     @abstractmethod
@@ -46,7 +67,7 @@ class Problem(ABC):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """What casts doubt on this form of the physics."""
+        """The warnings about this form of the physics."""
         return ()
 
     @property
@@ -58,8 +79,20 @@ class Problem(ABC):
         """Bytes for what these particles need built, by estimate and without building it."""
         return 0.0
 
+    def check(self) -> None:  # noqa: B027
+        """Raises what only the sampled bands can show, without running Hartree-Fock."""
+
+    def reuse(self, built: "Problem") -> None:  # noqa: B027
+        """Take the stages that another problem has built, as far as the two describe the same."""
+
+    def build_bands(self) -> None:  # noqa: B027
+        """The stage that depends only on the band and the grid, so that others can `reuse` it."""
+
+    def build_kernel(self) -> None:  # noqa: B027
+        """The stage that depends on the interaction too."""
+
     def remembered(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """A result of the floors above that depends on this problem alone, computed once."""
+        """A result of the solvers or questions that depends on this problem alone, computed once."""
         if key not in self._remembered:
             self._remembered[key] = compute()
         return self._remembered[key]

@@ -35,6 +35,8 @@ _MODES_KEPT = 0.6
 
 
 class Torus(Problem):
+    is_finite = True
+
     def __init__(self, physics: Physics, shape: tuple[int, int]) -> None:
         super().__init__(physics)
         self.grid = Grid(physics.band.lattice, shape)
@@ -45,6 +47,13 @@ class Torus(Problem):
     @property
     def name(self) -> str:
         return str(self.grid)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grid.shape
+
+    def as_torus(self, purpose: str = "This") -> "Torus":
+        return self
 
     def memory(self, carrier: str = "hole", flips: int = 1) -> float:
         physics, grid, traits = self.physics, self.grid, traits_of(self.physics.band)
@@ -69,13 +78,23 @@ class Torus(Problem):
         tables = max(traits.tables, _MODES_OF_A_MODEL) + layer_tables
         return of_the_band + table * copies * tables + max(mean_field, kernels)
 
-    def reuse(self, built: "Torus") -> None:
-        """Take the stages that another torus has built, as far as the two describe the same."""
+    def reuse(self, built: Problem) -> None:
         mine, theirs = self.physics.describe(), built.physics.describe()
         if self.name == built.name and mine["band"] == theirs["band"]:
-            self.grid, self.sample = built.grid, built.sample
-            if mine["interaction"] == theirs["interaction"] and "kernel" in vars(built):
-                self.kernel = built.kernel
+            other = built.as_torus()
+            self.grid, self.sample = other.grid, other.sample
+            if mine["interaction"] == theirs["interaction"] and "kernel" in vars(other):
+                self.kernel = other.kernel
+
+    def build_bands(self) -> None:
+        self.sample.build_form_factors()
+
+    def build_kernel(self) -> None:
+        if self.physics.is_one_band:
+            for slab in self.kernel.slabs:
+                self.kernel.exchange(
+                    slab, np.zeros((slab.stop - slab.start, self.grid.size, 1), dtype=complex)
+                )
 
     @cached_property
     def sample(self) -> Sample:
@@ -117,7 +136,6 @@ class Torus(Problem):
             physics.require_chern(self.sample.chern)
 
     def check(self) -> None:
-        """Raises what only the sampled bands can show, without running Hartree-Fock."""
         check_interaction([self.flipped_sample, self.sample], self.physics.interaction, self.units)
         self._check_parent()
 

@@ -162,6 +162,9 @@ class PlaneWaveSample(Sample):
             table[momenta, k, :, :, number] = values[..., 0]
         return table.reshape(grid.size, -1, count)
 
+    def build_form_factors(self) -> None:
+        self.table  # noqa: B018
+
     def form_matrices(self, step: tuple[int, int]) -> Array:
         grid, vectors = self.grid, self._by_momentum
         targets = grid.index(grid.pairs + step)

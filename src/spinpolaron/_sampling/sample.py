@@ -93,6 +93,10 @@ class Sample(ABC):
     def time_reversed(self) -> Self:
         """The bands whose state at k is the conjugate of this one's at -k."""
 
+    def build_form_factors(self) -> None:
+        """Compute now what is otherwise computed at its first use."""
+        self.transfers  # noqa: B018
+
     def rotated(self, mixing: Array) -> Self:
         """The bands sum_a |k a> mixing[k, a, c], which may be fewer. Only models with vectors have groups."""
         raise NotImplementedError
