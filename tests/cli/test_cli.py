@@ -60,7 +60,7 @@ def test_bad_input_exits_2_with_one_line():
         ("--grid 15,15", "three or more grids"),
         ("--grid 2000x2000", "memory"),
         ("--grid 3x3 --flips 9", "holds at most 4 flips"),
-        ("--grid plane --method exact", "vortex and free"),
+        ("--grid plane --method weierstrass", "plane"),
         ("--grid plane --flips 1000000", "up to 2000"),
         ("--flips -1", "at least 0"),
         ("--flips 8..1", "rising range"),

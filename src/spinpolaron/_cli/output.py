@@ -1,7 +1,9 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import gc
 import json
 import math
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,16 +11,20 @@ from typing import Annotated, Any
 
 import typer
 
+from spinpolaron._cli.flags import FLAGS
 from spinpolaron._cli.warnings import print_warnings as print_warnings
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.progress import reporting
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[bool, typer.Option("--json", help=FLAGS["json"].help)]
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress. Result warnings are muted here, since commands print those that results carry."""
+    if not gc.isenabled():  # See `main`.
+        gc.freeze()
+        gc.enable()
     with reporting(), warnings.catch_warnings(action="ignore", category=ResultWarning):
         yield
 
@@ -37,26 +43,16 @@ def _without_nan(value: Any) -> Any:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: bool = False) -> None:
     """Print a table at its full width, so that no digit is cut. Columns with no value are left out."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    from spinpolaron._support.answers.tables import cell_text
 
-    rows = list(rows)
-    shown = [i for i in range(len(headers)) if any(row[i] is not None for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for i in shown:
-        table.add_column(Text(headers[i]), justify="left" if left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(cell_text(row[i])) for i in shown))
-    Console(width=400).print(table)
-
-
-def cell_text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.5g}" if math.isfinite(value) else "-"
-    if isinstance(value, list | tuple):
-        return ",".join(map(cell_text, value))
-    return "-" if value is None else str(value)
+    height = max(header.count("\n") for header in headers) + 1
+    columns = []
+    for header, *values in zip(headers, *rows, strict=True):
+        if any(value is not None for value in values):
+            heading = ([""] * height + header.split("\n"))[-height:]
+            cells = [*heading, *map(cell_text, values)]
+            columns.append([f"{cell:{'<' if left else '>'}{max(map(len, cells))}}" for cell in cells])
+    lines = ["  ".join(cells) for cells in zip(*columns, strict=True)]
+    is_unicode = (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
+    lines.insert(height, ("\u2500" if is_unicode else "-") * max(map(len, lines), default=0))
+    typer.echo("\n".join(line.rstrip() for line in lines))

@@ -3,18 +3,20 @@
 import inspect
 import traceback
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import typer
 
 import spinpolaron as sp
 from spinpolaron._cli.flags import Flag, as_option
 from spinpolaron._cli.output import working
 from spinpolaron._cli.report import Report, print_report
-from spinpolaron._support.errors import notice
+from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
-from spinpolaron._support.interrupts import uninterrupted
+from spinpolaron._support.interrupts import HOW_TO_REACH, uninterrupted
 
 if TYPE_CHECKING:
     from spinpolaron import Ferromagnet
@@ -67,14 +69,14 @@ class Outputs:
         if self.plot:
             require_output(self.plot, FIGURE_SUFFIXES)
 
-    def deliver(self, report: Report) -> None:
+    def deliver(self, report: Report, inputs: Mapping[str, Any]) -> None:
         """The file comes first, since printing can block. The answer is printed even if saving fails."""
         try:
             if self.out:
                 with uninterrupted():
                     sp.save(report.found, self.out, states=self.states)
         finally:
-            print_report(report, self.json)
+            print_report(report, inputs, self.json)
         if self.plot:
             from spinpolaron._plotting.figures import save_picture
 
@@ -85,19 +87,21 @@ class Outputs:
 def serve(compute: Callable[[], Any], outputs: Outputs, inputs: Mapping[str, Any]) -> None:
     """Compute and deliver an answer. If anything stops that, deliver what was finished."""
     try:
-        with working():
+        # The slowest methods also keep their finished momenta on disk, so that the same command resumes.
+        with working(), momenta_kept_in(f"{outputs.out}.momenta") if outputs.out else nullcontext():
             found = compute()
     except BaseException as error:
+        # A note on how to reach the results from Python is of no use here.
+        notes = [note for note in vars(error).pop("__notes__", ()) if note != HOW_TO_REACH]
         if finished := getattr(error, "finished", None):
             traceback.clear_frames(error.__traceback__)  # They may hold all the memory there is.
-            error.__notes__ = []  # They say how to reach the results from Python.
-            outputs.deliver(Report(finished, inputs=inputs, interrupted=True))
-            notice(
-                "Only these results were finished." + f" They are saved in {outputs.out}." * bool(outputs.out)
-            )
+            outputs.deliver(Report(finished, interrupted=True), inputs)
+            where = f" They are saved in {outputs.out}." if outputs.out else ""
+            notes.append(f"Only these results were finished.{where}")
+        for note in notes:
+            typer.echo(note, err=True)
         raise
-    report = found if isinstance(found, Report) else Report(found)
-    outputs.deliver(replace(report, inputs={**inputs, **report.inputs}))
+    outputs.deliver(found if isinstance(found, Report) else Report(found), inputs)
 
 
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -136,6 +140,8 @@ def command(
                 values["magnet"] = magnet_from(**system)
             not_inputs = {"magnet", "grids", "states", "band", "band_index", *of_system, *pictures}
             inputs = {name: values[name] for name in own if name not in not_inputs}
+            if len(values.get("grids", ())) > 1:
+                inputs["grid"] = values["grid"]
             serve(lambda: function(**{name: values[name] for name in own}), outputs, inputs)
 
         offered = {name: each for name, each in own.items() if name not in ("magnet", "grids")}

@@ -1,83 +1,46 @@
 """spinpolaron solve"""
 
-import traceback
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import spinpolaron as sp
-from spinpolaron._cli import system
-from spinpolaron._cli.output import Json, print_json, print_warnings, working
-from spinpolaron._cli.solve_report import print_results
-from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of, warning_summary
-from spinpolaron._support.interrupts import uninterrupted
-
-if TYPE_CHECKING:
-    from spinpolaron import Ferromagnet, Polaron
+from spinpolaron._cli.flags import FLAGS
+from spinpolaron._cli.report import Extra, Report
+from spinpolaron._cli.serve import command
+from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 
 
+@command(
+    grid=FLAGS["grid"].help.replace("[", "Three or more grids, as in 9,12,15, are extrapolated. ["),
+    flips="The number of spin flips that accompany the added charge, or several, as in 1..8 or 1,2,4.",
+    zeeman=FLAGS["zeeman"].help
+    + " With several flips, the ground state and the activation gap are found too.",
+    levels="For the method exact: how many of the lowest levels to find.",
+)
 def solve(
-    band: system.Band = "landau",
-    band_index: system.BandIndex = None,
-    interaction: system.Interaction = "coulomb",
-    grid: Annotated[
-        str | None,
-        typer.Option(
-            metavar="N1xN2|plane",
-            help="Momenta. A list, as in 9,12,15, extrapolates. [default: 12x12 for most bands]",
-        ),
-    ] = None,
-    flips: Annotated[str, typer.Option(metavar="N", help="Spin flips: 4, 1..8 or 1,2,4.")] = "1",
-    method: system.Method = "free",
-    background: system.Background = "normal-ordered",
-    dispersion: system.Dispersion = "band",
-    flipped: system.Flipped = None,
-    filled: system.Filled = None,
-    carrier: system.Carrier = "hole",
-    charge: system.Charge = 1,
-    momentum: Annotated[
-        str | None, typer.Option(metavar="I,J|K|best", help="Fix the total momentum.")
-    ] = None,
-    geminals: Annotated[
-        int,
-        typer.Option(
-            metavar="K", help="With free: a sum of K geminals at one total momentum, by default the best."
-        ),
-    ] = 1,
-    zeeman: Annotated[
-        str | None,
-        typer.Option(
-            metavar="E",
-            help="The cost of one flip, or a field as in 2T. With several flips, also the ground state and "
-            "the gap.",
-        ),
-    ] = None,
-    g_factor: system.GFactor = 2.0,
-    size: Annotated[float | None, typer.Option(metavar="L", help="Hold a closed form's size.")] = None,
-    center: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="Hold its centre, in lattice coordinates.")
-    ] = None,
-    eta_hole: Annotated[
-        float | None, typer.Option(metavar="A", help="Hold the dressing of its holes.")
-    ] = None,
-    eta_electron: Annotated[
-        float | None, typer.Option(metavar="B", help="Hold the dressing of its electrons.")
-    ] = None,
-    spin: system.Spin = "any",
-    levels: Annotated[int, typer.Option(metavar="K", help="For exact: how many levels.")] = 1,
-    compare_exact: Annotated[
-        bool, typer.Option("--compare-exact", help="Add the exact energy and the overlap.")
-    ] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the results, as .nc or .csv.")
-    ] = None,
-    states: Annotated[
-        bool, typer.Option("--states", help="Save the states too, to plot or refine them later.")
-    ] = False,
-    json: Json = False,
-) -> None:
-    """Find the polaron with n spin flips. A negative delta_e means that it is bound.
+    magnet: "sp.Ferromagnet",
+    grids: list[str],
+    flips: str = "1",
+    method: str = "free",
+    carrier: str = "hole",
+    charge: int = 1,
+    momentum: str | None = None,
+    geminals: int = 1,
+    zeeman: str | None = None,
+    g_factor: float = 2.0,
+    size: float | None = None,
+    center: str | None = None,
+    eta_hole: float | None = None,
+    eta_electron: float | None = None,
+    spin: str = "any",
+    levels: int = 1,
+    compare_exact: bool = False,
+    states: bool = False,
+) -> Report:
+    """Find the polaron with a given number of spin flips.
+
+    delta_e is its energy above that of the bare carrier, so a negative delta_e means that it is bound.
 
     \b
     Examples:
@@ -86,16 +49,6 @@ def solve(
       spinpolaron solve --grid plane --flips 1..8 --zeeman 0.02
       spinpolaron solve --band haldane:orbital_width=0.2 --background flat-hole --grid 6x6 --method exact
     """
-    from spinpolaron._support.files import require_output
-
-    if out is not None:
-        require_output(out, (".nc",) if states else (".nc", ".csv"))
-    elif states:
-        raise sp.InputError("--states needs --out FILE.nc.")
-    grids = grid.split(",") if grid else []
-    magnet = system.magnet_from(
-        band, band_index, interaction, grids[0] if grids else grid, background, dispersion, flipped, filled
-    )
     options: Any = {
         "method": method,
         "carrier": carrier,
@@ -112,97 +65,69 @@ def solve(
         "levels": levels,
         "compare_exact": compare_exact,
     }
-    polarons: list[Polaron] = []
-    extras: dict[str, Any] = {}
-    stop: BaseException | None = None
-    try:
-        with working():
-            if len(grids) > 1:
-                polarons, extras = _across_grids(magnet, flips, grids, options)
-            else:
-                polarons = sp.solve(magnet, flips, **options)
-                extras = _across_flips(polarons, options, g_factor if zeeman is not None else None)
-    except BaseException as error:
-        if not (polarons := polarons or getattr(error, "finished", [])):
-            raise
-        traceback.clear_frames(error.__traceback__)  # They may hold all the memory there is.
-        error.__notes__ = []  # on how to reach the results from Python
-        stop, extras = error, {"interrupted": True}
-    # Saved first, since printing can block. And printed even if saving fails.
-    try:
-        if out is not None:
-            with uninterrupted():
-                sp.save(polarons, out, states=states)
-    finally:
-        _report(magnet, polarons, extras, flips, grid if len(grids) > 1 else None, json)
-    if stop is not None:
-        print_warnings(["Only these results were finished." + (f" They are saved in {out}." if out else "")])
-        raise stop
+    if len(grids) > 1:
+        from spinpolaron._questions.extrapolation import extrapolate_each
 
-
-def _report(
-    magnet: "Ferromagnet",
-    polarons: list["Polaron"],
-    extras: dict[str, Any],
-    flips: str,
-    grids: str | None,
-    json: bool,
-) -> None:
-    first, shown_grid = polarons[0], {"grid": grids} if grids else {}
-    results = [polaron.summary() | {"grid": polaron.magnet.describe()["grid"]} for polaron in polarons]
-    if json:
-        print_json(
-            {"results": results} | extras | system.context(magnet, flips=flips, **first.options, **shown_grid)
+        limits = extrapolate_each(magnet, flips, grids, options)
+        polarons = [polaron for limit in limits for polaron in limit.polarons]
+        return Report(
+            polarons, [Extra("extrapolations", "Infinite grid", limits)], details=_details(polarons)
         )
-    else:
-        charge = {"charge": first.charge} if first.charge > 1 else {}
-        system.print_system(magnet, method=first.method, carrier=first.carrier, **charge, **shown_grid)
-        print_results(results, ({"extrapolations": []} if grids else {}) | extras)
-    blocks = [
-        *results,
-        *extras.get("extrapolations", []),
-        extras.get("zeeman", {}),
-        extras.get("skyrmion_limit", {}),
-    ]
-    print_warnings(message for block in blocks for message in block.get("warnings", []))
+    polarons = sp.solve(magnet, flips, **options)
+    if charge > 1 or len({polaron.flips for polaron in polarons}) == 1:
+        return Report(polarons, details=_details(polarons))
+    try:
+        partners, ladder = ([], []) if zeeman is None else _ground_states(polarons, options)
+        return Report(polarons, [*ladder, *_skyrmion_limit(polarons)], partners, _details(polarons))
+    except BaseException as error:
+        vars(error)["finished"] = polarons
+        raise
 
 
-def _across_grids(
-    magnet: "Ferromagnet", flips: str, grids: list[str], options: Any
-) -> tuple[list["Polaron"], dict[str, Any]]:
-    from spinpolaron._questions.extrapolation import extrapolate_each
+def _details(polarons: list["sp.Polaron"]) -> list[Any]:
+    """A table for each polaron that has several levels, or that is a sum of geminals."""
+    from spinpolaron._support.answers.tables import Table, table_of
 
-    limits = extrapolate_each(magnet, flips, grids, options)
-    summaries = [{"flips": limit.polarons[0].flips} | limit.summary() for limit in limits]
-    return [polaron for limit in limits for polaron in limit.polarons], {"extrapolations": summaries}
+    tables = []
+    for polaron in polarons:
+        if len(polaron.levels) > 1:
+            tables.append(table_of(polaron.levels, f"Levels for n = {polaron.flips}"))
+        if energies := polaron.geminal_energies:
+            columns = {
+                "geminals": [str(count + 1) for count in range(len(energies))],
+                "delta_e": [f"{energy:z.7g}" for energy in energies],
+                "gain": ["-", *(f"{before - after:z.2g}" for before, after in pairwise(energies))],
+            }
+            tables.append(Table(columns, title=f"Sums of geminals for n = {polaron.flips}"))
+    return tables
 
 
-def _across_flips(polarons: list["Polaron"], options: Any, g_factor: float | None) -> dict[str, Any]:
-    """What a range of flips tells as a whole."""
+def _ground_states(polarons: list["sp.Polaron"], options: Any) -> tuple[list["sp.Polaron"], list[Extra]]:
+    """The activation gap needs the other carrier too. Gives its polarons, if they had to be solved, and the gap."""
     from spinpolaron._hamiltonian.ferromagnet import problem_of
+
+    first, partners = polarons[0], []
+    if not problem_of(first.magnet).carriers_are_alike:
+        other = options | {"carrier": "electron" if first.carrier == "hole" else "hole"}
+        partners = sp.solve(first.magnet, sorted({polaron.flips for polaron in polarons}), **other)
+    found = sp.zeeman_ladder(polarons + partners, g_factor=options["g_factor"]).at(first.zeeman)
+    of_partners = [
+        Doubt(code_of(text), f"For the {partner.carrier}: {text}")
+        for partner in partners
+        for text in partner.warnings
+        if code_of(text) in OF_ONE_RESULT
+    ]
+    found = replace(found, warnings=(*found.warnings, *of_partners))
+    return partners, [
+        Extra("zeeman", "The ground state against the Zeeman energy, and the activation gap", found)
+    ]
+
+
+def _skyrmion_limit(polarons: list["sp.Polaron"]) -> list[Extra]:
     from spinpolaron._questions.extrapolation import SMALLEST_SKYRMION
 
-    magnet, numbers = polarons[0].magnet, sorted({polaron.flips for polaron in polarons})
-    extras: dict[str, Any] = {}
-    if polarons[0].charge > 1:
-        return extras
-    zeeman, skyrmions = polarons[0].zeeman, [polaron for polaron in polarons if polaron.radius is not None]
-    if g_factor is not None and len(numbers) > 1:
-        other = options | {"carrier": "electron" if options["carrier"] == "hole" else "hole"}
-        partners = [] if problem_of(magnet).carriers_are_alike else sp.solve(magnet, numbers, **other)
-        ladder = sp.zeeman_ladder(polarons + partners, g_factor=g_factor)
-        doubts = ladder.warnings(zeeman) + [
-            Doubt(code_of(text), f"For the {partner.carrier}: {text}")
-            for partner in partners
-            for text in partner.warnings
-            if code_of(text) in OF_ONE_RESULT
-        ]
-        extras["zeeman"] = ladder.summary(zeeman) | warning_summary(doubts)
-    if (
-        magnet.grid == "plane"
-        and options["size"] is None
-        and len({each.flips for each in skyrmions if each.flips >= SMALLEST_SKYRMION}) >= 4
-    ):
-        expected = sp.magnons(magnet).skyrmion_energy - magnet.gap / 2
-        extras["skyrmion_limit"] = sp.skyrmion_limit(skyrmions).summary() | {"from_stiffness": expected}
-    return extras
+    first, skyrmions = polarons[0], [each for each in polarons if each.radius is not None]
+    large = {each.flips for each in skyrmions if each.flips >= SMALLEST_SKYRMION}
+    if first.magnet.grid != "plane" or first.options["size"] is not None or len(large) < 4:
+        return []
+    return [Extra("skyrmion_limit", "Infinitely many flips", sp.skyrmion_limit(skyrmions))]

@@ -54,7 +54,3 @@ def print_warnings(messages: Iterable[str], answers: Sequence[Any] = ()) -> None
             f"Lesser warnings: {', '.join(dict.fromkeys(in_brief))}. --json and --out give every warning in full.",
             err=True,
         )
-
-
-def print_warnings_of(answers: Sequence[Any], others: Sequence[Any] = ()) -> None:
-    print_warnings((text for each in (*answers, *others) for text in each.warnings), answers)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Unpack
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_of, torus_of
 from spinpolaron._results.calculation import Calculation
@@ -66,7 +66,7 @@ def _power_law_remainder(sides: Array, energies: Array) -> float | None:
 
     if early * late <= 0 or mismatch(_EXPONENTS[0]) < 0:
         return None
-    exponent = _EXPONENTS[1] if mismatch(_EXPONENTS[1]) > 0 else brentq(mismatch, *_EXPONENTS)
+    exponent = _EXPONENTS[1] if mismatch(_EXPONENTS[1]) > 0 else scipy.optimize.brentq(mismatch, *_EXPONENTS)
     return float(late / ((sides[2] / sides[1]) ** exponent - 1))
 
 

@@ -16,6 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 from spinpolaron._support.answers.answer import Answer
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import issue_warnings
+from spinpolaron._support.interrupts import HOW_TO_REACH
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import plain
@@ -68,16 +69,14 @@ def computed(
         return complete(assemble(done))
     except BaseException as error:
         # An inner question may have left its own.
-        error.__notes__, vars(error)["finished"] = [], []
+        error.__notes__ = [note for note in getattr(error, "__notes__", ()) if note != HOW_TO_REACH]
+        vars(error)["finished"] = []
         if done:
             found = assemble(done)
             if isinstance(found, Answer):
                 found = replace(found, warnings=(_INCOMPLETE, *found.warnings))
             vars(error)["finished"] = found
-            error.add_note(
-                "What was finished is in this exception's attribute `finished`. At a prompt, that is "
-                "sys.last_value.finished."
-            )
+            error.add_note(HOW_TO_REACH)
         raise
 
 
