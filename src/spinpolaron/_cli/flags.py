@@ -19,8 +19,8 @@ FLAGS = {
     "band": Flag(
         "SPEC|FILE",
         "The band: landau, graphene-landau, ideal, haldane, checkerboard, kagome, hofstadter, tbg, tdbg, tmbg, "
-        "rhombohedral or mote2, with parameters as in ideal:gamma=0.5. It may also be a Wannier90 or .npz file, as "
-        "in FILE:orbital_width=0.1.",
+        "rhombohedral or mote2, with parameters as in ideal:gamma=0.5. It may also be a Wannier90, OpenMX .HWR or "
+        ".npz file, as in FILE:orbital_width=0.1.",
     ),
     "band_index": Flag("I|I..J", "Which band of the model to use, counted from 0, or a group of bands."),
     "interaction": Flag(
@@ -44,7 +44,7 @@ FLAGS = {
     "flipped": Flag(
         "same|time-reversed|FILE",
         "The bands of the flipped spin: the same ones, their time-reversed partners, or a band or file as for "
-        "--band. [default: same; time-reversed for mote2]",
+        "--band, such as the other spin's own Wannier90 run. [default: same; time-reversed for mote2]",
     ),
     "filled": Flag(
         "M|M,M'",

@@ -30,7 +30,8 @@ def magnet_from(
     background: str = "normal-ordered",
     dispersion: str = "band",
     flipped: str | None = None,
-    filled: int | None = None,
+    filled: str | None = None,
+    chern: int | None = None,
 ) -> "Ferromagnet":
     """Its parameters are the flags that describe a system."""
     return sp.Ferromagnet(
@@ -41,6 +42,7 @@ def magnet_from(
         dispersion=dispersion,
         flipped=flipped,
         filled=filled,
+        chern=chern,
     )
 
 

@@ -46,7 +46,10 @@ def print_warnings(messages: Iterable[str], answers: Sequence[Any] = ()) -> None
         if place < _MOST_IN_FULL:
             label = "; ".join(filter(None, ["" if code == DoubtCode.OTHER else code.value, scope]))
             more = f" There {'is' if len(similar) == 1 else 'are'} {len(similar)} more of this kind."
-            typer.echo(f"Warning{f' ({label})' if label else ''}: {first}{more if similar else ''}", err=True)
+            typer.echo(
+                f"Warning{f' ({label})' if label else ''}: {first}{more if similar and not scope else ''}",
+                err=True,
+            )
         else:
             in_brief.append(f"{code.value} ({scope})" if scope else code.value)
     if in_brief:

@@ -127,7 +127,7 @@ def _on_a_torus(
     if not converged:
         text = "Some magnon levels did not converge, so they are only upper bounds."
         messages.append(Doubt(DoubtCode.UNCONVERGED, text))
-    if abs(chern := torus.flavours.full.sample.chern) != 1:
+    if abs(chern := torus.flavours.chern) != 1:
         text = (
             f"With the Chern number {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete "
             "with one carrier."
