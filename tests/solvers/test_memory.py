@@ -17,7 +17,7 @@ HELD = {"method": "vortex", "size": 3.0, "center": (0.1, 0.2), "eta_hole": 0, "e
         ("landau", 22, 4, HELD),
         ("ideal:gamma=1", 21, 2, HELD),
         ("haldane:orbital_width=0.2", 12, 8, HELD),
-        ("landau", 14, 3, {}),
+        ("ideal:gamma=0.1", 10, 2, {}),
         ("hofstadter:q=16,orbital_width=0.1", 6, 1, {"method": "exact", "momentum": (0, 0)}),
         ("mote2:band_index=0..2", 6, 1, {"method": "exact"}),
         ("landau", 4, 3, {"method": "exact"}),

@@ -7,8 +7,7 @@ theorem holds at each point z, and the points are averaged with the weight z^-n 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
+import scipy
 
 from spinpolaron._support.arrays import Array
 
@@ -24,8 +23,11 @@ def balancing_scale(x: Array, flips: int, counts: Array | float = 1.0) -> float:
     if flips == 0:
         return 0.0
     logs = np.log(np.maximum(x, 1e-300))
-    shift = brentq(lambda t: np.sum(counts * expit(logs + t)) - flips + _SLACK, -750, 750, xtol=1e-6)
-    return float(np.exp(shift))
+
+    def excess(shift: float) -> float:
+        return float(np.sum(counts * scipy.special.expit(logs + shift))) - flips + _SLACK
+
+    return float(np.exp(scipy.optimize.brentq(excess, -750, 750, xtol=1e-6)))
 
 
 def contour_points(flips: int) -> int:

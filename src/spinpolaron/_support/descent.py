@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress
@@ -93,7 +93,7 @@ def descend(
         "maxcor": remembered_steps,
     }
     with serial_scipy():
-        result = minimize(
+        result = scipy.optimize.minimize(
             scaled,
             start,
             jac=True,

@@ -13,7 +13,7 @@ from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.projection import Mixture
 from spinpolaron._support.arrays import Array
 
-_TRIAL_STEPS = _HEAT = 14
+_TRIAL_STEPS = 14
 _ROUNDS = (100, 200, 300)
 # As shares of the binding. A descent crosses a saddle with steps that gain as little as 1e-5.
 _SMALLEST_GAIN = 2e-8
@@ -34,10 +34,10 @@ def _has_ended(descent: GeminalDescent) -> bool:
 
 def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> GeminalDescent:
     """Each start descends for a few steps, and is dropped once it could not take the lead even at its present pace."""
-    steps, leader = min(_TRIAL_STEPS, _HEAT), None
+    leader = None
     for start in starts:
         rival = _descent(hamiltonian, start)
-        for left in range(steps, 0, -1):
+        for left in range(_TRIAL_STEPS, 0, -1):
             reach = left * max(rival.gain(2) / 2, rival.expected_gain)
             if _has_ended(rival) or (
                 leader and rival.energy - reach > leader.energy - _WORTH_A_TRIAL * leader.binding

@@ -155,7 +155,7 @@ class GeminalDescent:
         if curvature < _LEAST_CURVATURE * foreseen:
             share = (1 - _LEAST_CURVATURE) * foreseen / (foreseen - curvature)
             change = share * change + (1 - share) * foreseen_change
-        self._history.append((step, change))
+        self._history.append((step.astype(np.complex64), change.astype(np.complex64)))
         self._gradient = gradient
         self._step = self._newton_step()
         self.energies.append(self.mixture.energy)
