@@ -9,7 +9,9 @@ from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._slow.fock_space import FockHamiltonian
+from spinpolaron._solvers.diagonalisation import exact, pair_removal
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
+from spinpolaron._solvers.diagonalisation.ground_level import GroundLevelSearch
 
 
 def dense(operator):
@@ -128,3 +130,44 @@ def test_against_quspin():
 def test_the_search_skips_momenta_that_no_state_has():
     pair = sp.solve(sp.Ferromagnet("landau", "coulomb", 2), 0, method="exact", charge=2)
     assert pair.momentum != (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("band", "grid", "flips", "charge", "flipped"),
+    [
+        ("ideal:gamma=0.2,angle=70", (3, 3), 2, 1, "same"),
+        ("ideal:gamma=0.05", (4, 2), 2, 1, "same"),
+        ("ideal:gamma=0.6", (4, 3), 1, 2, "same"),
+        ("haldane:orbital_width=0.25", (3, 3), 2, 1, "time-reversed"),
+    ],
+)
+def test_ruling_momenta_out_misses_no_minimum(band, grid, flips, charge, flipped, monkeypatch):
+    monkeypatch.setattr(exact, "_SMALLEST_SEARCHED_SECTOR", 0)
+    monkeypatch.setattr(pair_removal, "ENTRIES_IN_A_CHUNK", 1000)
+    hamiltonian = torus_of(sp.Ferromagnet(band, "dual-gate:distance=3", grid, flipped=flipped)).hamiltonian()
+    solver = ExactSolver(hamiltonian, charge)
+    matrices = [dense(solver.operator(flips, momentum)) for momentum in range(hamiltonian.grid.size)]
+    every = [np.linalg.eigvalsh(matrix)[0] for matrix in matrices]
+    # The likeliest momenta come last.
+    monkeypatch.setattr(exact, "first_guesses", lambda _, momenta: sorted(momenta, key=lambda k: -every[k]))
+    momentum, found = solver.lowest(flips)
+    assert found.converged
+    assert found.energies[0] == pytest.approx(min(every), abs=1e-10)
+    assert matrices[momentum] @ found.vectors[0] == pytest.approx(min(every) * found.vectors[0], abs=1e-7)
+
+
+def test_a_level_just_below_the_ceiling_is_not_ruled_out():
+    operator = ExactSolver(torus_of(magnet_of("ideal", (3, 3))).hamiltonian()).operator(2, 4)
+    lowest, search = np.linalg.eigvalsh(dense(operator))[0], GroundLevelSearch(operator, "")
+    assert search.vector_below(float(lowest) - 1e-5) is None
+    assert search.rough(search.vector_below(float(lowest) + 1e-5)).energies[0] == pytest.approx(
+        lowest, abs=2e-6
+    )
+
+
+def test_the_work_may_be_split_into_any_chunks(monkeypatch, rng):
+    solver = ExactSolver(torus_of(magnet_of("ideal", (4, 2))).hamiltonian())
+    whole = solver.operator(3, 5)
+    monkeypatch.setattr(pair_removal, "ENTRIES_IN_A_CHUNK", 1)
+    vector = rng.normal(size=2 * whole.shape[0]).view(complex)
+    np.testing.assert_allclose(solver.operator(3, 5) @ vector, whole @ vector, atol=1e-12)

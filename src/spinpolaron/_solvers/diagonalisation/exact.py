@@ -7,8 +7,9 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels, krylov_vectors, lowest_levels
-from spinpolaron._solvers.diagonalisation.one_flip import lowest_one_flip, search_memory
+from spinpolaron._solvers.diagonalisation.eigen import Levels, krylov_vectors, lowest_levels
+from spinpolaron._solvers.diagonalisation.ground_level import SEARCH_SPACE, GroundLevelSearch
+from spinpolaron._solvers.diagonalisation.one_flip import first_guesses, lowest_one_flip, search_memory
 from spinpolaron._solvers.diagonalisation.sector_operator import (
     PairScattering,
     SectorOperator,
@@ -23,7 +24,10 @@ _BEYOND_COUNTING = 1e30
 # Below this many momenta a sector with one flip is small enough to be diagonalised whole.
 _SMALLEST_SEARCHED_GRID = 16
 _DEGENERACY = 1e-9
-_SCREENING_TOLERANCE = 1e-4
+# A momentum whose lowest level may lie within this much of the best, in units of the scale, is solved in full.
+_CLOSE = 1e-5
+# Below this many states ARPACK and dense matrices are as quick.
+_SMALLEST_SEARCHED_SECTOR = 500
 
 
 def exact_memory(space: Space, levels: int = 1) -> float:
@@ -31,7 +35,8 @@ def exact_memory(space: Space, levels: int = 1) -> float:
         return 0.0
     if space.flips + space.charge > _MOST_PARTICLES:
         return _BEYOND_COUNTING
-    vectors = COMPLEX_BYTES * space.sector_size * (krylov_vectors(1) + 12 + 4 * levels)
+    searched = 2 * SEARCH_SPACE + 10 if levels == 1 else krylov_vectors(1) + 12 + 4 * levels
+    vectors = COMPLEX_BYTES * space.sector_size * searched
     if space.flips == space.charge == 1:
         vectors = max(vectors, int(search_memory(space)))
     return float(min(operator_memory(space) + vectors, _BEYOND_COUNTING))
@@ -75,35 +80,110 @@ class ExactSolver:
             and self.hamiltonian.grid.size >= _SMALLEST_SEARCHED_GRID
         )
 
-    def _one_flip(self, momenta: list[int]) -> tuple[int, Levels]:
-        return lowest_one_flip(self.hamiltonian, self._scattering.holes, momenta)
+    def _label(self, flips: int, momentum: int) -> str:
+        return "exact, n = {}, momentum {},{}".format(flips, *self.hamiltonian.grid.label(momentum))
 
-    def levels(
-        self, flips: int, momentum: int, count: int = 1, own_spin: bool = False, tolerance: float = TOLERANCE
-    ) -> Levels:
-        """With `own_spin`, only states that S- annihilates."""
-        if count == 1 and self._has_quick_search(flips, own_spin):
-            return self._one_flip([momentum])[1]
-        grid, scale = self.hamiltonian.grid, self.hamiltonian.scale
-        operator = self.operator(flips, momentum)
+    def _lifted_operator(self, flips: int, momentum: int, lift: float) -> SectorOperator:
+        """States with magnons attached are raised by at least `lift` times the scale."""
+        grid, operator = self.hamiltonian.grid, self.operator(flips, momentum)
         if operator.shape[0] == 0:
             raise InputError(
-                "No state has the momentum {},{}: {} is too small.".format(*grid.label(momentum), grid)
+                "No state has the momentum {},{}, since the grid {} is too small.".format(
+                    *grid.label(momentum), grid
+                )
             )
-        label = "exact, n = {}, momentum {},{}".format(flips, *grid.label(momentum))
-        if not own_spin or flips == 0:
-            return lowest_levels(operator, count, scale, label, tolerance)
-        lowering = operator.lowering
-        count = min(count, lowering.shape[1] - lowering.shape[0])
-        if count < 1:
-            raise InputError(f"No state of this sector has the polaron's own spin: {grid} is too small.")
-        # S+ S- is at least 2 S_own + 2 on every other multiplet, so this lifts them by about the scale.
-        operator.penalty = scale / (2 * operator.basis.space.own_spin + 1)
+        if lift and self._own_states(operator) < 1:
+            raise InputError(
+                f"Every state of this sector has zero-momentum magnons attached, since the grid {grid} is too small. "
+                "Use a larger grid, or leave spin out."
+            )
+        # S+ S- is at least 2 S + 2 on those states, where S is the spin of the polaron itself.
+        operator.penalty = (
+            lift * self.hamiltonian.scale / (2 * operator.basis.space.own_spin + 1) if lift else 0.0
+        )
+        return operator
+
+    @staticmethod
+    def _own_states(operator: SectorOperator) -> int:
+        """How many states S- annihilates."""
+        basis = operator.basis
+        return len(basis) - len(Basis(basis.space.with_flips(basis.space.flips - 1), basis.momentum))
+
+    def _search(self, flips: int, momentum: int, lift: float) -> GroundLevelSearch:
+        return GroundLevelSearch(self._lifted_operator(flips, momentum, lift), self._label(flips, momentum))
+
+    def _levels_at(self, flips: int, momentum: int, count: int, lift: float) -> Levels:
+        operator = self._lifted_operator(flips, momentum, lift)
+        count = min(count, self._own_states(operator)) if lift else count
+        return lowest_levels(operator, count, self.hamiltonian.scale, self._label(flips, momentum))
+
+    def _contenders(
+        self, flips: int, momenta: list[int], lift: float, ceiling: float = np.inf
+    ) -> dict[int, Levels]:
+        """The lowest level at each momentum that may be the lowest, if it lies under `ceiling`."""
+        rough: dict[int, Levels] = {}
+        for momentum in dict.fromkeys([*first_guesses(self.hamiltonian, momenta), *momenta]):
+            search = self._search(flips, momentum, lift)
+            if (start := search.vector_below(ceiling) if ceiling < np.inf else search.noise()) is not None:
+                rough[momentum] = search.rough(start)
+                ceiling = min(ceiling, float(rough[momentum].energies[0]) + _CLOSE * self.hamiltonian.scale)
+                # A rough level can hide a lower one, so one that has lost must pass the test too.
+                for beaten in [each for each, level in rough.items() if level.energies[0] > ceiling]:
+                    if self._search(flips, beaten, lift).vector_below(ceiling) is None:
+                        del rough[beaten]
+        return {
+            each: self._search(flips, each, lift).refined(rough.pop(each).vectors[0]) for each in list(rough)
+        }
+
+    def _contenders_of_any_spin(self, flips: int, momenta: list[int]) -> dict[int, Levels]:
+        """With SU(2), the sector is that of one flip fewer with a magnon attached, and the states that S- annihilates.
+
+        Many low levels are of the first kind. Lifted out of the way, they no longer slow the search for the second.
+        """
+        momentum, fewer = self._solved(flips - 1, momenta, 1, False)
+        energy = float(fewer.energies[0])
+        found = self._contenders(flips, momenta, 1.0, energy + _CLOSE * self.hamiltonian.scale)
+        if not any(level.energies[0] < energy for level in found.values()):
+            operator = self.operator(flips, momentum)
+            assert self.hamiltonian.raising is not None
+            raised = operator.basis.lowering(self.hamiltonian.raising.conj()).T @ fewer.vectors[0]
+            search = GroundLevelSearch(operator, self._label(flips, momentum))
+            level = search.refined(operator.layout.from_basis(raised).ravel())
+            found[momentum] = replace(level, converged=level.converged and fewer.converged)
+        return found
+
+    def _lowest_among(self, flips: int, momenta: list[int], count: int, lift: float) -> tuple[int, Levels]:
+        space = Space(self.hamiltonian.grid, flips, self.charge, self.hamiltonian.bands)
+        if len(momenta) == 1 and count > 1:
+            return momenta[0], self._levels_at(flips, momenta[0], count, lift)
+        if space.sector_size < _SMALLEST_SEARCHED_SECTOR:
+            found = {momentum: self._levels_at(flips, momentum, 1, lift) for momentum in momenta}
+        elif flips and not lift and self.hamiltonian.raising is not None:
+            found = self._contenders_of_any_spin(flips, momenta)
+        else:
+            found = self._contenders(flips, momenta, lift)
+        # Of momenta that are degenerate the first is taken, so that rounding does not choose.
+        lowest = min(level.energies[0] for level in found.values()) + _DEGENERACY * self.hamiltonian.scale
+        momentum = min(each for each, level in found.items() if level.energies[0] <= lowest)
+        levels = found[momentum] if count == 1 else self._levels_at(flips, momentum, count, lift)
+        return momentum, replace(levels, converged=all(each.converged for each in (levels, *found.values())))
+
+    def _solved(self, flips: int, momenta: list[int], count: int, own_spin: bool) -> tuple[int, Levels]:
+        if self._has_quick_search(flips, own_spin) and (count == 1 or len(momenta) > 1):
+            momentum, levels = lowest_one_flip(self.hamiltonian, self._scattering.holes, momenta)
+            return momentum, levels if count == 1 else self._levels_at(flips, momentum, count, 0.0)
+        lift = 1.0 if own_spin and flips else 0.0
         while True:
-            levels = lowest_levels(operator, count, scale, label, tolerance)
-            if np.linalg.norm(lowering @ levels.vectors.T, axis=0).max() < 0.1 or not levels.converged:
-                return levels
-            operator.penalty *= 4
+            momentum, levels = self._lowest_among(flips, momenta, count, lift)
+            if not lift or not levels.converged:
+                return momentum, levels
+            if max(map(self.operator(flips, momentum).raising_norm, levels.vectors)) < 0.01:
+                return momentum, levels
+            lift *= 4
+
+    def levels(self, flips: int, momentum: int, count: int = 1, own_spin: bool = False) -> Levels:
+        """With `own_spin`, only states that S- annihilates."""
+        return self._solved(flips, [momentum], count, own_spin)[1]
 
     def lowest(self, flips: int, count: int = 1, own_spin: bool = False) -> tuple[int, Levels]:
         """The momentum with the lowest level, and `count` levels there."""
@@ -112,28 +192,4 @@ class ExactSolver:
             # On a tiny grid, a few carriers cannot reach every momentum.
             reached = Space(self.hamiltonian.grid, 0, self.charge, self.hamiltonian.bands).holes().momenta
             momenta = np.intersect1d(momenta, reached).tolist()
-        if self._has_quick_search(flips, own_spin):
-            momentum, levels = self._one_flip(momenta)
-            return momentum, levels if count == 1 else self.levels(flips, momentum, count)
-        if len(momenta) > 2 and flips > 0:
-            # A rough level lies within its residual of the true one, which rules out most momenta cheaply.
-            rough = [self.levels(flips, momentum, 1, own_spin, _SCREENING_TOLERANCE) for momentum in momenta]
-            ceiling = min(levels.energies[0] for levels in rough) + _DEGENERACY * self.hamiltonian.scale
-            floors = [levels.energies[0] - 10 * levels.residuals[0] for levels in rough]
-            momenta = [momentum for momentum, floor in zip(momenta, floors, strict=True) if floor <= ceiling]
-        best, converged = None, True
-        for momentum in momenta:
-            levels = self.levels(flips, momentum, count if len(momenta) == 1 else 1, own_spin)
-            converged &= levels.converged
-            if (
-                best is None
-                or levels.energies[0] < best[1].energies[0] - _DEGENERACY * self.hamiltonian.scale
-            ):
-                best = momentum, levels
-        assert best is not None
-        momentum, levels = best
-        if count > 1 and len(momenta) > 1:
-            levels = self.levels(flips, momentum, count, own_spin)
-        return momentum, Levels(
-            levels.energies, levels.vectors, levels.residuals, converged and levels.converged
-        )
+        return self._solved(flips, momenta, count, own_spin)

@@ -126,7 +126,7 @@ def _vectors_below(operator: OneFlipOperator, energy: float, noise: Array) -> tu
     return found, False
 
 
-def _first_guesses(hamiltonian: Hamiltonian, momenta: list[int]) -> list[int]:
+def first_guesses(hamiltonian: Hamiltonian, momenta: list[int]) -> list[int]:
     """Where the bare carrier is lowest, and the most symmetric momenta, at which a minimum usually lies."""
     carrier = hamiltonian.hole.reshape(hamiltonian.grid.size, -1)[momenta, 0]
     equivalents = np.bincount(hamiltonian.representatives(), minlength=hamiltonian.grid.size)[momenta]
@@ -138,7 +138,7 @@ def lowest_one_flip(hamiltonian: Hamiltonian, like: LikePairs, momenta: list[int
     """Of these momenta, the one whose lowest level is lowest, and that level."""
     scale, random = hamiltonian.scale, np.random.default_rng(0)
     batch = _batch_size(Space(hamiltonian.grid, 1, 1, hamiltonian.bands))
-    guesses = momenta if len(momenta) == 1 else _first_guesses(hamiltonian, momenta)
+    guesses = momenta if len(momenta) == 1 else first_guesses(hamiltonian, momenta)
     operator = OneFlipOperator(hamiltonian, like, np.array(guesses))
     best = _descend(
         operator, operator.rough_inverse(_random_vectors(operator, random)), _ROUGH_RESIDUAL * scale
