@@ -8,7 +8,7 @@ from helpers import PAPER_GATES, PAPER_LANDAU, closed_state, flavoured
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.options import Options
-from spinpolaron._solvers.variational import free, moving
+from spinpolaron._solvers.variational import free, moving, sums
 from spinpolaron._solvers.variational.best_projection import best_projection
 from spinpolaron._states.energy import energy
 from spinpolaron._states.translates import QUICK
@@ -37,7 +37,7 @@ def test_free_reaches_a_fixed_momentum_for_any_flavours_and_charge(kind, flips, 
 
 @cache
 def sum_of_two():
-    with patch.multiple(moving, _ROUNDS=(20,), _SUM_ROUNDS=(6, 8, 12)):
+    with patch.multiple(moving, _ROUNDS=(20,)):
         return sp.solve(sp.Ferromagnet("landau", "coulomb", 4), 2, geminals=2, zeeman=0.001)
 
 
@@ -56,7 +56,7 @@ def test_a_sum_is_saved_overlapped_and_used_as_a_start(tmp_path, monkeypatch):
     (loaded,) = sp.load_polarons(tmp_path / "sum.nc")
     assert loaded.geminal_energies == found.geminal_energies
     assert sp.overlap(loaded, found) == pytest.approx(1, abs=1e-9)
-    monkeypatch.setattr(moving, "_SUM_ROUNDS", (1,))
+    monkeypatch.setattr(sums, "_MOST_STEPS", 1)
     monkeypatch.setattr(moving, "_ROUNDS", (1,))
     again = sp.solve(found.magnet, 2, geminals=2, zeeman=0.001, momentum=found.momentum, start=loaded)
     assert again.delta_e < found.delta_e + 1e-8

@@ -45,6 +45,15 @@ class Combinations:
         ranks += binomials[new, below + 1]
         return np.where(free, ranks, 0), free * (1 - 2 * (below % 2))
 
+    @cached_property
+    def removing(self) -> Array:
+        """The rank of each combination without one of its members, [combination, member]."""
+        binomials = np.array([[comb(top, r) for r in range(self.count + 1)] for top in range(self.states)])
+        places = np.arange(self.count)
+        # A member below the one that goes keeps its place, and one above moves down.
+        below, above = binomials[self.members, places + 1], binomials[self.members, places]
+        return np.cumsum(below, axis=1) - below + above.sum(axis=1, keepdims=True) - np.cumsum(above, axis=1)
+
 
 @lru_cache(maxsize=12)
 def combinations(grid: Grid, bands: int, count: int) -> Combinations:

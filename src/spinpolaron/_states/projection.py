@@ -83,7 +83,7 @@ class Mixture:
     """Along conj(f) and conj(g) of each geminal, if they were asked for."""
 
 
-def _lowest_mixture(overlaps: Array, energies: Array) -> tuple[float, Array]:
+def lowest_mixture(overlaps: Array, energies: Array) -> tuple[float, Array]:
     """The generalised eigenproblem, without the combinations that are too empty."""
     shares, directions = np.linalg.eigh(overlaps)
     basis = directions[:, shares > SMALLEST_SHARE] / np.sqrt(shares[shares > SMALLEST_SHARE])
@@ -117,7 +117,7 @@ def best_mixture(
                 part[bra, ket] += np.tensordot(phases, along_bra, axes=1)
                 # At -R the ket is the bra.
                 part[ket, bra] += np.tensordot(phases, batch.factors * along_ket, axes=1).conj()
-    energy, coefficients = _lowest_mixture(*(matrices + matrices.conj().mT))
+    energy, coefficients = lowest_mixture(*(matrices + matrices.conj().mT))
     if not gradients:
         return Mixture(energy, coefficients, [])
     # The coefficients are optimal, so their own change does not count.

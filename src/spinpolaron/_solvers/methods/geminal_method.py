@@ -12,6 +12,7 @@ from spinpolaron._solvers.solution import AnySolution, Sector, Variational
 from spinpolaron._solvers.variational.free import dissolved
 from spinpolaron._solvers.variational.momentum import Projections, recentred
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
+from spinpolaron._solvers.variational.written_out import written_out_memory
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy_memory
 from spinpolaron._states.translates import FINE, Accuracy, transition_memory
@@ -19,7 +20,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
 
-_OPTIMISER_MATRICES = 45
+_OPTIMISER_MATRICES = 40
 
 
 class GeminalMethod(TorusMethod):
@@ -76,7 +77,8 @@ class GeminalMethod(TorusMethod):
             return localised
         count = self.options.geminals
         of_a_sum = (count - 1) * history + COMPLEX_BYTES * electrons * holes * 4 * count**2
-        return localised + of_a_sum + transition_memory(electrons + holes, sector.charge)
+        written_out = written_out_memory(self.space(sector), count)
+        return localised + of_a_sum + written_out + transition_memory(electrons + holes, sector.charge)
 
 
 class ClosedFormMethod(GeminalMethod):

@@ -10,6 +10,7 @@ from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import Shape, Solution, Variational
 from spinpolaron._solvers.variational.free import dissolved
 from spinpolaron._solvers.variational.moving import MovingSearch, Projected
+from spinpolaron._solvers.variational.sums import growing_sums
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.geminal import Geminal
@@ -101,11 +102,8 @@ class Projections:
         # It is the best start for the momenta around it.
         self._candidates.append(Variational(first, search.energy(found), found.converged))
         self._sectors.append(found.sectors)
-        energies = [search.energy(found)]
-        for count in range(2, geminals + 1):
-            found = search.extended(found, others, rival[:count])
-            energies.append(search.energy(found))
-        best = Solution(found.state, energies[-1], found.converged, momentum=search.momentum)
+        sums = list(growing_sums(search, found, geminals, others, rival))
+        best, energies = sums[-1], [each.energy for each in sums]
         if hamiltonian.raising is not None and first.charge == 1:
             unbound = dissolved(hamiltonian, first.flips, momentum, at_rest=False)
             energies = [min(energy, unbound.energy) for energy in energies]

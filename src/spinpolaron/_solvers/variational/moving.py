@@ -4,14 +4,14 @@ A step needs only the near translations. Their sum is no bound, and a descent ca
 each round ends with the checked sum, which alone decides what is kept and reported.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
-from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
+from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
 from spinpolaron._states.projection import Mixture, Sectors, best_mixture, sectors
 from spinpolaron._states.translates import QUICK, Accuracy
@@ -22,7 +22,6 @@ _TRIAL_STEPS = 8
 _ROUNDS = (30, 40, 60, 80)
 # A new geminal's coefficient grows quickly at first, and each round fits its stride to it.
 _SUM_ROUNDS = (6, 8, 12, 30, 40, 60)
-_COPIES, _PERTURBATION, _PERTURBED_ORBITALS = 4, 0.3, 8
 
 _CHECKED = Accuracy(cutoff=3e-7, contour=1e-9)
 _CHECKED_QUICKLY = replace(QUICK, cutoff=_CHECKED.cutoff)
@@ -60,6 +59,13 @@ class MovingSearch:
     def energy(self, found: Projected) -> float:
         return float(found.sectors.energies[self.momentum])
 
+    def label(self, geminals: Sequence[Geminal]) -> str:
+        """For the progress bar."""
+        label = "free, n = {}, momentum {},{}".format(
+            geminals[0].flips, *self.hamiltonian.grid.label(self.momentum)
+        )
+        return label + f", {len(geminals)} geminals" * (len(geminals) > 1)
+
     def _binding(self, found: Projected) -> float:
         """The energy against which errors are measured."""
         return max(abs(self.energy(found)), _WEAKEST_BINDING * self.hamiltonian.scale)
@@ -86,10 +92,7 @@ class MovingSearch:
         def objective(geminals: Sequence[Geminal]) -> Mixture:
             return best_mixture(hamiltonian, geminals, self.momentum, near)
 
-        label = "free, n = {}, momentum {},{}".format(start.flips, *hamiltonian.grid.label(self.momentum))
-        descent = GeminalDescent(
-            hamiltonian, objective, geminals, label + f", {len(geminals)} geminals" * (len(geminals) > 1)
-        )
+        descent = GeminalDescent(hamiltonian, objective, geminals, self.label(geminals))
         stall = _SUM_STALL if len(geminals) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
         # A descent that gains ever more has spread the state beyond the near translations, whose sum has no minimum.
         runaway = np.inf if near.all() else max(4 * descent.expected_gain, _RUNAWAY_GAIN * binding)
@@ -130,42 +133,18 @@ class MovingSearch:
                 return replace(best, converged=True)
         return best
 
-    def extended(
-        self, found: Projected, others: Sequence[Geminal], rival: Sequence[Geminal] = ()
-    ) -> Projected:
-        """The sum with one geminal more, which begins as one of `others` or as a perturbed copy.
-
-        `rival` is a whole sum of that length to begin from, if it is the better.
-        """
-        terms, near = as_sum(found.state), self._near(found)
-        trials = [(*terms.geminals, new) for new in (*others, *_perturbed_copies(terms))]
-        trials += [tuple(rival)] * (len(rival) == len(terms.geminals) + 1)
+    def extended(self, found: Projected, trials: Sequence[tuple[Geminal, ...]]) -> Projected:
+        """The minimum that is reached from the best of some sums, which each have one geminal more than `found`."""
+        near = self._near(found)
         mixtures = [best_mixture(self.hamiltonian, trial, self.momentum, near, False) for trial in trials]
         # With near translations alone, a trial that reaches further may look better than it is.
         for index in np.argsort([mixture.energy for mixture in mixtures]):
             start = self.checked(GeminalSum(trials[index], mixtures[index].coefficients), QUICK)
             if self.energy(start) < self.energy(found) + _MISLED * self._binding(found):
                 break
-        unchanged = GeminalSum((*terms.geminals, terms.geminals[0]), np.append(terms.coefficients, 0))
-        reached = self.optimised(start)
-        return min(reached, Projected(unchanged, found.sectors, reached.converged), key=self.energy)
+        return self.optimised(start)
 
 
 def _state_of(descent: GeminalDescent) -> Geminals:
     geminals = descent.geminals
     return GeminalSum(geminals, descent.mixture.coefficients) if len(geminals) > 1 else geminals[0]
-
-
-def _perturbed_copies(terms: GeminalSum) -> Iterator[Geminal]:
-    """Copies of the geminals, changed at random among their leading pair orbitals, where it costs little energy."""
-    random = np.random.default_rng(len(terms.geminals))
-    for copy in range(_COPIES):
-        state = terms.geminals[copy % len(terms.geminals)]
-        orbitals, (f, g) = pair_orbitals(state), normalised(state)
-        count = min(_PERTURBED_ORBITALS + state.flips, *f.shape)
-        roots = np.sqrt(orbitals.s[:count])
-        noise = random.normal(size=(count, 2 * count)).view(complex) * _PERTURBATION / np.sqrt(2 * count)
-        change = (orbitals.up[:, :count] * roots) @ noise @ (orbitals.down[:, :count] * roots).conj().T
-        if state.flips == 0:
-            g = g + _PERTURBATION * g * random.normal(size=(len(g), 2 * g.shape[1])).view(complex)
-        yield Geminal(f + change, g.reshape(state.g.shape), state.flips)
