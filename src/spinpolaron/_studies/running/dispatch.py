@@ -101,7 +101,7 @@ class Dispatcher:
                     prepare, stage, point.inputs["magnet"], parent, self.budget, key=name, priority=1
                 )
             parent = self._stages[key] = previous[key]
-        arguments = parent, point.inputs, self.states, self.budget
+        arguments = parent, point.inputs, self.states, self.budget, self.store.momenta_file(point.key)
         self._running[client.submit(compute, *arguments, pure=False)] = point
 
     def _settled(self, future: Future, point: Point, alone: bool) -> bool:

@@ -52,6 +52,12 @@ class Store:
                 return stored["record"]
         return None
 
+    def momenta_file(self, key: str) -> Path:
+        """Where a worker keeps the finished momenta of a point that is not finished itself."""
+        with suppress(OSError):  # which storing the point then reports
+            self.folder.mkdir(exist_ok=True)
+        return self.folder.resolve() / f"{key}.momenta"
+
     def state(self, key: str) -> Arrays:
         with np.load(self.folder / f"{key}.npz", allow_pickle=False) as archive:
             return dict(archive)

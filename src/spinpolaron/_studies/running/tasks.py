@@ -1,8 +1,9 @@
 """What a worker does for a sweep."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._studies.point import answer_to
+from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.memory import Limit, assigned, attainable, require_memory, shared_limit
 
 STAGES = (("band", "grid"), ("band", "grid", "interaction"), None)
@@ -70,9 +72,12 @@ def prepare(
 
 
 def compute(
-    magnet: Ferromagnet, inputs: Mapping[str, Any], with_state: bool, budget: Budget
+    magnet: Ferromagnet, inputs: Mapping[str, Any], with_state: bool, budget: Budget, momenta: Path
 ) -> tuple[Record, Arrays | None]:
-    """Each point starts afresh, so that its result does not depend on what ran before it."""
-    with budget.applied():
+    """Each point starts afresh, so that its result does not depend on what ran before it.
+
+    A long search keeps its finished momenta in the file `momenta`, if this worker can reach that folder.
+    """
+    with budget.applied(), momenta_kept_in(momenta) if momenta.parent.is_dir() else nullcontext():
         answer = answer_to(inputs, magnet)
         return record_of(answer) | {"inputs": inputs}, state_arrays(answer) if with_state else None

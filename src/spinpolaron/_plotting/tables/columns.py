@@ -1,0 +1,150 @@
+"""A table of results made ready for a picture, and its axes."""
+
+import textwrap
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from spinpolaron._plotting.style import dataset_unit, label, literal, width_in_inches
+from spinpolaron._studies.conversion import as_results, to_dataset
+from spinpolaron._studies.files.dataset import question_of_dataset, with_later_variables
+from spinpolaron._studies.files.edited import tidied
+from spinpolaron._studies.files.records import Result
+from spinpolaron._support.arrays import Array
+from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron.bands._groups import read_bands
+
+Results = xr.Dataset | Result | Iterable[Result]
+
+_MAIN_QUANTITIES = {
+    "solve": ("delta_e",),
+    "dispersion": ("bandwidth",),
+    "magnons": ("stiffness", "magnon_gap"),
+    "gap": ("gap",),
+    "pair": ("critical_zeeman", "binding"),
+    "potential": ("at_fixed_flips",),
+    "crystal": ("energy_per_charge",),
+}
+_COUNTED = ("flips", "charge", "level", "band_index", "filled", "layers", "chern", "p", "q", "geminals")
+_LOGARITHMIC_RATIO = 50
+_TITLE_LETTERS_PER_INCH = 11
+
+
+def is_numeric(array: xr.DataArray) -> bool:
+    return array.dtype.kind in "iuf"
+
+
+def _main_quantity(dataset: xr.Dataset) -> str:
+    """What is drawn unless the user chooses: the first that has a value, of those that suit the question."""
+    numbers = [str(name) for name, array in dataset.data_vars.items() if is_numeric(array)]
+    usual = [name for name in _MAIN_QUANTITIES.get(question_of_dataset(dataset), ()) if name in numbers]
+    energies = [name for name in numbers if "units" in dataset[name].attrs]
+    candidates = usual or energies or numbers or ["delta_e"]
+    return next((name for name in candidates if name in dataset and dataset[name].notnull().any()), candidates[0])
+
+
+def _with_inner_labels(dataset: xr.Dataset, dim: str) -> xr.Dataset:
+    """An axis within each answer, such as the points of a gap, labelled by the input that varies along it."""
+    for name, array in dataset.data_vars.items():
+        if dim in array.dims and is_numeric(array):
+            labels = array.broadcast_like(dataset["record"]).transpose(dim, ...).values.reshape(array.sizes[dim], -1)
+            labels = labels[:, ~np.isnan(labels).all(axis=0)]  # without the points that failed
+            if labels.size and (labels == labels[:, :1]).all() and len(set(labels[:, 0])) == len(labels):
+                return dataset.drop_vars(name).assign_coords({name: (dim, labels[:, 0], array.attrs)}).swap_dims({dim: name})
+    return dataset.rename_dims({dim: f"{dim} number"}).assign_coords({f"{dim} number": range(dataset.sizes[dim])})
+
+
+def _as_list(dataset: xr.Dataset) -> xr.Dataset:
+    """The same results along the one dimension `point`."""
+    dataset = dataset.drop_indexes(list(dataset.indexes)).reset_coords().drop_vars("point", errors="ignore")
+    variables = {
+        name: ("point", variable.set_dims(dataset.sizes).values.ravel(), variable.attrs)
+        for name, variable in dataset.variables.items()
+    }
+    listed = xr.Dataset(variables, attrs=dataset.attrs)
+    return listed.assign_coords(point=range(listed.sizes["point"]))
+
+
+def as_table(function: str, results: Results, quantity: str | None) -> tuple[xr.Dataset, str]:
+    """The results with every variable on the same labelled dimensions, and the name of the quantity to draw."""
+    if not isinstance(results, xr.Dataset):
+        results = to_dataset(as_results(function, results, "results of solve, or a dataset from sweep or load"))
+    dataset = with_later_variables(tidied(results))
+    quantity = quantity or _main_quantity(dataset)
+    require_choice("quantity", quantity, [str(name) for name in dataset.variables if is_numeric(dataset[name])])
+    if not np.isfinite(dataset[quantity]).any():
+        raise InputError(f"These results have no value of {quantity} to draw.")
+    points = next(dataset[name].dims for name in ("record", "delta_e", quantity) if name in dataset.variables)
+    inner = [str(dim) for dim in dataset[quantity].dims if dim not in points]
+    dataset = dataset.drop_dims([dim for dim in dataset.dims if dim not in (*points, *inner)])
+    for dim in inner:
+        if dim not in dataset.indexes:
+            dataset = dataset.squeeze(dim) if dataset.sizes[dim] == 1 else _with_inner_labels(dataset, dim)
+    (dataset,) = xr.broadcast(dataset)
+    # After `concat` or `stack`, the dimensions may fail to tell the points apart.
+    is_labelled = bool(dataset.indexes) and all(index.is_unique for index in dataset.indexes.values())
+    return (dataset if is_labelled and "answer" not in dataset.dims else _as_list(dataset)), quantity
+
+
+def swept(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, size in dataset.sizes.items() if size > 1]
+
+
+def has_moving(dataset: xr.Dataset) -> bool:
+    return "moving_delta_e" in dataset.variables and bool(np.isfinite(dataset["moving_delta_e"]).any())
+
+
+def lowest_energy(dataset: xr.Dataset) -> xr.DataArray:
+    """The lower of `delta_e` and `moving_delta_e`."""
+    if not has_moving(dataset):
+        return dataset["delta_e"]
+    return dataset["delta_e"].copy(data=np.fmin(dataset["delta_e"].values, dataset["moving_delta_e"].values))
+
+
+def is_discrete(array: xr.DataArray) -> bool:
+    """Whether nothing lies between the values."""
+    return not is_numeric(array) or array.name in _COUNTED or (array.name == "nu" and _is_whole(array))
+
+
+def _is_whole(array: xr.DataArray) -> bool:
+    return not np.nan_to_num(array.values % 1).any()
+
+
+def is_logarithmic(values: Array) -> bool:
+    """Whether numbers span decades, in steps that are nearer to equal ratios than to equal differences."""
+    ordered = np.unique(values)
+    if len(ordered) < 3 or not 0 < _LOGARITHMIC_RATIO * ordered[0] <= ordered[-1]:
+        return False
+    ratios, differences = np.diff(np.log(ordered)), np.diff(ordered)
+    return bool(ratios.std() / ratios.mean() < differences.std() / differences.mean())
+
+
+def _band_counts(array: xr.DataArray) -> list[int] | None:
+    """For an axis over ever larger groups of bands, their sizes: a tick 0..1 is too easily read as 0.1."""
+    if array.name != "band_index" or is_numeric(array):
+        return None
+    counts = [len(read_bands(str(group))) for group in dict.fromkeys(array.values.ravel())]
+    return counts if len(set(counts)) == len(counts) > 1 else None
+
+
+def axis_label(dataset: xr.Dataset, name: str) -> str:
+    return "number of bands" if _band_counts(dataset[name]) else label(name, dataset_unit(dataset, name))
+
+
+def set_ticks(axis: Axis, array: xr.DataArray) -> None:
+    """Names stand at 0, 1, 2 .., and whole numbers only at whole numbers."""
+    if not is_numeric(array):
+        names = [literal(value) for value in _band_counts(array) or dict.fromkeys(array.values.ravel())]
+        axis.set_ticks(range(len(names)), names)
+    elif _is_whole(array) and axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def set_title(ax: Axes, dataset: xr.Dataset) -> None:
+    """The study's title, wrapped to the width of the axes."""
+    letters = max(20, int(_TITLE_LETTERS_PER_INCH * width_in_inches(ax)))
+    ax.set_title(literal(textwrap.fill(str(dataset.attrs.get("title", "")), letters)))

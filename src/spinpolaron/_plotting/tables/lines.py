@@ -1,0 +1,137 @@
+"""One quantity against one parameter."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from spinpolaron._plotting import columns
+from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text
+from spinpolaron._results.polaron import Polaron
+from spinpolaron._studies.files.dataset import records_in
+from spinpolaron._studies.files.inputs import parameters
+from spinpolaron._support.errors import InputError, require_choice
+
+_MOST_LINES = 16
+_COLORS = 10
+_MOVING: dict[str, Any] = {"ms": 4, "lw": 1, "mfc": "w", "zorder": 1.9}
+
+Line = tuple[dict[str, Any], xr.Dataset]
+"""The values that are held along a line, and its points."""
+
+
+def varied_inputs(dataset: xr.Dataset) -> list[str]:
+    """The inputs that differ within a list of results."""
+    names = ["flips", "charge"]
+    for record in filter(None, records_in(dataset)):
+        names += [name for name, _, _ in parameters(record["inputs"])]
+    present = (name for name in dict.fromkeys(names) if name in dataset.variables)
+    return [name for name in present if len(set(map(str, dataset[name].values.ravel()))) > 1]
+
+
+def _lines_of_list(dataset: xr.Dataset, x: str) -> list[Line]:
+    """Results that differ in nothing but x share a line."""
+    held = [name for name in varied_inputs(dataset) if name != x]
+    members: dict[str, list[int]] = {}
+    for point in range(dataset.sizes["point"]):
+        members.setdefault(str([dataset[name].values[point] for name in held]), []).append(point)
+    if len(members) > _MOST_LINES:
+        return [({}, dataset)]
+    parts = [dataset.isel(point=points) for points in members.values()]
+    return [({name: part[name].values[0] for name in held}, part) for part in parts]
+
+
+def _lines_of_sweep(dataset: xr.Dataset, x: str) -> list[Line]:
+    others = [name for name in columns.swept(dataset) if name != x]
+    if np.prod([dataset.sizes[name] for name in others]) > _MOST_LINES:
+        raise InputError(f"That would be over {_MOST_LINES} lines. Select a value of {' or '.join(others)}.")
+    choices = (
+        dict(zip(others, values, strict=True)) for values in product(*(dataset[n].values for n in others))
+    )
+    return [
+        (held, dataset.sel(held).squeeze([d for d in dataset.dims if d != x and d not in held]))
+        for held in choices
+    ]
+
+
+def _held_text(held: dict[str, Any], units: dict[str, str | None]) -> str:
+    parts = []
+    for name, value in held.items():
+        # "spin flips $n$" is just "$n$" here.
+        symbol = label(name)[max(0, label(name).find(" $")) :].strip()
+        if isinstance(value, str):
+            parts += [f"{symbol} = {literal(value)}"] * bool(value)
+        elif not np.isnan(value):
+            parts.append(f"{symbol} = {value:g} {unit_text(units[name] or '')}".strip())
+    return ", ".join(parts)
+
+
+def _draw_lines(ax: Axes, dataset: xr.Dataset, lines: list[Line], x: str, y: str) -> None:
+    numeric, names = columns.is_numeric(dataset[x]), list(dict.fromkeys(dataset[x].values.tolist()))
+    units = {name: dataset_unit(dataset, name) for name in lines[0][0]}
+    moving, crosses = y == "delta_e" and columns.has_moving(dataset), []
+    for number, (held, line) in enumerate(lines):
+        line = line.sortby(x) if numeric else line
+        places = line[x].values if numeric else np.array([names.index(name) for name in line[x].values])
+        values = line[y].broadcast_like(line["delta_e"]).values
+        joined = x != "point" and len(set(places)) == len(places)
+        marker, solid = "os"[number // _COLORS], "-" if numeric else ":"
+        (drawn,) = ax.plot(
+            places, values, marker + solid * joined, ms=4, label=_held_text(held, units) or None
+        )
+        if moving:
+            ax.plot(
+                places, line["moving_delta_e"], marker + "--" * joined, color=drawn.get_color(), **_MOVING
+            )
+        crosses.append(np.stack([places, values])[:, columns.in_doubt(line)])
+    if moving:
+        color = drawn.get_color() if len(lines) == 1 else "0.3"
+        ax.plot([], [], "o-", ms=4, color=color, label="localised")
+        ax.plot([], [], "o--", color=color, label="moving", **_MOVING)
+    places, values = np.hstack(crosses)
+    columns.mark_doubts(ax, places, values, behind_markers=True)
+
+
+def energy(
+    results: xr.Dataset | Polaron | Iterable[Polaron],
+    *,
+    x: str | None = None,
+    y: str = "delta_e",
+    ax: Axes | None = None,
+) -> Axes:
+    """`y` against `x`, with one line for each value of the other parameters that vary.
+
+    Beside `delta_e`, open marks show `moving_delta_e` where there is one.
+
+    Args:
+        results: Results of `solve`, or a dataset from `sweep` or `load`.
+        x: A parameter that varies. By default the flips, if they do.
+        y: Any number that the results hold, such as "radius".
+    """
+    dataset = columns.as_dataset("plot.energy", results)
+    columns.require_number(dataset, y)
+    along = [str(name) for name in dataset["delta_e"].dims]
+    listed = "point" in along
+    if listed:
+        dataset = dataset.dropna("point", subset=[y])
+    varied = varied_inputs(dataset) if listed else columns.swept(dataset)
+    choices = dict.fromkeys([*varied, *["flips"] * (listed and "flips" in dataset.variables), *along])
+    x = x or ("flips" if "flips" in varied else next(iter(choices)))
+    require_choice("parameter for x", x, choices)
+    lines = _lines_of_list(dataset, x) if listed and x != "point" else _lines_of_sweep(dataset, x)
+    ax = axes(ax)
+    _draw_lines(ax, dataset, lines, x, y)
+    if y == "delta_e":
+        ax.axhline(0, color="0.6", lw=0.8, zorder=0)
+    if not columns.is_numeric(dataset[x]):
+        ax.set_xlim(-0.5, len(set(dataset[x].values)) - 0.5)
+    elif columns.is_logarithmic(dataset[x].values):
+        ax.set_xscale("log")
+    columns.set_ticks(ax.xaxis, dataset[x])
+    ax.set(xlabel=columns.axis_label(dataset, x), ylabel=columns.axis_label(dataset, y))
+    columns.set_title(ax, dataset)
+    legend(ax)
+    return ax
