@@ -28,7 +28,13 @@ def made_up(result=lambda **_: {}, **axes):
     axes, records = {"gamma": GAMMAS} | axes, []
     for values in product(*axes.values()):
         point, record = dict(zip(axes, values, strict=True)), copy.deepcopy(template())
-        record["result"] |= {"delta_e": point["gamma"] - 0.5, "warnings": [], "doubts": []} | result(**point)
+        record["result"] |= {
+            "delta_e": point["gamma"] - 0.5,
+            "uncertainty": None,
+            "warnings": [],
+            "doubts": [],
+        }
+        record["result"] |= result(**point)
         lowest = min(record["result"]["delta_e"], record["result"]["moving_delta_e"] or np.inf)
         record["result"]["bound"] = bool(lowest < 0)
         records.append(record)
@@ -152,7 +158,8 @@ def test_the_boundary_is_not_interpolated_between_groups_of_bands():
         band_index=["0", "0..1"],
     )
     ax = sp.plot.phase_diagram(table, "gamma", "band_index")
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["0", "0..1"]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["1", "2"]
+    assert ax.get_ylabel() == "number of bands"
     gamma, row = boundary(ax).T
     np.testing.assert_allclose(gamma[row < 0.49], 0.5)
     np.testing.assert_allclose(gamma[row > 0.51], 0.2)
@@ -177,9 +184,46 @@ def test_the_boundary_is_not_interpolated_between_groups_of_bands():
 )
 def test_doubts_about_the_number_get_a_cross(code, crossed):
     crosses = line_named(
-        sp.plot.energy(made_up(lambda gamma: {} if gamma else doubting(code)), x="gamma"), "in doubt"
+        sp.plot.energy(made_up(lambda gamma: {} if gamma else doubting(code)), x="gamma"), "see the warnings"
     )
     assert (crosses and crosses.get_xydata().tolist()) == ([[0, -0.5]] if crossed else None)
+
+
+def test_error_bars_stand_on_the_lower_energy_and_replace_the_crosses_that_they_cover():
+    def result(gamma):
+        known = {0: {"uncertainty": 0.1, "moving_delta_e": -0.6}, 0.3: {"uncertainty": 0.05}, 0.9: {}}
+        return known[gamma] | doubting("unconverged" if gamma == 0.3 else "too-large")
+
+    ax = sp.plot.energy(made_up(result), x="gamma")
+    np.testing.assert_allclose(
+        ax.collections[0].get_segments(), [[(0, -0.7), (0, -0.5)], [(0.3, -0.25), (0.3, -0.15)]]
+    )
+    assert line_named(ax, "see the warnings").get_xdata().tolist() == [0.3, 0.9]
+
+
+@pytest.mark.parametrize("uncertainty", [0.15, 0.002])
+def test_the_unresolved_band_spans_the_uncertainty_around_the_boundary(uncertainty):
+    table = made_up(lambda **_: {"uncertainty": uncertainty} | doubting("too-large"), distance=DISTANCES)
+    ax = sp.plot.phase_diagram(table, "gamma", "distance")
+    gamma, distance = ax.collections[2].get_paths()[0].vertices.T
+    np.testing.assert_allclose([gamma.min(), gamma.max()], [0.5 - uncertainty, 0.5 + uncertainty])
+    assert [distance.min(), distance.max()] == DISTANCES
+    assert ax.get_legend_handles_labels()[1] == ["binding boundary", "sign not resolved"]
+    # The uncertainty is the energy's, and says nothing of a radius.
+    assert line_named(sp.plot.phase_diagram(table, "gamma", "distance", value="pair_gap"), "see the warnings")
+
+
+def test_a_bound_region_is_shaded_only_where_its_sign_is_open():
+    def shaded(uncertainty):
+        table = made_up(
+            lambda gamma, distance: {"delta_e": gamma - 1, "uncertainty": uncertainty}, distance=DISTANCES
+        )
+        return (
+            "sign not resolved"
+            in sp.plot.phase_diagram(table, "gamma", "distance").get_legend_handles_labels()[1]
+        )
+
+    assert (shaded(0.09), shaded(0.11)) == (False, True)
 
 
 @pytest.mark.parametrize("layout", [None, "constrained"])
@@ -193,7 +237,8 @@ def test_the_legend_hides_nothing_and_the_frame_cuts_no_cross(layout):
     assert 0 <= legend.y0 < legend.y1 < ax.xaxis.label.get_window_extent().y0
     inside = ax.get_window_extent().padded(-4)
     assert all(
-        inside.contains(*place) for place in ax.transData.transform(line_named(ax, "in doubt").get_xydata())
+        inside.contains(*place)
+        for place in ax.transData.transform(line_named(ax, "see the warnings").get_xydata())
     )
 
 

@@ -106,6 +106,12 @@ def plot(
     y: Annotated[
         str | None, typer.Option("--y", metavar="NAME", help="For phase, the parameter along y.")
     ] = None,
+    value: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The quantity to draw. [default: delta_e, or the question's main one]"
+        ),
+    ] = None,
     select: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")
     ] = None,
@@ -124,7 +130,7 @@ def plot(
 
     out = out or results.with_suffix(".png")
     with working():
-        messages = plot_saved(results, out, kind, x, y, select or [])
+        messages = plot_saved(results, out, kind, x, y, select or [], value)
     print_warnings(messages)
     typer.echo(f"Saved to {out}.")
 

@@ -1,31 +1,38 @@
 """From a results file to a picture."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spinpolaron._plotting import columns, zones
-from spinpolaron._plotting.figures import geometry_figure, save_figure
-from spinpolaron._plotting.lines import energy
-from spinpolaron._plotting.pairs import pair_map
-from spinpolaron._plotting.phase import phase_diagram
+from spinpolaron._plotting.answers.choice import PICTURES, answer_picture
+from spinpolaron._plotting.figures import save_figure
+from spinpolaron._plotting.geometry import geometry_figure
+from spinpolaron._plotting.tables import columns
+from spinpolaron._plotting.tables.lines import energy
+from spinpolaron._plotting.tables.pair_map import pair_map
+from spinpolaron._plotting.tables.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
-from spinpolaron._studies.files.dataset import records_in
+from spinpolaron._studies.files.dataset import question_of_dataset, records_in
+from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import Record, polaron_from
+from spinpolaron._studies.files.records import Record, polaron_records, polarons_from, record_of
 from spinpolaron._studies.pair_map import map_doubts
 from spinpolaron._studies.results import load, read_state, write_results
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import InputError, notice, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
-from spinpolaron.bands._base import traits_of
+from spinpolaron.bands import band_from_spec
 
-_KINDS = ("energy", "phase", "pairs", "texture", "dispersion", "dispersion-path", "magnons", "geometry")
+_KINDS = ("energy", "phase", "pairs", "texture", "geometry", *PICTURES)
 _LINES_BY_DEFAULT = ("charge", "flips")
+
+Picture = tuple[Axes | Figure, Sequence[str]]
+"""With the warnings that belong to it."""
 
 
 def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
@@ -34,7 +41,7 @@ def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
         require_choice("parameter to select", name, map(str, dataset.dims))
         values = dataset[name].values.tolist()
         try:
-            wanted = values[values.index(float(text) if dataset[name].dtype.kind in "iuf" else text)]
+            wanted = values[values.index(float(text) if columns.is_numeric(dataset[name]) else text)]
         except ValueError:
             raise InputError(
                 f"{name} has no value {text!r}. It has: {', '.join(map(str, values))}."
@@ -43,41 +50,95 @@ def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
     return dataset
 
 
-def _draw_table(dataset: xr.Dataset, kind: str | None, x: str | None, y: str | None) -> Axes:
-    dataset = columns.as_dataset("plot", dataset)
-    names = columns.swept(dataset)
-    plane = [name for name in names if name not in _LINES_BY_DEFAULT]
-    if kind == "phase" or (kind is None and (y or (len(plane) > 1 and x != "flips"))):
-        spare = [name for name in (*plane, *_LINES_BY_DEFAULT) if name in names and name not in (x, y)]
+def _draw_table(
+    dataset: xr.Dataset, kind: str | None, x: str | None, y: str | None, value: str | None
+) -> Picture:
+    """Lines, or a phase diagram where two parameters of the system are swept."""
+    names = columns.swept(columns.as_table("plot", dataset, value)[0])
+    of_points = dataset["record"].dims if "record" in dataset.variables else names
+    plane = [name for name in names if name not in _LINES_BY_DEFAULT and name in of_points]
+    if kind == "phase" or (kind is None and (y in names or (not y and len(plane) > 1 and x != "flips"))):
         if len(names) < 2:
-            raise InputError("A phase diagram needs two swept parameters.")
+            raise InputError("A phase diagram needs two swept parameters, and these results have fewer.")
+        spare = [
+            name
+            for name in dict.fromkeys([*plane, *_LINES_BY_DEFAULT, *names])
+            if name in names and name not in (x, y)
+        ]
         x = x or spare.pop(0)
-        return phase_diagram(dataset, x, y or spare.pop(0))
-    return energy(dataset, x=x, y=y or "delta_e")
+        drawn = phase_diagram(dataset, x, y or spare.pop(0), value=value)
+    else:
+        drawn = energy(dataset, x=x, y=y or value)
+    counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error") if name in dataset}
+    return drawn, [
+        f"{count} of these points have an entry in `{name}`." for name, count in counts.items() if count
+    ]
 
 
-def _draw_point(kind: str, record: Record, results: Path, number: int) -> tuple[Axes | Figure, list[str]]:
-    """A picture of one point, which is the `number`th of its file, and the warnings that belong with it."""
-    if "error" in record:
-        raise InputError(f"The selected point failed: {record['error']}")
-    inputs = record["inputs"]
+def _draw_texture(record: Record, results: Path, number: int) -> Picture:
+    """Of the last polaron of the file's `number`th point."""
+    if not polaron_records(record):
+        raise InputError("This answer holds no polaron, so it has no texture. Save one with solve --states.")
+    polaron = polarons_from(record, read_state(results, number), partial(magnet_of, results=results))[-1]
+    return texture(polaron), polaron.warnings
+
+
+def _computed_for(polaron: Record, kind: str, results: Path) -> Record:
+    """The magnons or the dispersion of a saved polaron's system."""
+    question, inputs = PICTURES[kind][0], polaron["inputs"]
+    notice(
+        f"{results} holds no {question}, so it is computed now. `spinpolaron {question} --out` would save it."
+    )
     magnet = magnet_of(inputs["magnet"], results=results)
-    if kind == "texture":
-        polaron = polaron_from(record, read_state(results, number), magnet)
-        return texture(polaron), list(polaron.warnings)
-    if kind == "magnons":
-        spectrum = magnons(magnet)
-        return zones.magnons(spectrum), list(spectrum.warnings)
+    if question == "magnons":
+        return record_of(magnons(magnet))
+    options = {
+        key: value
+        for key, value in inputs["options"].items()
+        if key in ("method", "carrier", "spin", "charge")
+    }
+    return record_of(dispersion(magnet, inputs["flips"], **options))
+
+
+def _draw_points(kind: str | None, records: list[Record], results: Path, number: int) -> Picture:
+    """A picture of one answer or of its system. The last of the `records` is the `number`th of its file."""
+    last = records[-1]
+    if "error" in last:
+        raise InputError(f"The selected point failed: {last['error']}")
+    is_one_crystal = len(records) == 1 and last["inputs"].get("question") == "crystal"
+    if kind == "texture" or (kind is None and is_one_crystal and read_state(results, number)):
+        return _draw_texture(last, results, number)
     if kind == "geometry":
-        return geometry_figure(magnet.band, traits_of(magnet.band).plot_grid), []
-    options = {key: inputs["options"][key] for key in ("method", "carrier", "spin")}
-    band = dispersion(magnet, inputs["flips"], charge=inputs["options"].get("charge", 1), **options)
-    return zones.dispersion(band, path=kind == "dispersion-path"), list(band.warnings)
+        described = last["inputs"]["magnet"]
+        band = (
+            magnet_of(described, results=results).band
+            if "grid" in described
+            else band_from_spec(described["band"])
+        )
+        return geometry_figure(band), []
+    polarons = polaron_records(last)
+    if kind in ("dispersion", "dispersion-path", "magnons") and polarons:
+        records = [_computed_for(polarons[-1], kind, results)]
+    finished = [record for record in records if "result" in record]
+    return answer_picture(finished, kind), stored_doubts(finished[-1]["result"])
+
+
+def _is_one_picture(dataset: xr.Dataset, records: Sequence[Record]) -> bool:
+    """Whether these results are one answer, or crystals on one system."""
+    question = question_of_dataset(dataset)
+    systems = {str(record["inputs"]["magnet"]) for record in records}
+    return question != "solve" and (len(records) == 1 or (question == "crystal" and len(systems) == 1))
 
 
 def plot_saved(
-    results: Path, out: Path, kind: str | None, x: str | None, y: str | None, select: Sequence[str]
-) -> list[str]:
+    results: Path,
+    out: Path,
+    kind: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    select: Sequence[str] = (),
+    value: str | None = None,
+) -> Sequence[str]:
     """Draw or export, and return the warnings that belong with the picture."""
     require_output(out, (*FIGURE_SUFFIXES, ".csv"))
     if kind is not None:
@@ -87,18 +148,20 @@ def plot_saved(
     if out.suffix.lower() == ".csv":
         write_results(dataset, out)
         return []
+    records = [record for record in records_in(dataset) if record]
     drawn: Axes | Figure
-    if kind is None or kind in ("energy", "phase"):
-        drawn = _draw_table(dataset, kind, x, y)
-        counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error") if name in dataset}
-        messages = [
-            f"{count} of these points have an entry in `{name}`." for name, count in counts.items() if count
-        ]
-    elif kind == "pairs":
-        drawn, messages = pair_map(dataset, x), list(map_doubts(dataset))
+    messages: Sequence[str]
+    if kind == "pairs":
+        drawn, messages = pair_map(dataset, x), map_doubts(dataset)
+    elif kind in ("energy", "phase") or (
+        kind is None and (x or y or value or not _is_one_picture(dataset, records))
+    ):
+        drawn, messages = _draw_table(dataset, kind, x, y, value)
+    elif records:
+        drawn, messages = _draw_points(kind, records, results, records_in(whole).index(records[-1]))
     else:
-        if not (records := [record for record in records_in(dataset) if record]):
-            raise InputError(f"The selection holds no point with its record, from which a {kind} is drawn.")
-        drawn, messages = _draw_point(kind, records[-1], results, records_in(whole).index(records[-1]))
+        raise InputError(
+            f"The selection holds no point with its `record`, from which the picture {kind} is drawn."
+        )
     save_figure(drawn, out)
     return messages

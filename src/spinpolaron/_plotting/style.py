@@ -1,5 +1,6 @@
 """Axes, labels and units."""
 
+import json
 import re
 from collections.abc import Mapping
 
@@ -12,7 +13,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 from spinpolaron._geometry.zone import GAMMA
-from spinpolaron._studies.files.dataset import records_in
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import REDUCED, unit_names
@@ -35,6 +35,13 @@ _SYMBOLS = {
     "w0": "$w_0$",
     "w1": "$w_1$",
     "phi": r"$\phi$",
+    "gap": r"activation gap $\Delta$",
+    "critical_zeeman": "critical Zeeman energy",
+    "stiffness": r"spin stiffness $\rho_s$",
+    "at_fixed_flips": "interaction at fixed flips",
+    "interaction_distance": "gate distance $d$",
+    "field": r"perpendicular field $B_\perp$",
+    "total_field": "total field $B$",
     "eta_hole": r"$\eta_h$",
     "eta_electron": r"$\eta_e$",
 }
@@ -73,15 +80,21 @@ def with_unit(symbol: str, unit: str, power: int = 1) -> str:
     return f"{symbol} ({unit_text(unit, power)})"
 
 
+def units_in(dataset: xr.Dataset) -> dict[str, str]:
+    """The names of the "energy" and the "length" for a reader: with l_B or a, if all the records agree on that."""
+    texts = set(dataset["record"].values.ravel()) - {""} if "record" in dataset.variables else ()
+    named = [unit_names(each["units"], each["inputs"]["magnet"]["band"]) for each in map(json.loads, texts)]
+    return {
+        kind: named[0][kind] if len({names[kind] for names in named}) == 1 else unit
+        for kind, unit in REDUCED.describe().items()
+    }
+
+
 def dataset_unit(dataset: xr.Dataset, name: str) -> str | None:
-    """The unit of a variable, named as l_B or a if all the records agree on that."""
+    """The unit of a variable, as `units_in` names it."""
     stored = dataset[name].attrs.get("units")
     kind = next((kind for kind, unit in REDUCED.describe().items() if unit == stored), None)
-    if kind is None or "record" not in dataset.variables or name == "magnetic_length":
-        return stored
-    records = filter(None, records_in(dataset))
-    names = {unit_names(record["units"], record["inputs"]["magnet"]["band"])[kind] for record in records}
-    return names.pop() if len(names) == 1 else stored
+    return stored if kind is None or name == "magnetic_length" else units_in(dataset)[kind]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -94,6 +107,10 @@ def axes(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(5.6, 4.3), layout="compressed")[1]
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color="0.6", lw=0.8, zorder=0)
 
 
 def colorbar(ax: Axes, image: ScalarMappable, text: str) -> Colorbar:

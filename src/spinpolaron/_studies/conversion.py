@@ -6,6 +6,7 @@ import xarray as xr
 
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.files.dataset import dataset_of
+from spinpolaron._studies.files.edited import tidied
 from spinpolaron._studies.files.records import Record, Result, polaron_records, question_in, record_of
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import one_or_more
@@ -27,14 +28,20 @@ def polaron_table(records: Sequence[Record]) -> xr.Dataset:
 
 
 def _pairing_table(record: Record) -> xr.Dataset:
-    """The polarons behind a pair, as the command always saved them, and beside each cluster its binding energy."""
+    """The polarons behind a pair, and beside each cluster its row of the answer."""
     table = dataset_of(record["polarons"], {"point": list(range(len(record["polarons"])))})
     answer = dataset_of([record], {})
-    if (rows := answer["binding"].dims[0]) != "flips":
-        answer = answer.swap_dims({rows: "flips"})
-    flips_of_clusters = table["flips"].where(table["charge"] == answer["charge"], -1)
-    answer = answer.reindex(flips=flips_of_clusters.values).rename_dims(flips="point").drop_vars("flips")
-    return _beside(answer, table, "pair_")
+    (rows,) = answer["binding"].dims
+    flips_of_clusters = table["flips"].where(table["charge"] == answer["charge"], -1).values
+    for prefix in ("best_", ""):
+        names = [
+            name for name in answer.data_vars if str(name).startswith(prefix) and rows in answer[name].dims
+        ]
+        if names:
+            part = answer[names].assign_coords({rows: answer[f"{prefix}flips"].values})
+            part = part.isel({rows: part[rows].notnull()}).reindex({rows: flips_of_clusters})
+            answer = answer.drop_vars(names).merge(part.drop_vars([rows]).rename_dims({rows: "point"}))
+    return tidied(_beside(answer.drop_vars("flips"), table, "pair_"))
 
 
 def _beside(answer: xr.Dataset, polarons: xr.Dataset, prefix: str) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Several polarons: where they pair, their potential, and their crystals."""
+"""Several polarons: their binding, their potential, and their crystals."""
 
 from collections.abc import Sequence
 
@@ -7,22 +7,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from spinpolaron._plotting.colors import diverging, span
+from spinpolaron._plotting.answers.source import one_answer
+from spinpolaron._plotting.marks import error_bars
 from spinpolaron._plotting.style import (
     axes,
-    dataset_unit,
     label,
     legend,
-    literal,
     with_unit,
+    zero_line,
 )
 from spinpolaron._questions.charges.crystal import Crystal
+from spinpolaron._questions.charges.pair import Pairing
 from spinpolaron._questions.charges.products import PairPotential
-from spinpolaron._studies import pair_map as maps
-from spinpolaron._studies.files.edited import tidied
 from spinpolaron._support.arguments import one_or_more, require_type
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import require_choice
+from spinpolaron._support.uncertainty import with_uncertainty
 from spinpolaron._support.units import units_of
 
 _OF_A_CRYSTAL = {
@@ -32,56 +33,23 @@ _OF_A_CRYSTAL = {
 }
 
 
-def _map_along(results: xr.Dataset, x: str | None) -> tuple[xr.Dataset, str]:
-    found = maps.pair_map(results)
-    names = [str(name) for name, size in found.sizes.items() if size > 1 and name != "zeeman"]
-    if not names:
-        raise InputError("A map needs a swept parameter besides charge and flips. For one system, use pair.")
-    require_choice("swept parameter", x := x or names[0], names)
-    if others := [name for name in names if name != x]:
-        raise InputError(f"Select one value of {' and '.join(others)} first.")
-    found = found.squeeze().transpose("zeeman", x)
-    return (found.sortby(x) if found[x].dtype.kind in "iuf" else found), x
-
-
-def pair_map(results: xr.Dataset, x: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The binding of a pair over the parameter `x` and the Zeeman energy, from a sweep that `pair_map` takes."""
-    found, x = _map_along(results, x)
-    results = tidied(results)
-    ax, unit = axes(ax), dataset_unit(results, "delta_e") or ""
-    is_numeric = found[x].dtype.kind in "iuf"
-    xs, ys = found[x].values if is_numeric else np.arange(found.sizes[x]), found["zeeman"].values
-    binding, codes = found["binding"].values, found["doubts"].values.astype(str)
-    # Where the ladder ends too soon the two sides are not alike, so no number is shown.
-    binding = np.where(np.char.find(codes, "ladder-too-short") < 0, binding, np.nan)
-    if np.isnan(binding).all():
-        raise InputError(
-            "At every Zeeman energy the best state has the most flips of the sweep. Sweep more flips."
-        )
-    low, high = span(binding)
-    # Repulsion is far stronger than any binding, and would leave the pairs no room on the scale.
-    top = min(high, -2 * low) if low < 0 else high
-    colors = diverging("RdBu_r", low, top)
-    image = ax.pcolormesh(
-        xs, ys, binding, shading="nearest", cmap=colors, vmin=low, vmax=top, rasterized=True
+def pair(found: Pairing | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The binding energy of a cluster against its flips, with error bars, from the result of `pair`."""
+    pairing = one_answer("plot.pair", found, "pair", "the result of pair")
+    # Where exact levels improve on the method, they are in `best`.
+    best = "best_" if "best_binding" in pairing.dataset else ""
+    ax, flips, binding = axes(ax), pairing[f"{best}flips"], pairing[f"{best}binding"]
+    ax.plot(flips, binding, "o-", ms=4, color="C0")
+    error_bars(ax, flips, binding, pairing[f"{best}rows_uncertainty"], "C0")
+    zero_line(ax)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(
+        xlabel=label("flips"), ylabel=with_unit("binding energy (negative is bound)", pairing.units["energy"])
     )
-    extend = "max" if top < high else "neither"
-    ax.figure.colorbar(image, ax=ax, label=with_unit("binding", unit), shrink=0.9, extend=extend)
-    ax.set_facecolor("0.8")
-    ax.plot(xs, found["critical_zeeman"], "ko-", ms=3, label="critical Zeeman energy")
-    doubtful = (codes != "") & np.isfinite(binding)
-    if doubtful.any():
-        marks = np.ma.masked_where(~doubtful, binding)
-        hatched = ax.pcolor(xs, ys, marks, shading="nearest", hatch="////", facecolor="none", lw=0)
-        hatched.set_edgecolor("0.45")
-        ax.fill_between([], [], hatch="////", facecolor="none", edgecolor="0.45", label="in doubt")
-    if np.isnan(binding).any():
-        ax.fill_between([], [], color="0.8", label="needs more flips")
-    if not is_numeric:
-        ax.set_xticks(xs, [literal(value) for value in found[x].values])
-    ax.set(xlabel=label(x, dataset_unit(results, x)), ylabel=label("zeeman", unit), ylim=(0, ys[-1]))
-    ax.set_title(literal(found.attrs["title"]))
-    legend(ax)
+    verdict = "no bound cluster was found"
+    if np.isfinite(critical := float(pairing[f"{best}critical_zeeman"])):
+        verdict = f"bound below $E_Z$ = {with_uncertainty(critical, float(pairing[f'{best}uncertainty']), 4)}"
+    ax.set_title(f"Charge {pairing['charge']}: {verdict}")
     return ax
 
 

@@ -44,18 +44,30 @@ def _main_quantity(dataset: xr.Dataset) -> str:
     usual = [name for name in _MAIN_QUANTITIES.get(question_of_dataset(dataset), ()) if name in numbers]
     energies = [name for name in numbers if "units" in dataset[name].attrs]
     candidates = usual or energies or numbers or ["delta_e"]
-    return next((name for name in candidates if name in dataset and dataset[name].notnull().any()), candidates[0])
+    return next(
+        (name for name in candidates if name in dataset and dataset[name].notnull().any()), candidates[0]
+    )
 
 
 def _with_inner_labels(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     """An axis within each answer, such as the points of a gap, labelled by the input that varies along it."""
     for name, array in dataset.data_vars.items():
         if dim in array.dims and is_numeric(array):
-            labels = array.broadcast_like(dataset["record"]).transpose(dim, ...).values.reshape(array.sizes[dim], -1)
+            labels = (
+                array.broadcast_like(dataset["record"])
+                .transpose(dim, ...)
+                .values.reshape(array.sizes[dim], -1)
+            )
             labels = labels[:, ~np.isnan(labels).all(axis=0)]  # without the points that failed
             if labels.size and (labels == labels[:, :1]).all() and len(set(labels[:, 0])) == len(labels):
-                return dataset.drop_vars(name).assign_coords({name: (dim, labels[:, 0], array.attrs)}).swap_dims({dim: name})
-    return dataset.rename_dims({dim: f"{dim} number"}).assign_coords({f"{dim} number": range(dataset.sizes[dim])})
+                return (
+                    dataset.drop_vars([name])
+                    .assign_coords({name: (dim, labels[:, 0], array.attrs)})
+                    .swap_dims({dim: name})
+                )
+    return dataset.rename_dims({dim: f"{dim} number"}).assign_coords(
+        {f"{dim} number": range(dataset.sizes[dim])}
+    )
 
 
 def _as_list(dataset: xr.Dataset) -> xr.Dataset:
@@ -72,10 +84,14 @@ def _as_list(dataset: xr.Dataset) -> xr.Dataset:
 def as_table(function: str, results: Results, quantity: str | None) -> tuple[xr.Dataset, str]:
     """The results with every variable on the same labelled dimensions, and the name of the quantity to draw."""
     if not isinstance(results, xr.Dataset):
-        results = to_dataset(as_results(function, results, "results of solve, or a dataset from sweep or load"))
+        results = to_dataset(
+            as_results(function, results, "results of solve, or a dataset from sweep or load")
+        )
     dataset = with_later_variables(tidied(results))
     quantity = quantity or _main_quantity(dataset)
-    require_choice("quantity", quantity, [str(name) for name in dataset.variables if is_numeric(dataset[name])])
+    require_choice(
+        "quantity", quantity, [str(name) for name in dataset.variables if is_numeric(dataset[name])]
+    )
     if not np.isfinite(dataset[quantity]).any():
         raise InputError(f"These results have no value of {quantity} to draw.")
     points = next(dataset[name].dims for name in ("record", "delta_e", quantity) if name in dataset.variables)

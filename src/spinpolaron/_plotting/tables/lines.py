@@ -1,6 +1,5 @@
 """One quantity against one parameter."""
 
-from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -8,11 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spinpolaron._plotting import columns
-from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text
-from spinpolaron._results.polaron import Polaron
+from spinpolaron._plotting import marks
+from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text, zero_line
+from spinpolaron._plotting.tables import columns
 from spinpolaron._studies.files.dataset import records_in
 from spinpolaron._studies.files.inputs import parameters
+from spinpolaron._studies.files.records import question_in
+from spinpolaron._studies.files.rows import names_of_quantities
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16
@@ -27,7 +28,9 @@ def varied_inputs(dataset: xr.Dataset) -> list[str]:
     """The inputs that differ within a list of results."""
     names = ["flips", "charge"]
     for record in filter(None, records_in(dataset)):
-        names += [name for name, _, _ in parameters(record["inputs"])]
+        names += [
+            name for name, _, _ in parameters(record["inputs"], names_of_quantities(question_in(record)))
+        ]
     present = (name for name in dict.fromkeys(names) if name in dataset.variables)
     return [name for name in present if len(set(map(str, dataset[name].values.ravel()))) > 1]
 
@@ -76,7 +79,7 @@ def _draw_lines(ax: Axes, dataset: xr.Dataset, lines: list[Line], x: str, y: str
     for number, (held, line) in enumerate(lines):
         line = line.sortby(x) if numeric else line
         places = line[x].values if numeric else np.array([names.index(name) for name in line[x].values])
-        values = line[y].broadcast_like(line["delta_e"]).values
+        values = line[y].broadcast_like(line[x]).values
         joined = x != "point" and len(set(places)) == len(places)
         marker, solid = "os"[number // _COLORS], "-" if numeric else ":"
         (drawn,) = ax.plot(
@@ -86,34 +89,36 @@ def _draw_lines(ax: Axes, dataset: xr.Dataset, lines: list[Line], x: str, y: str
             ax.plot(
                 places, line["moving_delta_e"], marker + "--" * joined, color=drawn.get_color(), **_MOVING
             )
-        crosses.append(np.stack([places, values])[:, columns.in_doubt(line)])
+        lowest = columns.lowest_energy(line).values if moving else values
+        marks.error_bars(ax, places, lowest, marks.uncertainty_of(line, y), drawn.get_color())
+        crosses.append(np.stack([places, values])[:, marks.needs_cross(line, y)])
     if moving:
         color = drawn.get_color() if len(lines) == 1 else "0.3"
         ax.plot([], [], "o-", ms=4, color=color, label="localised")
         ax.plot([], [], "o--", color=color, label="moving", **_MOVING)
     places, values = np.hstack(crosses)
-    columns.mark_doubts(ax, places, values, behind_markers=True)
+    marks.draw_crosses(ax, places, values, behind_markers=True)
 
 
 def energy(
-    results: xr.Dataset | Polaron | Iterable[Polaron],
+    results: columns.Results,
     *,
     x: str | None = None,
-    y: str = "delta_e",
+    y: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """`y` against `x`, with one line for each value of the other parameters that vary.
 
-    Beside `delta_e`, open marks show `moving_delta_e` where there is one.
+    Beside `delta_e`, open marks show `moving_delta_e` where there is one. The error bar is on the lower of the two.
 
     Args:
-        results: Results of `solve`, or a dataset from `sweep` or `load`.
+        results: Results of `solve` or of another question, or a dataset from `sweep` or `load`.
         x: A parameter that varies. By default the flips, if they do.
-        y: Any number that the results hold, such as "radius".
+        y: Any number that the results hold, such as "radius". By default `delta_e`, or the main
+            quantity of the question.
     """
-    dataset = columns.as_dataset("plot.energy", results)
-    columns.require_number(dataset, y)
-    along = [str(name) for name in dataset["delta_e"].dims]
+    dataset, y = columns.as_table("plot.energy", results, y)
+    along = [str(name) for name in dataset.dims]
     listed = "point" in along
     if listed:
         dataset = dataset.dropna("point", subset=[y])
@@ -125,7 +130,7 @@ def energy(
     ax = axes(ax)
     _draw_lines(ax, dataset, lines, x, y)
     if y == "delta_e":
-        ax.axhline(0, color="0.6", lw=0.8, zorder=0)
+        zero_line(ax)
     if not columns.is_numeric(dataset[x]):
         ax.set_xlim(-0.5, len(set(dataset[x].values)) - 0.5)
     elif columns.is_logarithmic(dataset[x].values):

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._questions.table import QUESTIONS, question_of
@@ -52,7 +54,16 @@ def _variables(answer: Answer, units: Mapping[str, str]) -> dict[str, Any]:
     }
     for name, quantity in quantities(answer).items():
         if quantity.uncertainty and name in stored:
-            stored[name]["attrs"]["ancillary_variables"] = quantity.uncertainty
+            source = quantity.uncertainty
+            if source not in stored:
+                error = np.array(getattr(answer, source), dtype=float).tolist()
+                attributes = {
+                    "units": stored[name]["attrs"]["units"],
+                    "long_name": f"The uncertainty of `{name}`.",
+                }
+                stored[source := f"{name}_uncertainty"] = stored[name] | {"data": error, "attrs": attributes}
+            # This is the attribute by which NetCDF's conventions link a variable to its error.
+            stored[name]["attrs"]["ancillary_variables"] = source
     return stored
 
 

@@ -1,0 +1,1 @@
+"""Pictures of many results at once, such as those of a sweep."""

@@ -1,0 +1,71 @@
+"""Where two polarons bind, over a swept parameter and the Zeeman energy."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from spinpolaron._plotting.colors import diverging, span
+from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, units_in, with_unit
+from spinpolaron._studies import pair_map as maps
+from spinpolaron._studies.files.edited import tidied
+from spinpolaron._support.errors import InputError, require_choice
+
+
+def _map_along(results: xr.Dataset, x: str | None) -> tuple[xr.Dataset, str]:
+    found = maps.pair_map(results)
+    names = [str(name) for name, size in found.sizes.items() if size > 1 and name != "zeeman"]
+    if not names:
+        raise InputError("A map needs a swept parameter besides charge and flips. For one system, use pair.")
+    require_choice("swept parameter", x := x or names[0], names)
+    if others := [name for name in names if name != x]:
+        raise InputError(f"Select one value of {' and '.join(others)} first.")
+    found = found.squeeze().transpose("zeeman", x)
+    return (found.sortby(x) if found[x].dtype.kind in "iuf" else found), x
+
+
+def pair_map(results: xr.Dataset, x: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The binding of a pair over the parameter `x` and the Zeeman energy, from a sweep that `pair_map` takes."""
+    found, x = _map_along(results, x)
+    results = tidied(results)
+    ax, unit = axes(ax), units_in(results)["energy"]
+    is_numeric = found[x].dtype.kind in "iuf"
+    xs, ys = found[x].values if is_numeric else np.arange(found.sizes[x]), found["zeeman"].values
+    binding, codes = found["binding"].values, found["doubts"].values.astype(str)
+    # Where the ladder ends too soon the two sides are not alike, so no number is shown.
+    binding = np.where(np.char.find(codes, "ladder-too-short") < 0, binding, np.nan)
+    if np.isnan(binding).all():
+        raise InputError(
+            "At every Zeeman energy the best state has the most flips of the sweep. Sweep more flips."
+        )
+    low, high = span(binding)
+    # Repulsion is far stronger than any binding, and would leave the pairs no room on the scale.
+    top = min(high, -2 * low) if low < 0 else high
+    colors = diverging("RdBu_r", low, top)
+    image = ax.pcolormesh(
+        xs, ys, binding, shading="nearest", cmap=colors, vmin=low, vmax=top, rasterized=True
+    )
+    extend = "max" if top < high else "neither"
+    ax.figure.colorbar(image, ax=ax, label=with_unit("binding", unit), shrink=0.9, extend=extend)
+    ax.set_facecolor("0.8")
+    ax.plot(xs, found["critical_zeeman"], "ko-", ms=3, label="critical Zeeman energy")
+    doubtful = (codes != "") & np.isfinite(binding)
+    if doubtful.any():
+        marks = np.ma.masked_where(~doubtful, binding)
+        hatched = ax.pcolor(xs, ys, marks, shading="nearest", hatch="////", facecolor="none", lw=0)
+        hatched.set_edgecolor("0.45")
+        ax.fill_between(
+            [],
+            [],
+            hatch="////",
+            facecolor="none",
+            edgecolor="0.45",
+            label="not resolved, or see the warnings",
+        )
+    if np.isnan(binding).any():
+        ax.fill_between([], [], color="0.8", label="needs more flips")
+    if not is_numeric:
+        ax.set_xticks(xs, [literal(value) for value in found[x].values])
+    ax.set(xlabel=label(x, dataset_unit(results, x)), ylabel=label("zeeman", unit), ylim=(0, ys[-1]))
+    ax.set_title(literal(found.attrs["title"]))
+    legend(ax)
+    return ax
