@@ -140,3 +140,11 @@ def test_what_a_reader_of_format_1_would_misread_has_format_2(flavours, options,
 def test_the_wrong_kind_of_argument_is_refused(function, arguments):
     with pytest.raises(sp.InputError, match=r"takes .*, not this"):
         function(*arguments)
+
+
+def test_inputs_and_results_are_saved_with_their_units():
+    magnet = sp.Ferromagnet("mote2:cutoff=2", "dual-gate:distance=30,epsilon=20,fang_howard_length=1", 2)
+    dataset = sp.to_dataset(sp.solve(magnet, method="exact"))
+    expected = dict.fromkeys(("v", "w", "uncertainty", "magnon_gap"), "meV") | {"theta": "degrees"}
+    expected |= {"fang_howard_length": "nm", "distance": "nm"}
+    assert {name: dataset[name].attrs["units"] for name in expected} == expected

@@ -137,7 +137,7 @@ def test_groups_flavours_charges_and_fields_are_swept():
         ({"band": '"haldane:orbital_width=0.2,mass=9"', "solver": '{ method = "vortex" }'}, "", "C = 0"),
         ({"band": '"model_hr.dat:orbital_width=0.1"'}, "", "Wannier centres"),
         ({"interaction": '"hubbard:u=1"'}, "", "lattice model"),
-        ({"grid": '"plane"', "solver": '{ method = "exact" }'}, "", "vortex and free"),
+        ({"grid": '"plane"', "solver": '{ method = "weierstrass" }'}, "", "plane"),
         ({}, "--memory 0.01", "10 MB is available"),
         ({}, "--memory 0.01 --scheduler tcp://127.0.0.1:1", "10 MB is available"),
         ({}, "--workers 0", "at least 1"),
@@ -170,3 +170,27 @@ def test_every_point_moves_where_geminals_are_swept():
     assert options(read_study(study(geminals=[1, 2], momentum=[1, 0])), "momentum") == [[1, 0]] * 2
     assert keys(study(geminals=[1, 2])) == keys(study(momentum="best")) + keys(study(geminals=2))
     assert keys(study(geminals=1)) == keys(study(geminals=[1])) == keys(study())
+
+
+def test_the_parent_state_is_swept_and_a_list_of_fillings_stays_an_axis():
+    study = {"band": "kagome:band_index=0..2", "interaction": "hubbard:u=1", "grid": 3}
+    assert read_study(study | {"filled": [2, 1]}).axes == {"filled": [2, 1]}
+    swept = read_study(study | {"filled": [1, "2,1"], "chern": [0, 1]})
+    assert swept.axes == {"filled": [1, "2,1"], "chern": [0, 1]}
+    assert len({point.key for point in swept.points}) == 4
+    assert "chern" not in read_study(study | {"filled": 1}).points[0].inputs["magnet"]
+
+
+def test_the_flipped_flavour_s_file_is_found_from_the_study_s_folder(tmp_path):
+    for name, factor in (("up", 1), ("down", 2)):
+        (tmp_path / name).mkdir()
+        write_set(tmp_path / name, hr=hr_text([(*row[:5], factor * row[5]) for row in rows()]))
+    lines = (
+        'band = "up/model_hr.dat:orbital_width=0.1"',
+        'flipped = "down/model_hr.dat"',
+        'interaction = "coulomb"',
+    )
+    (tmp_path / "study.toml").write_text("\n".join(lines))
+    described = read_study(tmp_path / "study.toml").points[0].inputs["magnet"]
+    assert described["flipped"]["contents"] != described["band"]["contents"]
+    assert described["flipped"]["orbital_width"] == 0.1

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
-from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.files.dataset import dataset_of
 from spinpolaron._studies.files.edited import tidied
-from spinpolaron._studies.files.records import Record, Result, polaron_records, question_in, record_of
+from spinpolaron._studies.files.records import Record, polaron_records, question_in, record_of
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.errors import InputError
 
 
-def as_results(function: str, given: object, takes: str = "answers, such as those of solve") -> list[Result]:
-    return one_or_more(function, takes, given, Polaron | Answer)  # type: ignore[arg-type]
+def as_results(function: str, given: object, takes: str = "answers, such as those of solve") -> list[Answer]:
+    return one_or_more(function, takes, given, Answer)
 
 
 def _axis_of_polarons(polarons: Sequence[Record]) -> dict[str, list[int]]:
@@ -53,7 +52,7 @@ def _beside(answer: xr.Dataset, polarons: xr.Dataset, prefix: str) -> xr.Dataset
     return renamed.assign(polarons.data_vars)
 
 
-def to_dataset(polarons: Result | Iterable[Result]) -> xr.Dataset:
+def to_dataset(polarons: Answer | Iterable[Answer]) -> xr.Dataset:
     """Any answer, or a list of answers to one question, as the dataset that `save` writes.
 
     Polarons and crystals lie along `flips`, or along `point` where numbers of flips repeat. Other lists lie along

@@ -11,21 +11,21 @@ from typing import Any
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.physics import FLIPPED
-from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._results.calculation import Calculation
+from spinpolaron._questions.table import QUESTIONS, Question
 from spinpolaron._results.solve import read_options
-from spinpolaron._solvers.options import Options, read_flips
+from spinpolaron._solvers.options import read_flips
 from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.files.inputs import MODELS
-from spinpolaron._studies.files.records import Result, inputs_of
+from spinpolaron._studies.files.records import inputs_of
 from spinpolaron._studies.schema import naming
+from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.steps import listed
-from spinpolaron._support.errors import ResultWarning
+from spinpolaron._support.errors import ResultWarning, require_choice
 from spinpolaron._support.specs import split_spec
 from spinpolaron.backgrounds import as_background
 from spinpolaron.bands import band_from_spec
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
-from spinpolaron.bands._registry import band_parameters
+from spinpolaron.bands._registry import BANDS, band_parameters, flipped_from_spec
 from spinpolaron.interactions import as_interaction
 
 _BUILDERS: dict[str, Callable[..., Any]] = dict(
@@ -50,28 +50,23 @@ class Point:
     def label(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.labels.items()) or "the only point"
 
-    def _calculation(self) -> Calculation:
-        return Calculation(self.magnet, Options(**self.inputs["options"]))
-
-    def check(self) -> None:
-        """Refuse a point that cannot run, and compute nothing."""
-        if question := self.inputs.get("question"):
-            QUESTIONS[question].check(self.magnet, **self.inputs["options"])
-        else:
-            self._calculation().check(self.inputs["flips"])
-
-    def memory(self) -> float:
-        """The bytes that it needs, by estimate."""
-        if question := self.inputs.get("question"):
-            return QUESTIONS[question].check(self.magnet, **self.inputs["options"])
-        return self._calculation().memory(self.inputs["flips"])
+    def check(self) -> float:
+        """Refuse a point that cannot run, and compute nothing. Gives the bytes that it needs, by estimate."""
+        question, options = _call(self.inputs)
+        return question.check(self.magnet, **options)
 
 
-def answer_to(inputs: Mapping[str, Any], magnet: Ferromagnet) -> Result:
+def _call(inputs: Mapping[str, Any]) -> tuple[Question, dict[str, Any]]:
+    """The records of solve keep the flips apart from the other options, and do not name their question."""
+    flips = {"flips": inputs["flips"]} if "flips" in inputs else {}
+    return QUESTIONS[inputs.get("question", "solve")], inputs["options"] | flips
+
+
+def answer_to(inputs: Mapping[str, Any], magnet: Ferromagnet) -> Answer:
     """Compute a point. Its warnings are not issued, since they are stored with it."""
-    options = inputs["options"] | ({"flips": inputs["flips"]} if "flips" in inputs else {})
+    question, options = _call(inputs)
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        (answer,) = listed(QUESTIONS[inputs.get("question", "solve")].run(magnet, **options))
+        (answer,) = listed(question.run(magnet, **options))
     return answer
 
 
@@ -112,7 +107,10 @@ class PointMaker:
             return given
         if (key := (given, id(band))) not in self._flipped:
             with naming("flipped"):
-                self._flipped[key] = band_from_spec(_model_parameters("band", {"name": given}, self._folder))
+                parameters: Any = _model_parameters("band", {"name": given}, self._folder)
+                if parameters["name"] not in (*BANDS, "file"):
+                    require_choice("flipped flavour", given, FLIPPED)
+                self._flipped[key] = flipped_from_spec(parameters, band)
         return self._flipped[key]
 
     def point(self, sections: Mapping[str, dict[str, Any]], labels: dict[str, Any]) -> Point:

@@ -22,12 +22,12 @@ from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import (
     Arrays,
     Record,
-    Result,
     polarons_from,
     result_from,
     state_arrays,
 )
 from spinpolaron._studies.files.table import write_csv
+from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output
@@ -71,7 +71,7 @@ def write_results(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, A
 
 
 def save(
-    results: Result | Iterable[Result] | xr.Dataset, path: str | PathLike[str], *, states: bool = False
+    results: Answer | Iterable[Answer] | xr.Dataset, path: str | PathLike[str], *, states: bool = False
 ) -> None:
     """Write results as NetCDF (.nc) or as a table (.csv). A file is replaced only once the new one is whole.
 

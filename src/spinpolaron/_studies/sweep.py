@@ -135,6 +135,14 @@ def run_study(study: Study, out: Path, **options: Any) -> Run:
     return collect(study, store, out, complete(study.points, store, study.states, **options))
 
 
+def _memory(point: Point) -> float:
+    """A point that is finished needs none, even if it would now be refused."""
+    try:
+        return point.check()
+    except InputError:
+        return 0.0
+
+
 def check_study(study: Study, out: Path, **options: Any) -> list[float]:
     """Refuse what `run_study` would refuse or fail on, and return each point's memory. Nothing is written."""
     resources, store = Resources(**options), _store_for(study, out)
@@ -151,7 +159,7 @@ def check_study(study: Study, out: Path, **options: Any) -> list[float]:
             f"{len(failing)} of {len(study.points)} points cannot run.{''.join(reasons[:_MOST_REASONS])}"
         )
     with assigned(shared_limit() if limit is _ANY_MACHINE else limit):
-        return [point.memory() for point in study.points]
+        return [_memory(point) for point in study.points]
 
 
 @reporting()

@@ -13,12 +13,12 @@ from spinpolaron._plotting.style import dataset_unit, label, literal, width_in_i
 from spinpolaron._studies.conversion import as_results, to_dataset
 from spinpolaron._studies.files.dataset import question_of_dataset, with_later_variables
 from spinpolaron._studies.files.edited import tidied
-from spinpolaron._studies.files.records import Result
+from spinpolaron._support.answers import Answer
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron.bands._groups import read_bands
 
-Results = xr.Dataset | Result | Iterable[Result]
+Results = xr.Dataset | Answer | Iterable[Answer]
 
 _MAIN_QUANTITIES = {
     "solve": ("delta_e",),

@@ -10,12 +10,10 @@ import xarray as xr
 import spinpolaron
 from spinpolaron._studies.files.formats import FORMAT_NAME, format_for
 from spinpolaron._studies.files.records import Record, question_in
-from spinpolaron._studies.files.rows import Entry, row_of
+from spinpolaron._studies.files.rows import FLAGS, Entry, row_of
 
 FORMAT_VERSION = 1
-FLAGS = ("bound", "converged")
-"""These are False, and not NaN, at a point that failed."""
-_LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable", "uncertainty")
+_LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable", "uncertainty", "resolved")
 
 
 def records_in(dataset: xr.Dataset) -> list[Record]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spinpolaron._studies.files.dataset import FLAGS, column
+from spinpolaron._studies.files.dataset import column
+from spinpolaron._studies.files.rows import FLAGS
 
 _TEXT = ("record", "warnings", "doubts", "error")
 

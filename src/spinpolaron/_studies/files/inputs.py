@@ -2,30 +2,25 @@
 
 import json
 from collections.abc import Container, Iterator, Mapping
+from dataclasses import is_dataclass
+from functools import cache
 from typing import Any
+
+from spinpolaron._support.answers.quantities import quantities
+from spinpolaron._support.specs import Model
 
 MODELS = ("band", "interaction", "background", "dispersion")
 """The parts of a ferromagnet that have a name and keys of their own."""
 
+# A model declares the units of its own keys. These are of the questions' options, and of the models that do not.
 _KEYS_BY_UNIT = {
-    "energy": (
-        *("t", "t1", "t2", "t3", "l1", "l2", "hopping", "u", "zeeman"),
-        *("w0", "w1", "v", "w", "delta", "layer_step", "hbn_mass"),
-        *("gamma0", "gamma1", "gamma3", "gamma4", "dimer_energy"),
-    ),
-    "length": (
-        *("distance", "r0", "well_width", "fang_howard_length"),
-        *("magnetic_length", "orbital_width", "layer_distance", "size"),
-    ),
-    "energy length": ("hbar_v",),
-    "energy length^2": ("strength",),
-    "degrees": ("theta", "angle", "psi", "tilt"),
+    "energy": ("zeeman", "t", "t1", "t2", "t3", "l1", "l2"),
+    "length": ("size", "distance", "magnetic_length", "orbital_width"),
+    "degrees": ("tilt", "angle"),
     "rad": ("phi",),
-    "T": ("tesla", "field", "total_field"),
+    "T": ("field", "total_field", "tesla"),
 }
 _UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys}
-_UNITS_BY_MODEL = {("haldane", "mass"): "energy", ("mote2", "mass"): "electron masses"}
-
 _ALSO_FOUND_BY_SOLVE = (
     "size",
     "center",
@@ -36,6 +31,20 @@ _ALSO_FOUND_BY_SOLVE = (
     "overlap",
     "residual",
 )
+
+
+def _descendants(kind: type) -> Iterator[type]:
+    for child in kind.__subclasses__():
+        yield from (child, *_descendants(child))
+
+
+@cache
+def _declared_units(model: str | None) -> dict[str, str]:
+    """By the model's name, so that a user's own models count too."""
+    kinds = (
+        kind for kind in _descendants(Model) if is_dataclass(kind) and vars(kind).get("name", "") == model
+    )
+    return {key: quantity.unit for kind in kinds for key, quantity in quantities(kind).items()}
 
 
 def parameter_name(section: str, key: str, taken: Container[str] = ()) -> str:
@@ -59,6 +68,6 @@ def parameters(inputs: Mapping[str, Any], taken: Container[str] = ()) -> Iterato
     for section, given in sections.items():
         for key, value in given.items():
             if value is not None and key != "contents":
-                unit = _UNITS_BY_MODEL.get((given.get("name"), key)) or _UNITS.get(key, "")
+                unit = _declared_units(given.get("name")).get(key) or _UNITS.get(key, "")
                 plain = json.dumps(value) if isinstance(value, list | dict) else value
                 yield parameter_name(section, key, taken), plain, "" if isinstance(plain, str) else unit

@@ -25,7 +25,6 @@ from spinpolaron.bands import band_from_spec
 Record = dict[str, Any]
 """`inputs`, `units`, `version`, and either `result` or `error`. docs/files.md describes them."""
 Arrays = dict[str, Array]
-Result = Polaron | Answer
 
 _METHODS_WITHOUT_STATE = ("coupled-cluster", "full")
 
@@ -73,8 +72,8 @@ def _for_pictures(answer: Answer) -> dict[str, Any]:
     return known | ({"resolution": problem_of(answer.magnet).resolution} if hasattr(answer, "magnet") else {})
 
 
-def record_of(result: Result) -> Record:
-    units = (result.units if isinstance(result, Polaron) else band_of(result).units).describe()
+def record_of(result: Answer) -> Record:
+    units = band_of(result).units.describe()
     stamps = {"units": units, "version": spinpolaron.__version__}
     if isinstance(result, Polaron):
         inputs = {"magnet": result.magnet.describe(), "flips": result.flips, "options": result.options}
@@ -106,7 +105,7 @@ def _state(polaron: Polaron) -> Arrays:
     return stored_state(polaron)
 
 
-def state_arrays(result: Result) -> Arrays:
+def state_arrays(result: Answer) -> Arrays:
     """Those of the polarons behind an answer have their number in front, as in `polaron3.links`."""
     if isinstance(result, Polaron):
         return _state(result)
@@ -150,7 +149,7 @@ def answer_class(question: str) -> type:
 
 def result_from(
     record: Record, arrays: Arrays | None, magnet_from: Callable[[dict[str, Any]], Ferromagnet]
-) -> Result:
+) -> Answer:
     """The inverse of `record_of` and `state_arrays`. Nothing is solved again."""
     polarons = polarons_from(record, arrays, magnet_from)
     if question_in(record) == "solve":

@@ -7,25 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
+from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.files.inputs import parameters
 from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._studies.files.records import Record, answer_class, question_in
-from spinpolaron._support.answers.quantities import Quantity, quantities
+from spinpolaron._support.answers.quantities import Quantity, descriptions, quantities
 from spinpolaron._support.errors import InputError
 
-# Every file of solve has these, with NaN where one does not apply. Any other number is there where it applies.
-_ALWAYS_OF_A_POLARON = {
-    "energy": (
-        *("delta_e", "moving_delta_e", "uncertainty", "magnon_gap", "exact_delta_e", "residual", "zeeman"),
-        *("carrier_bandwidth", "pair_gap"),
-    ),
-    "length": ("radius", "size"),
-    "": ("eta_hole", "eta_electron", "spin_squared", "attached_magnons", "overlap", "stable"),
-}
-_OTHER_ENERGIES = {
-    *("frozen_delta_e", "correlation_energy", "uncertainty_parts"),
-    *(f"hartree_fock_{key}" for key in ("energy", "width", "gap", "runner_up_energy", "above_lowest")),
-}
+# Every file of solve has these, with NaN where one does not apply. Any other quantity is there where it applies.
+_ALWAYS_OF_A_POLARON = (
+    *("delta_e", "moving_delta_e", "uncertainty", "magnon_gap", "exact_delta_e", "residual", "zeeman"),
+    *("carrier_bandwidth", "pair_gap", "radius", "size", "eta_hole", "eta_electron", "spin_squared"),
+    *("attached_magnons", "overlap", "stable"),
+)
+FLAGS = ("bound", "resolved", "converged")
+"""These are False, and not NaN, at a point that failed."""
 _PAIRS = {"center": ("center_1", "center_2"), "momentum": ("momentum_i", "momentum_j")}
 
 
@@ -48,35 +45,48 @@ def names_of_quantities(question: str) -> frozenset[str]:
     return frozenset(declared).union(*(quantity.along for quantity in declared.values()))
 
 
-def _polaron_values(record: Record) -> Iterator[tuple[str, Any, str]]:
-    """The name, the value and the kind of unit of each."""
-    result = {"bound": False, "converged": False} | record.get("result", {})
-    yield "flips", record["inputs"]["flips"], ""
-    yield "charge", record["inputs"]["options"].get("charge", 1), ""
-    for unit, names in _ALWAYS_OF_A_POLARON.items():
-        for name in names:
-            value = result.pop(name, None)
-            yield name, np.nan if value is None else float(value), unit
-    for key, pair in _PAIRS.items():
-        for name, value in zip(pair, result.pop(key, None) or (np.nan, np.nan), strict=True):
-            yield name, float(value), ""
-    for key, value in result.items():
-        parts = {f"{key}_{part}": x for part, x in value.items()} if isinstance(value, dict) else {key: value}
-        for name, part in parts.items():
-            if isinstance(part, bool | int | float) or (isinstance(value, dict) and part is None):
-                is_energy = {key, name} & _OTHER_ENERGIES
-                yield name.replace("_parts_", "_"), part, "energy" if is_energy else ""
+def _polaron_values(record: Record) -> Iterator[tuple[str, Any, tuple[type, str]]]:
+    """The name and the value of each variable, and the class and the field that declare it.
+
+    Lists, such as the exact levels, stay in the record alone.
+    """
+    inputs, result = record["inputs"], dict(record.get("result", {}))
+    result |= {"flips": inputs["flips"], "charge": inputs["options"].get("charge", 1)}
+    result |= {
+        name: np.nan if result.get(name) is None else float(result[name]) for name in _ALWAYS_OF_A_POLARON
+    }
+    result |= {name: result.get(name, False) for name in FLAGS}
+    for name in quantities(Polaron):
+        value = result.get(name)
+        if name in _PAIRS:
+            for part, number in zip(_PAIRS[name], value or (np.nan, np.nan), strict=True):
+                yield part, float(number), (Polaron, name)
+        elif name == "uncertainty_parts":
+            yield from (
+                (f"uncertainty_{part}", size, (Polaron, name)) for part, size in (value or {}).items()
+            )
+        elif name == "hartree_fock":
+            for key in quantities(HartreeFockState):
+                if value and key in value and not isinstance(value[key], list):
+                    yield f"{name}_{key}", value[key], (HartreeFockState, key)
+        elif isinstance(value, bool | int | float | str):
+            yield name, value, (Polaron, name)
+
+
+@cache
+def _attributes(kind: type, name: str, energy: str, length: str) -> dict[str, str]:
+    unit = quantities(kind)[name].unit_in({"energy": energy, "length": length})
+    return {"units": unit, "long_name": descriptions(kind)[name]}
 
 
 def row_of(record: Record) -> dict[str, Entry]:
     """The answer's quantities, its warnings, its inputs, and the record itself."""
-
-    def entry(value: Any, unit: str) -> Entry:
-        return Entry(value, {"units": Quantity(unit).unit_in(record["units"])} if unit else {})
-
-    question, result = question_in(record), record.get("result", {})
+    question, result, units = question_in(record), record.get("result", {}), record["units"]
     if question == "solve":
-        row = {name: entry(value, unit) for name, value, unit in _polaron_values(record)}
+        row = {
+            name: Entry(value, _attributes(*declared, **units))
+            for name, value, declared in _polaron_values(record)
+        }
     else:
         stored = result.get("variables", {})
         row = {name: Entry(each["data"], each["attrs"], tuple(each["dims"])) for name, each in stored.items()}
@@ -84,6 +94,6 @@ def row_of(record: Record) -> dict[str, Entry]:
     row["doubts"] = Entry(" ".join(doubt.code for doubt in stored_doubts(result)))
     row["error"] = Entry(record.get("error", ""))
     for name, value, unit in parameters(record["inputs"], names_of_quantities(question)):
-        row.setdefault(name, entry(value, unit))
-    row |= {f"{kind}_unit": Entry(name) for kind, name in record["units"].items()}
+        row.setdefault(name, Entry(value, {"units": Quantity(unit).unit_in(units)} if unit else {}))
+    row |= {f"{kind}_unit": Entry(name) for kind, name in units.items()}
     return row | {"record": Entry(json.dumps(record))}

@@ -5,11 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
-from spinpolaron._hamiltonian.kernels.assembly import orbital_couplings, transfer_weights
-from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
 from spinpolaron._solvers.options import Options
 from spinpolaron._studies.point import Point
@@ -46,14 +43,7 @@ def _set_up_on_a_tiny_grid(point: Point) -> None:
     """Set the problem up on a tiny grid. Only that shows a missing orbital_width, or bands that touch."""
     magnet = point.magnet
     tiny = magnet.with_grid(magnet.grid if isinstance(magnet.band, BlochVectors) else _TINY_GRID)
-    torus = torus_of(tiny)
-    physics, sample = torus.physics, torus.sample
-    couplings: Callable[..., object] = (
-        orbital_couplings if isinstance(sample, OrbitalSample) else transfer_weights
-    )
-    couplings(sample, physics.interaction, torus.units)
-    if sample.bands > 1 and not sample.isolated and physics.filled_bands == sample.bands:
-        torus.flavours  # noqa: B018  (refuses at once)
+    problem_of(tiny).check()
     if isinstance(method := Calculation(tiny, Options(method=_method(point))).method, ClosedFormMethod):
         method.form()
 
@@ -63,13 +53,20 @@ def _kind(point: Point) -> str:
     magnet = point.inputs["magnet"]
     grid = magnet["grid"] if isinstance(point.magnet.band, BlochVectors) else None
     return json.dumps(
-        [magnet["band"], magnet.get("filled"), magnet["interaction"]["name"], grid, _method(point)]
+        [
+            magnet["band"],
+            magnet.get("flipped"),
+            magnet.get("filled"),
+            magnet["interaction"]["name"],
+            grid,
+            _method(point),
+        ]
     )
 
 
 def refusals_on_a_tiny_grid(points: Sequence[Point]) -> dict[str, InputError]:
     """By their keys, the points whose band does not suit their interaction or their method."""
-    kinds = {point: _kind(point) for point in points if isinstance(problem_of(point.magnet), Torus)}
+    kinds = {point: _kind(point) for point in points if problem_of(point.magnet).is_finite}
     quick, slow = dict[str, Point](), dict[tuple[str, ...], dict[str, Point]]()
     for point, kind in kinds.items():
         band = point.magnet.band

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
-from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
@@ -54,20 +52,16 @@ def prepare(
     """Build one stage of a magnet on top of the stage before, so that points which share it share the work."""
     with budget.applied():
         magnet = magnet_of(described)
-        if not isinstance(torus := problem_of(magnet), Torus):
-            return magnet
+        problem = problem_of(magnet)
         if parent is not None:
-            torus.reuse(torus_of(parent))
+            problem.reuse(problem_of(parent))
         if stage == 0:
-            torus.sample.transfers  # noqa: B018
-            getattr(torus.sample, "table", None)
-        elif stage == 1 and torus.physics.is_one_band:
-            kernel = torus.kernel
-            for slab in kernel.slabs:
-                kernel.exchange(slab, np.zeros((slab.stop - slab.start, kernel.grid.size, 1), dtype=complex))
-        elif stage == 2:
-            require_memory(torus.memory(), f"The Hamiltonian on {torus.name}")
-            magnet_doubts(magnet)
+            problem.build_bands()
+        elif stage == 1:
+            problem.build_kernel()
+        else:
+            require_memory(problem.memory(), f"The Hamiltonian on {problem.name}")
+            magnet_doubts(magnet)  # This builds the rest, such as the Hartree-Fock state.
         return magnet
 
 
