@@ -35,7 +35,7 @@ def _energies_on_contour(
     """E(z), from the two-body forms between the directions of the densities, and between those of kappa."""
     of_charges = np.sum(hamiltonian.hole @ np.abs(orbitals.hole) ** 2)
     of_pairs = hamiltonian.electron @ np.abs(orbitals.up) ** 2 + hamiltonian.hole @ np.abs(orbitals.down) ** 2
-    one_body = wick.occupations @ np.concatenate([[of_charges], of_pairs])
+    one_body = wick.occupations @ np.concatenate([[of_charges], of_pairs[wick.kept]])
     two_body = wick.densities.form(grams[0]) / 2 - contour.z * wick.flips.form(grams[1])
     return one_body + two_body + hamiltonian.charging_energy(orbitals.hole.shape[1])
 
@@ -61,11 +61,11 @@ def _in_pair_basis(matrices: Array, left: Array, right: Array) -> Array:
     return results
 
 
-def _unpacked(packed: Array, index: int) -> Array:
-    """H_index, where packed[r] = H_r + i H_{r+count}."""
-    part, row = divmod(index, len(packed))
-    matrix = packed[row] * (-0.5j if part else 0.5)
-    return matrix + matrix.conj().T
+def _unpacked(packed: Array, index: int, rows: slice, columns: slice) -> Array:
+    """A block of H_index, where packed[r] = H_r + i H_{r+count}."""
+    part, which = divmod(index, len(packed))
+    matrix, factor = packed[which], -0.5j if part else 0.5
+    return factor * matrix[rows, columns] + (factor * matrix[columns, rows]).conj().T
 
 
 class _FockMatrices:
@@ -88,9 +88,9 @@ class _FockMatrices:
 
     def grams(self, wick: Wick) -> tuple[Array, Array]:
         """The two-body forms, tr(rho_r F_s) and tr(kappa_r^+ K_s), which need only the diagonals."""
-        packed = np.einsum("rii->ri", self.electrons) + np.einsum("rii->ri", self.holes)
+        packed = (np.einsum("rii->ri", self.electrons) + np.einsum("rii->ri", self.holes))[:, wick.kept]
         diagonals = np.column_stack([self.among_charges, np.concatenate([packed.real, packed.imag])])
-        attraction = np.einsum("rii->ri", self.attraction).real
+        attraction = np.einsum("rii->ri", self.attraction)[:, wick.kept].real
         return wick.densities.directions @ diagonals.T, wick.flips.directions @ attraction.T
 
 
@@ -100,24 +100,28 @@ def _pairing_gradient(
     """dE / d conj(f) in the pair basis, [i, j]. `excess` is E(z) - <E>."""
     contour, up, s, down = orbitals.contour, orbitals.up, orbitals.s, orbitals.down
     z, resolvent = contour.z[:, None], contour.resolvent
+    # The orbitals that only pad the smaller flavour are left out.
+    i, j = slice(len(up)), slice(len(down))
 
     def weights(coefficient: Array | float) -> Array:
         """<z coefficient(z) r_i r_j>, with r_i = 1 / (1 + z x_i)."""
-        return contour.moments(z * coefficient * resolvent, resolvent)
+        return contour.moments(z * coefficient * resolvent[:, i], resolvent[:, j])
 
     def scattered(on_electrons: Array, on_holes: Array) -> Array:
         """F_e s + s F_h: a field moves either partner of a pair."""
-        return on_electrons * s + s[:, None] * on_holes
+        return on_electrons * s[j] + s[i, None] * on_holes
 
     reweighting = s * contour.mean(excess[:, None] * z * resolvent)
-    dispersions = (up.conj().T * hamiltonian.electron) @ up, (down.conj().T * hamiltonian.hole) @ down
-    gradient = np.diag(reweighting) + weights(1.0) * scattered(*dispersions)
+    of_electrons = (up[:, i].conj().T * hamiltonian.electron) @ up[:, j]
+    of_holes = (down[:, i].conj().T * hamiltonian.hole) @ down[:, j]
+    gradient = np.diag(reweighting)[i, j] + weights(1.0) * scattered(of_electrons, of_holes)
     for r, coefficient in enumerate(wick.densities.coefficients.T[..., None]):
-        gradient += weights(coefficient) * scattered(_unpacked(fock.electrons, r), _unpacked(fock.holes, r))
+        fields = _unpacked(fock.electrons, r, i, j), _unpacked(fock.holes, r, i, j)
+        gradient += weights(coefficient) * scattered(*fields)
     for attraction, coefficient in zip(fock.attraction, wick.flips.coefficients.T[..., None], strict=True):
         # The attraction adds a pair, and its adjoint takes one away between two others.
-        gradient -= weights(coefficient) * attraction
-        gradient += weights(z * coefficient) * np.outer(s, s) * attraction.conj().T
+        gradient -= weights(coefficient) * attraction[i, j]
+        gradient += weights(z * coefficient) * np.outer(s[i], s[j]) * attraction[j, i].conj().T
     return gradient
 
 
@@ -146,4 +150,5 @@ def energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal) -> tuple[float
     charges = _charge_gradient(hamiltonian, orbitals, wick, fock)
     # A step along an orbital that is empty already changes nothing.
     to_free_holes = down.conj().T - down.conj().T @ hole @ hole.conj().T  # [j, hole state]
-    return value, *pulled_back(state, orbitals.up @ pairing @ to_free_holes, charges @ to_free_holes)
+    along_f = orbitals.up[:, : len(pairing)] @ pairing @ to_free_holes[: pairing.shape[1]]
+    return value, *pulled_back(state, along_f, charges @ to_free_holes)

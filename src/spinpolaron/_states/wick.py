@@ -58,9 +58,12 @@ class Wick:
     """
 
     def __init__(self, orbitals: PairOrbitals, contour: Contour, slopes: bool) -> None:
-        z, resolvent = contour.z[:, None], contour.resolvent
-        self.occupations = np.column_stack([np.ones_like(z), contour.occupation])  # a[z, 1 + i]
-        amplitudes = orbitals.s * resolvent  # b[z, i]
+        # Where one flavour has more states, those that find no partner are all alike, and one stands for them.
+        self.kept = kept = slice(min(len(orbitals.up), len(orbitals.down)) + 1)
+        up, down = orbitals.up[:, kept], orbitals.down[:, kept]
+        z, resolvent = contour.z[:, None], contour.resolvent[:, kept]
+        self.occupations = np.column_stack([np.ones_like(z), 1 - resolvent])  # a[z, 1 + i]
+        amplitudes = orbitals.s[kept] * resolvent  # b[z, i]
         if slopes:
             # The gradient holds divided differences of the moments, which become slopes where two x_i meet.
             beside_occupations = np.column_stack([self.occupations, z * amplitudes * resolvent])
@@ -73,8 +76,8 @@ class Wick:
         # Direction r and direction r + count share one complex matrix, as its Hermitian and anti-Hermitian parts.
         first, second = np.split(self.densities.directions, 2)
         of_charges, of_pairs = np.split(first + 1j * second, [1], axis=1)
-        every_hole = np.column_stack([orbitals.hole, orbitals.down])
+        every_hole = np.column_stack([orbitals.hole, down])
         of_every_hole = np.column_stack([np.repeat(of_charges, orbitals.hole.shape[1], axis=1), of_pairs])
-        self.rho_e = _sums_of_outer_products(orbitals.up, of_pairs, orbitals.up)
+        self.rho_e = _sums_of_outer_products(up, of_pairs, up)
         self.rho_h = _sums_of_outer_products(every_hole, of_every_hole, every_hole)
-        self.kappa = _sums_of_outer_products(orbitals.up, self.flips.directions, orbitals.down)
+        self.kappa = _sums_of_outer_products(up, self.flips.directions, down)

@@ -25,6 +25,7 @@ class LocalisedSearch:
         self.hamiltonian = torus.hamiltonian(options.carrier)
         self._previous: Geminal | None = None
         self._singles: dict[int, list[Geminal]] = {}
+        self._seeds: dict[tuple[int, int], list[Geminal]] = {}
         self._bare: Variational | None = None
 
     @cached_property
@@ -55,6 +56,13 @@ class LocalisedSearch:
         return self._singles[share]
 
     def seeds(self, sector: Sector) -> list[Geminal]:
+        """Starts that owe nothing to an earlier result. Those of the last sector are kept."""
+        key = sector.flips, sector.charge
+        if key not in self._seeds:
+            self._seeds = {key: self._new_seeds(sector)}
+        return list(self._seeds[key])
+
+    def _new_seeds(self, sector: Sector) -> list[Geminal]:
         if sector.charge > 1:
             return cluster_seeds(self.hamiltonian, self.singles(sector), sector.charge, sector.flips)
         if self.torus.physics.is_one_band:
@@ -66,10 +74,10 @@ class LocalisedSearch:
         vortices, flips = self._vortices(sector), sector.flips
         seeds = [found.state for found in vortices]
         if not vortices and self.start is None:
-            seeds = self.seeds(sector)
             if self._previous is None and flips > 1 and sector.charge == 1:
                 # One flip is cheap, and finds where in the cell the polaron likes to sit.
                 self.optima(replace(sector, flips=1))
+            seeds = self.seeds(sector)
         continued = []
         for earlier in filter(None, (self._previous, self.start)):
             # Fresh seeds lend the pair orbitals that a smaller polaron lacks.
