@@ -109,7 +109,6 @@ def best_mixture(
     for batch in Translates(hamiltonian, geminals, accuracy).at(near):
         bra, ket, transition = batch.bra, batch.ket, batch.transition
         phases = translation_phases(hamiltonian.grid, batch.translations)[:, momentum].conj()
-        matrices[:, bra, ket] += np.array([transition.overlaps, transition.energies]) @ phases
         if gradients:
             for part, (along_bra, along_ket) in zip(
                 slopes, (transition.overlap_gradients(), transition.energy_gradients()), strict=True
@@ -117,6 +116,8 @@ def best_mixture(
                 part[bra, ket] += np.tensordot(phases, along_bra, axes=1)
                 # At -R the ket is the bra.
                 part[ket, bra] += np.tensordot(phases, batch.factors * along_ket, axes=1).conj()
+        # After the gradients, which find all mean fields in one pass.
+        matrices[:, bra, ket] += np.array([transition.overlaps, transition.energies]) @ phases
     energy, coefficients = lowest_mixture(*(matrices + matrices.conj().mT))
     if not gradients:
         return Mixture(energy, coefficients, [])

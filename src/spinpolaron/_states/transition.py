@@ -62,7 +62,7 @@ class Transition:
         self.pair_weights = self._triples[..., 0]  # [b, s, s]
         self.weights = self.pair_weights[..., 0]  # [b, s]
         self.overlaps = self.weights[:, 0]
-        self._fields: dict[int, Array] = {}
+        self._fields: list[Array] = []
 
     @cached_property
     def densities(self) -> Array:
@@ -80,29 +80,33 @@ class Transition:
     def _dispersion(self) -> Array:
         return np.concatenate([self._hamiltonian.electron, -self._hamiltonian.hole])
 
-    def _field(self, s: int) -> Array:
-        """F_s, the Fock matrix of P_s: [b, x, x]. The dispersion is a part of F_0."""
-        if s not in self._fields:
-            up, down, pairs, density = self.up, self.down, self._kernels.pairs, self.densities[:, s]
-            field = self._fields[s] = np.empty_like(density)
-            of_electrons, of_holes = self._kernels.mean_fields(density[:, up, up], -density[:, down, down])
-            field[:, up, up], field[:, down, down] = of_electrons, -of_holes
-            flips = np.stack([density[:, up, down], density[:, down, up].conj().mT])
-            raising, lowering = -pairs.apply(pairs.exchange, flips)
-            field[:, up, down], field[:, down, up] = raising, lowering.conj().mT
-            if s == 0:
-                np.einsum("bxx->bx", field)[:] += self._dispersion
-        return self._fields[s]
+    def _find_fields(self, count: int) -> None:
+        """F_s, the Fock matrix of P_s, for every s < count: [b, x, x] each. The dispersion is a part of F_0."""
+        known, up, down, pairs = len(self._fields), self.up, self.down, self._kernels.pairs
+        if count <= known:
+            return
+        # The kernels are read once for the whole stack.
+        densities = self.densities[:, known:count].reshape(-1, *self.densities.shape[2:])
+        fields = np.empty_like(densities)
+        of_electrons, of_holes = self._kernels.mean_fields(densities[:, up, up], -densities[:, down, down])
+        fields[:, up, up], fields[:, down, down] = of_electrons, -of_holes
+        flips = np.stack([densities[:, up, down], densities[:, down, up].conj().mT])
+        raising, lowering = -pairs.apply(pairs.exchange, flips)
+        fields[:, up, down], fields[:, down, up] = raising, lowering.conj().mT
+        self._fields += list(fields.reshape(-1, count - known, *fields.shape[1:]).swapaxes(0, 1))
+        if known == 0:
+            np.einsum("bxx->bx", self._fields[0])[:] += self._dispersion
 
     @cached_property
     def _pair_energies(self) -> Array:
         """Step 4: the energy that goes with each pair s <= t of densities, [b, s, t]. It needs no F_c."""
+        self._find_fields(self.charge)
         of_pairs, energies = self.densities[:, 0], np.zeros_like(self.pair_weights)
         one_body = np.einsum("bxx,x->b", of_pairs, self._dispersion)
-        energies[:, 0, 0] = (np.einsum("bxy,byx->b", self._field(0), of_pairs) + one_body) / 2
+        energies[:, 0, 0] = (np.einsum("bxy,byx->b", self._fields[0], of_pairs) + one_body) / 2
         energies[:, 0, 0] += self._hamiltonian.charging_energy(self.charge)
         for s in range(self.charge):
-            energies[:, s, s + 1 :] = np.einsum("bix,bxi->bi", self._r @ self._field(s), self._l)[:, s:]
+            energies[:, s, s + 1 :] = np.einsum("bix,bxi->bi", self._r @ self._fields[s], self._l)[:, s:]
         return energies
 
     @property
@@ -131,7 +135,8 @@ class Transition:
     def energy_gradients(self) -> tuple[Array, Array]:
         """Step 5: those of <bra|H|ket>. The overlap changes, and so does the density: by (1 - P) F P."""
         up, down, l, r, triples = self.up, self.down, self._l, self._r, self._triples  # noqa: E741
-        of_pairs, fields = self.densities[:, 0], [self._field(s) for s in range(1 + self.charge)]
+        self._find_fields(1 + self.charge)
+        of_pairs, fields = self.densities[:, 0], self._fields
         ket_orbitals = np.concatenate([of_pairs[:, up, down], self._resolvent], axis=1)  # [b, x, h]
         bra_orbitals = np.concatenate([of_pairs[:, down, up], self._resolvent], axis=2)  # [b, h, x]
 

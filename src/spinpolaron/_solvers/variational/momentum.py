@@ -47,6 +47,7 @@ class Projections:
     ) -> None:
         self._hamiltonian, self._candidates = hamiltonian, list(candidates)
         self._sectors = [sectors(hamiltonian, candidate.state, accuracy) for candidate in candidates]
+        self._optima: dict[Geminal, Projected] = {}
 
     @property
     def _table(self) -> Array:
@@ -82,10 +83,15 @@ class Projections:
         classes = self._hamiltonian.representatives(self._candidates[0].state.charge)
         return order[np.sort(np.unique(classes[order], return_index=True)[1])[:_SECTORS_PURSUED]].tolist()
 
+    def _start(self, search: MovingSearch) -> Projected:
+        """The lowest projection at the search's momentum. An earlier optimum was projected finely enough already."""
+        state = self.at(search.momentum).state
+        return self._optima.get(state) or search.checked(state, QUICK)
+
     def _one_geminal(self, momenta: Sequence[int]) -> tuple[MovingSearch, Projected]:
         """Give each momentum a few trial steps, and take the winner to convergence."""
         searches = [MovingSearch(self._hamiltonian, momentum) for momentum in momenta]
-        starts = [search.checked(self.at(search.momentum).state, QUICK) for search in searches]
+        starts = [self._start(search) for search in searches]
         if len(momenta) == 1:
             return searches[0], searches[0].optimised(starts[0])
         states, energies = zip(*map(MovingSearch.trial_descent, searches, starts), strict=True)
@@ -102,6 +108,7 @@ class Projections:
         # It is the best start for the momenta around it.
         self._candidates.append(Variational(first, search.energy(found), found.converged))
         self._sectors.append(found.sectors)
+        self._optima[first] = Projected(first, found.sectors)
         sums = list(growing_sums(search, found, geminals, others, rival))
         best, energies = sums[-1], [each.energy for each in sums]
         if hamiltonian.raising is not None and first.charge == 1:

@@ -36,7 +36,7 @@ _MISLED = 8e-3
 """How far the near sum may then be off. Beyond it, `_WIDENING` times less is omitted."""
 _WIDENING = 5
 _SMALLEST_GAIN, _RUNAWAY_GAIN = 1e-6, 0.05
-_WHOLE_STALL, _NEAR_STALL, _SUM_STALL = Stall(6, 2e-5), Stall(4, 1e-3), Stall(10, 5e-4)
+_WHOLE_STALL, _NEAR_STALL, _SUM_STALL = Stall(6, 2e-5), Stall(3, 9e-4), Stall(10, 5e-4)
 """What ends a descent: with all translations, with the near ones, and for a sum."""
 
 
