@@ -22,7 +22,7 @@ BILAYER = (
     "dual-gate:distance=20,epsilon=10",
     {"filled": 1, "background": "filling:nu=1"},
 )
-DOUBLE_BILAYER = "tdbg:", "dual-gate:distance=20,epsilon=20", {}
+DOUBLE_BILAYER = "tdbg:", "dual-gate:distance=20,epsilon=10", {}
 
 
 def magnet_of(system, grid, layer_distance=None):

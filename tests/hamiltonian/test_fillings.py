@@ -108,7 +108,9 @@ def test_twisted_graphene_has_the_energy_of_an_independent_code(keys, nu, filled
     assert polaron.delta_e == pytest.approx(expected, abs=1e-4)
     assert abs(polaron.hartree_fock.chern) == 1
     assert polaron.magnon_gap == 0
-    assert not {"impossible-filling", "competing-state", "trivial-parent"} & set(polaron.doubts)
+    assert not {"impossible-filling", "competing-state", "trivial-parent", "heights-ignored"} & set(
+        polaron.doubts
+    )
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_the_pentalayer_binds_and_has_soft_magnons_with_four_bands():
     polaron = sp.solve(pentalayer(), method="exact")
     assert polaron.delta_e == pytest.approx(-7.0693, abs=0.03)
     assert (polaron.spin_squared, polaron.magnon_gap, polaron.stable) == (None, 0, True)
-    assert {"frozen-flavour", "competing-state"} <= set(polaron.doubts)
+    assert {"frozen-flavour", "competing-state", "heights-ignored"} <= set(polaron.doubts)
 
 
 def test_two_bands_of_mote2_bind_a_polaron_that_one_band_does_not():

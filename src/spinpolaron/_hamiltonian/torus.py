@@ -30,8 +30,8 @@ from spinpolaron.bands._base import Band, sample_band, traits_of
 _TABLES_OF_A_GRID = 4
 # A Landau level has about this many G, and needs their table only beside a flavour that differs.
 _MODES_OF_A_MODEL = 30
-# Of the modes of each further layer, at most about this share is kept.
-_MODES_KEPT = 0.6
+# Each layer adds modes, of which the weak are dropped. Those kept take about this share of the flat tables.
+_TABLES_OF_A_LAYER = 0.3
 
 
 class Torus(Problem):
@@ -62,7 +62,7 @@ class Torus(Problem):
         of_the_band += traits.bytes_per_momentum * grid.size
         layer_tables = 0.0
         if physics.layers and not traits.structured:
-            layer_tables = traits.tables * (1.4 + _MODES_KEPT * (physics.layers.count - 1))
+            layer_tables = traits.tables * _TABLES_OF_A_LAYER * physics.layers.count
         of_the_band += table * traits.bands**2 * layer_tables
         if physics.is_one_band:
             return of_the_band + stored_block_memory(grid.size, traits.structured, traits.orbitals)

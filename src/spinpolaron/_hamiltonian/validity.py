@@ -63,16 +63,22 @@ def weakening_by_heights(physics: Physics, filled: Sample) -> float:
 
 
 def height_doubts(physics: Physics, flavours: Flavours) -> list[Doubt]:
+    """Heights matter if they weaken V notably, or by more than the distance to a state of another Chern number."""
     if (unused := traits_of(physics.band).unused_heights) is None:
         return []
     (heights, key), weakening = unused, weakening_by_heights(physics, flavours.full.sample)
-    if weakening < NOTABLE_WEAKENING:
+    state = flavours.hartree_fock
+    may_reorder = state is not None and any(
+        abs(other.chern) != abs(state.chern) and other.energy - state.energy < weakening * flavours.scale / 2
+        for other in state.minima
+    )
+    if weakening <= 0 or (weakening < NOTABLE_WEAKENING and not may_reorder):
         return []
     message = (
         f"The sample is {np.ptp(heights):.3g} {physics.band.units.length} thick, but the interaction puts all its "
         f"layers in one plane. Their heights would weaken it by about {weakening:.0%}"
-        f"{', and can change which Hartree-Fock state is lowest' if flavours.hartree_fock else ''}. To use them, "
-        f"add {key} to the band."
+        f"{', and may change which Hartree-Fock state is lowest' if may_reorder else ''}. To use them, add {key} "
+        "to the band."
     )
     return [Doubt(DoubtCode.HEIGHTS_IGNORED, message)]
 

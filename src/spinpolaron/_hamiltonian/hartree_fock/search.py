@@ -137,9 +137,9 @@ def lowest_state(field: MeanField, chern: int | None, required: bool) -> tuple[V
     starts = (
         _starts(flavour, field.scale, seed) for flavour, seed in zip(field.flavours, seeds, strict=True)
     )
-    minima = _Minima(field)
+    minima, enough = _Minima(field), _FEWEST_STARTS
     for start in islice(zip(*starts, strict=True), _MOST_STARTS):
-        progress("Hartree-Fock, start %d of at least %d", minima.starts + 1, _FEWEST_STARTS)
+        progress("Hartree-Fock, start %d of about %d", minima.starts + 1, min(enough, _MOST_STARTS))
         minima.descend_from(start)
         chosen = minima.lowest(chern) or (None if required else minima.lowest())
         enough = max(_FEWEST_STARTS, _STARTS_FOR_EACH_MINIMUM * minima.distinct_energies)

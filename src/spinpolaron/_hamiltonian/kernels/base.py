@@ -127,9 +127,9 @@ class Kernel(ABC):
         count = len(flat)
         forward, backward = self._positions
         diagonals = np.empty((*forward[slab].shape, count * (1 + adjoints)), dtype=complex)
-        diagonals[..., :count] = np.moveaxis(flat.take(forward[slab], axis=1), 0, -1)
+        diagonals[..., :count] = flat.take(forward[slab], axis=1).transpose(1, 2, 0)
         if adjoints:
-            np.conjugate(np.moveaxis(flat.take(backward[slab], axis=1), 0, -1), out=diagonals[..., count:])
+            np.conjugate(flat.take(backward[slab], axis=1).transpose(1, 2, 0), out=diagonals[..., count:])
         return diagonals
 
     def apply(self, term: BlockMap, matrices: Array) -> Array:
@@ -139,7 +139,7 @@ class Kernel(ABC):
         forward, backward = self._positions
 
         def scatter(slab: slice) -> None:
-            mapped = np.moveaxis(term(slab, self._gather(flat, slab, self.serves_mirror(slab))), -1, 0)
+            mapped = term(slab, self._gather(flat, slab, self.serves_mirror(slab))).transpose(2, 0, 1)
             result[:, forward[slab]] = mapped[: len(flat)]
             if self.serves_mirror(slab):
                 result[:, backward[slab]] = mapped[len(flat) :].conj()

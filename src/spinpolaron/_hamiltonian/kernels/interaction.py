@@ -44,7 +44,8 @@ class SharedKernels(Kernels):
     def mean_fields(self, rho_e: Array, rho_h: Array) -> tuple[Array, Array]:
         kernel = self._kernel
         hartree = kernel.apply(kernel.direct, rho_e - rho_h)
-        return hartree - kernel.apply(kernel.exchange, rho_e), -hartree - kernel.apply(kernel.exchange, rho_h)
+        of_electrons, of_holes = kernel.apply(kernel.exchange, np.stack([rho_e, rho_h]))
+        return hartree - of_electrons, -hartree - of_holes
 
     def density_gram(self, rho_e: Array, rho_h: Array) -> Array:
         kernel = self._kernel
