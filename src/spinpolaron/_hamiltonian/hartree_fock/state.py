@@ -12,8 +12,9 @@ class HartreeFockMinimum:
     """One local minimum of the Hartree-Fock energy."""
 
     energy: Energy
-    """For each particle."""
+    """The energy for each particle."""
     chern: int
+    """The Chern number of the filled bands of both flavours together."""
     count: int
     """How many of the starts led to it."""
 
@@ -23,19 +24,23 @@ class HartreeFockState:
     """The filled bands. Energies are for each particle, with V(0) in the exchange and no uniform Hartree term."""
 
     energy: Energy
+    """The Hartree-Fock energy for each particle."""
     chern: int
     """The Chern number of the filled bands of both flavours together."""
     width: Energy
-    """Of the filled bands of a partly filled flavour."""
+    """The width of the filled bands, in the flavour that is partly filled."""
     gap: Energy
     """The indirect gap to the empty bands of the same flavour. It is negative in a metal."""
     converged: bool
+    """Whether the state is self-consistent."""
     starts: int
+    """The number of starting states from which the energy was minimised."""
     reached_by: int
-    """How many of the starts led to this energy."""
+    """How many of the starts led to this state, or to its image under a symmetry."""
     runner_up_energy: Energy | None = None
-    """The lowest other self-consistent state that a start led to. None if they all led to this one."""
+    """The energy of the lowest other minimum. It is None if every start led to this one."""
     runner_up_chern: int | None = None
+    """The Chern number of that other minimum."""
     above_lowest: Energy = 0.0
     """How far this state lies above the lowest that was found. It is positive only if a Chern number chose it."""
     minima: tuple[HartreeFockMinimum, ...] = ()
