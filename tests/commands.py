@@ -5,12 +5,14 @@ import os
 import shlex
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 
+import pytest
 from typer.testing import CliRunner
 
-from spinpolaron._cli import app
+from spinpolaron._cli import app, main
 
 
 def invoke(line, *more):
@@ -22,6 +24,18 @@ def invoke_json(line, *more):
     done = invoke(line, *more, "--json")
     assert done.exit_code == 0, done.output
     return json.loads(done.stdout)
+
+
+def entry_point(monkeypatch, capsys):
+    """Runs a line through the program's own entry point, in this process: its status, and what it printed."""
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["spinpolaron", *shlex.split(line)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    return run
 
 
 @contextmanager

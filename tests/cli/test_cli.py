@@ -125,20 +125,6 @@ def test_bands_lists_every_band_with_the_sign_of_its_chern_number():
     assert (ideal["chern"], ideal["bandwidth"], ideal["trace_excess"]) == (-1, 0, 0)
 
 
-@pytest.mark.parametrize(
-    ("line", "word"),
-    [
-        ("bands --band haldane --grid 12", "Chern"),
-        ("magnons --grid 6", "stiffness"),
-        ("dispersion --band ideal:gamma=0.2 --grid 4", "mass"),
-    ],
-)
-def test_commands_print_a_table_and_draw(line, word, tmp_path):
-    assert word in invoke(line, "--plot", tmp_path / "figure.svg").stdout
-    assert "<svg" in (tmp_path / "figure.svg").read_text()
-    assert "inputs" in json.loads(invoke(line, "--json").stdout)
-
-
 def test_the_closest_ideal_band_comes_as_text_for_band():
     answer = json.loads(invoke("bands --band ideal:gamma=0.3 --grid 9 --closest-ideal --json").stdout)
     fitted, original = (

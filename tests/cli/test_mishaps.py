@@ -3,16 +3,15 @@
 import json
 import os
 import resource
-import shlex
 import signal
 import subprocess
 import sys
 
 import pytest
+from commands import entry_point
 from helpers import COMMAND
 
 import spinpolaron as sp
-from spinpolaron._cli import main
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._studies.files import netcdf
 from spinpolaron._support.interrupts import Stopped, stoppable
@@ -32,15 +31,7 @@ def _in_a_terminal(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command(monkeypatch, capsys):
-    """The program's own entry point, in this process: its status, and what it printed."""
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["spinpolaron", *shlex.split(line)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, *capsys.readouterr()
-
-    return run
+    return entry_point(monkeypatch, capsys)
 
 
 @pytest.fixture

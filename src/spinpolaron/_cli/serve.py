@@ -111,7 +111,7 @@ def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def command(
-    *, pictures: Mapping[str, str] = {}, **flags: Flag | str
+    *, pictures: Mapping[str, str] = {}, keeps_states: bool = False, **flags: Flag | str
 ) -> Callable[[Callable[..., Any]], Callable[..., None]]:
     """Make a command of a function that returns an answer, a list of answers, or a `Report`.
 
@@ -121,6 +121,7 @@ def command(
 
     Args:
         pictures: The kind of picture that each of these switches chooses.
+        keeps_states: Whether a NetCDF file gets the wavefunctions without being asked.
         flags: The flags that only this command has, or the help of those that mean something narrower here.
     """
 
@@ -132,7 +133,8 @@ def command(
         def run(**values: Any) -> None:
             picture = next((kind for switch, kind in pictures.items() if values[switch]), None)
             where = {name: values[name] for name in of_outputs}
-            outputs = Outputs(**where, states=values.get("states", False), picture=picture)
+            states = values.get("states", keeps_states and str(where["out"]).lower().endswith(".nc"))
+            outputs = Outputs(**where, states=states, picture=picture)
             outputs.check()
             system = {name: values[name] for name in of_system}
             if "grids" in own:

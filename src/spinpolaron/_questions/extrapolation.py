@@ -13,12 +13,11 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.solve import SolveOptions, read_options
 from spinpolaron._solvers.options import read_flips
 from spinpolaron._states.plane_state import PlaneState
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed
 from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings
-from spinpolaron._support.interrupts import keeping_finished
 from spinpolaron._support.progress import reporting
 
 SMALLEST_SKYRMION = 16
@@ -143,14 +142,12 @@ def extrapolate_each(
     calculations = [Calculation(each, checked) for each in magnets]
     for calculation in calculations:
         calculation.check(max(numbers))
-    limits = []
-    with keeping_finished() as finished:
-        for n in numbers:
-            for calculation in calculations:
-                polaron = calculation.polaron(n)
-                finished.append(replace(polaron, warnings=(*polaron.warnings, *doubts)))
-            limits.append(_infinite_grid_limit(finished[-len(calculations) :]))
-    return limits
+    solved = (calculation.polaron(n) for n in numbers for calculation in calculations)
+    polarons = computed(
+        solved, lambda done: [replace(each, warnings=(*each.warnings, *doubts)) for each in done]
+    )
+    count = len(calculations)
+    return [_infinite_grid_limit(polarons[first : first + count]) for first in range(0, len(polarons), count)]
 
 
 def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:

@@ -62,16 +62,3 @@ def uninterrupted() -> Iterator[None]:
     finally:
         if held:
             signal.raise_signal(held[0])
-
-
-@contextmanager
-def keeping_finished() -> Iterator[list[Any]]:
-    """A list to fill with results. Whatever stops the block carries it as its attribute `finished`."""
-    finished: list[Any] = []
-    try:
-        yield finished
-    except BaseException as error:
-        error.finished = finished  # type: ignore[attr-defined]
-        if finished:
-            error.add_note(HOW_TO_REACH)
-        raise

@@ -7,6 +7,7 @@ def ask(magnet, ...):
 """
 
 import inspect
+import logging
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from dataclasses import replace
@@ -28,6 +29,7 @@ Found = TypeVar("Found")
 _INCOMPLETE = Doubt(
     DoubtCode.INTERRUPTED, "The calculation was stopped early, so this answer holds only what was finished."
 )
+_LOGGER = logging.getLogger(__name__)
 _only_checking = ContextVar("only checking", default=False)
 
 
@@ -66,6 +68,7 @@ def computed(
     try:
         for step in steps:
             done.append(step)
+            _LOGGER.debug("step %d is finished", len(done))
         return complete(assemble(done))
     except BaseException as error:
         # An inner question may have left its own.
