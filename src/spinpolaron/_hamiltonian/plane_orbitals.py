@@ -138,8 +138,6 @@ class PlaneHamiltonian:
         """The same Hamiltonian, with the tables of another charge."""
         if charge == self.charge:
             return self
-        if charge > MOST_CHARGES:
-            raise InputError(f"The plane takes a charge of up to {MOST_CHARGES}, not {charge}. Use a torus.")
         if charge not in self._other_charges:
             self._other_charges[charge] = PlaneHamiltonian(self._potential, self.length, self.levels, charge)
         return self._other_charges[charge]

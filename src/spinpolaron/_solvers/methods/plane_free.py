@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 
-from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod
 from spinpolaron._solvers.methods.free import ONLY_A_START
+from spinpolaron._solvers.methods.plane_vortex import PlaneGeminalMethod
 from spinpolaron._solvers.solution import Sector, Shape
 from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 
 
-class PlaneFree(PlaneMethod):
+class PlaneFree(PlaneGeminalMethod):
     name = "free"
-    accepts = SHAPE_OPTIONS | {"charge"}
 
     def solve(self, sector: Sector) -> PlaneOptimum:
         hamiltonian = self.problem.hamiltonian.with_charge(sector.charge)

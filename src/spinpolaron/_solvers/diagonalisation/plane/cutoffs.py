@@ -12,7 +12,7 @@ benchmarks/plane.py holds it against far larger cut-offs.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import ive, kve
 
@@ -52,9 +52,9 @@ def _limit(radii: Array, energies: Array, excess: Callable[[Array], Array]) -> f
 
     if mismatch(_FASTEST_DECAY) <= 0:
         return float(energies[-1])
-    kappa = (
-        _SLOWEST_DECAY if mismatch(_SLOWEST_DECAY) >= 0 else brentq(mismatch, _SLOWEST_DECAY, _FASTEST_DECAY)
-    )
+    kappa = _SLOWEST_DECAY
+    if mismatch(kappa) < 0:
+        kappa = scipy.optimize.brentq(mismatch, kappa, _FASTEST_DECAY)
     before, last = excess(kappa * radii[1:])
     return float(energies[-1] - last_gain * last / (before - last))
 
