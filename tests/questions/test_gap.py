@@ -31,8 +31,8 @@ def test_the_search_finds_the_minimum_of_the_whole_ladder():
     slope = (whole_ladder().activation_gap(curve.zeeman + 1e-6) - curve.gap) / 1e-6
     assert slope == pytest.approx(curve.spins, abs=1e-3)
     assert not curve.warnings
-    assert len(repr(curve)) < 100
-    assert "gap (meV)" in curve._repr_html_()
+    assert len(repr(curve)) < 140
+    assert "best_gap (meV)" in curve._repr_html_()
 
 
 @pytest.mark.parametrize("zeeman", np.geomspace(2e-5, 0.1, 9))
@@ -105,6 +105,35 @@ def test_unlike_carriers_have_their_own_ladders_on_a_torus():
     assert curve.gap[0] == pytest.approx(magnet.gap + 0.004 + sum(lowest), abs=1e-9)
 
 
+def test_a_zeeman_energy_may_be_given_as_a_field():
+    curve = sp.activation_gap(GAAS, zeeman="30..40:10T", g_factor=0.44, method="vortex")
+    assert curve.zeeman == pytest.approx(PER_TESLA * np.array([30, 40]))
+
+
+def test_exact_levels_give_the_critical_fields_on_the_plane():
+    """The exact energies are -0.054459 and -0.08506, and the geminals' -0.05303, -0.08309 and -0.10358."""
+    magnet = sp.Ferromagnet("landau", "coulomb", "plane")
+    curve = sp.activation_gap(magnet, zeeman=[0.054, 0.025, 0.02])
+    assert curve.critical_zeeman == pytest.approx([0.054459] * 3, abs=1e-6)
+    # The step from two flips to three is that between the geminals, and not from -0.08506 to -0.10358.
+    steps = [step.zeeman for step in curve.ladders[0].transitions()[1:3]]
+    assert steps == pytest.approx([0.08506 - 0.054459, 0.10358 - 0.08309], abs=3e-5)
+    assert curve.hole_flips.tolist() == [1, 2, 3]
+    gains = 2 * np.array([0.054 - 0.054459, 0.08309 - 0.08506])
+    assert (curve.best_gap - curve.gap)[:2] == pytest.approx(gains, abs=5e-5)
+
+
+def test_an_electron_may_be_cheaper_in_the_next_band_of_the_full_flavour():
+    magnet = sp.Ferromagnet("mote2:theta=3.7,band_index=0..2", "dual-gate:distance=30,epsilon=15", 3)
+    curve = sp.activation_gap(magnet, zeeman=[3.0, 4.0], method="exact", max_flips=1)
+    assert curve.electron_flavour.tolist() == ["full", "full"]
+    # A hole and an electron in one flavour reverse no spin.
+    assert curve.bare_gap[0] == pytest.approx(curve.bare_gap[1])
+    assert curve.bare_gap[0] < magnet.gap - 5
+    assert np.diff(curve.gap) == pytest.approx(curve.spins[0])
+    assert "next band" in " ".join(curve.remarks())
+
+
 def test_a_total_field_below_the_perpendicular_one_is_doubted():
     assert read_zeeman("4T", GAAS, 0.44) == (pytest.approx(4 * PER_TESLA), ())
     (doubt,) = read_zeeman("3 T", GAAS, 0.44)[1]
@@ -122,6 +151,7 @@ def test_a_total_field_below_the_perpendicular_one_is_doubted():
         ("landau", {"field": "0..4"}, "field must be positive"),
         ("landau", {"field": "4 tesla"}, "Cannot read field"),
         ("landau", {"zeeman": "0.01..0.05"}, "needs a step"),
+        ("landau:tesla=4", {"zeeman": "0.1,6T"}, "mixes energies and fields"),
         ("landau", {"zeeman": 0}, "no largest size"),
         ("landau:magnetic_length=2", {"field": 4}, "not both"),
         ("haldane:orbital_width=0.2", {"field": 4}, "total_field"),

@@ -14,6 +14,8 @@ from spinpolaron._slow.fock_space import FockHamiltonian, annihilators, geminal_
 from spinpolaron._states.energy import energy
 from spinpolaron._states.products import at_angles, energy_of_sum, with_own_flips
 
+FILLS_ITS_TORUS = sp.Ferromagnet("haldane:orbital_width=0.3,band_index=0..1", "coulomb", 3, filled=1)
+
 
 @cache
 def landau(interaction, grid):
@@ -132,6 +134,9 @@ def test_crystals_from_the_command_line(tmp_path):
         (lambda: sp.crystal(landau("coulomb", "plane"), 2, 2), "torus"),
         (lambda: sp.crystal(landau("coulomb", 3), 2), "Give flips"),
         (lambda: sp.crystal(landau("coulomb", 3), 10, 0), "charge 10 does not fit"),
+        (lambda: sp.crystal(landau("coulomb", 3), 9, 0), "empty the band"),
+        (lambda: sp.pair_potential(FILLS_ITS_TORUS, angle="179,180"), "fills the torus 3x3"),
+        (lambda: sp.pair_potential(landau("coulomb", 4), distance=1, method="free"), "whole lattice vectors"),
         (lambda: sp.crystal(landau("coulomb", 3), 1.5, 0), "whole charge"),
         (lambda: sp.pair_potential(landau("coulomb", 3), distance=9), "half way"),
         (lambda: sp.pair_potential(landau("coulomb", "plane")), "round states"),

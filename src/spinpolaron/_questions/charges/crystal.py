@@ -1,15 +1,14 @@
 """Crystals: several polarons on a torus are a finite doping."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, overload
+from dataclasses import dataclass, field, replace
+from typing import Annotated, overload
 
 import numpy as np
 
 from spinpolaron._geometry.arrangements import SHAPES, superlattices
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
-from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._questions.charges.gap_points import read_values
+from spinpolaron._questions.flip_search import next_flips
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
@@ -18,104 +17,135 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
 from spinpolaron._solvers.variational.crystal import CrystalSearch
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import Doubt, DoubtCode, code_of, warning_summary
-from spinpolaron._support.errors import InputError, issue_warnings, require_integer
-from spinpolaron._support.progress import counted, reporting
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.errors import InputError, require_integer
+from spinpolaron._support.progress import counted
+from spinpolaron._support.ranges import read_values
+from spinpolaron._support.uncertainty import TORUS, Uncertainty
 
 _ROUNDING = 1e-6
-_SUMMARY = (
-    "charge",
-    "filling",
-    "flips",
-    "flips_per_charge",
-    "energy_per_charge",
-    "polarization",
-    "start",
-    "starts",
-    "strains",
-    "converged",
-)
 
 
-@displayed(
-    "charge",
-    "flips",
-    "filling",
-    "energy_per_charge:energy",
-    "polarization",
-    more=("flips_per_charge", "start", "starts:energy", "strains", "converged", "magnet"),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Crystal:
+class Crystal(Answer):
     """The lowest geminal that a square and a triangular arrangement of polarons led to."""
 
-    polaron: Polaron
+    layout = Layout(
+        shown=(
+            *("charge", "filling", "flips", "flips_per_charge", "polarization", "energy_per_charge"),
+            *("start", "strain", "other_start", "converged"),
+        ),
+        settings=("carrier", "zeeman"),
+    )
+
+    polaron: Polaron = field(repr=False)
     """The whole cell as one state, to draw or to save."""
-    starts: dict[str, float]
+    starts: Annotated[dict[str, float], Quantity("energy")]
     """The `energy_per_charge` that each arrangement led to. The polarons were free to move away from it."""
     strains: dict[str, float]
-    """By how much the torus stretched each arrangement: 0 where it fits, 0.27 from square to triangular."""
+    """By how much the torus stretched each arrangement: 0 where it fits, and 0.27 from square to triangular."""
 
     @property
     def magnet(self) -> Ferromagnet:
         return self.polaron.magnet
 
     @property
-    def charge(self) -> int:
+    def carrier(self) -> str:
+        return self.polaron.carrier
+
+    @property
+    def zeeman(self) -> float:
+        return self.polaron.zeeman
+
+    @property
+    def charge(self) -> Annotated[int, Quantity()]:
+        """The number of added carriers in the crystal's cell, which is the torus."""
         return self.polaron.charge
 
     @property
-    def flips(self) -> int:
+    def flips(self) -> Annotated[int, Quantity()]:
+        """The number of spin flips in that cell."""
         return self.polaron.flips
 
     @property
-    def flips_per_charge(self) -> float:
+    def flips_per_charge(self) -> Annotated[float, Quantity()]:
+        """The number of spin flips for each carrier."""
         return self.flips / self.charge
 
     @property
-    def start(self) -> str:
-        """The arrangement that led lowest. Of two that led to the same energy, the less strained."""
-        lowest = self.energy_per_charge + 10 * problem_of(self.magnet).resolution
+    def energy_per_charge(self) -> Annotated[float, Quantity("energy", uncertainty="uncertainty")]:
+        """The infinite crystal's energy in a neutralising background, from the bare carrier, with the Zeeman energy."""
+        return min(self.starts.values())
+
+    @property
+    def _error(self) -> Uncertainty:
+        """The torus is the crystal's cell, so its size is a choice of the crystal and no error."""
+        budget = self.polaron.error_budget
+        parts = {part: size for part, size in budget.parts.items() if part != TORUS}
+        return replace(budget, parts=parts) * (1 / self.charge)
+
+    @property
+    def uncertainty(self) -> Annotated[float | None, Quantity("energy")]:
+        """The estimated error of `energy_per_charge` for this cell. Another cell may hold a lower crystal."""
+        return self._error.total
+
+    @property
+    def delta_e(self) -> Energy:
+        """The energy of the cell's state as `solve` gives it, which counts the charges as one cluster."""
+        return self.polaron.delta_e
+
+    @property
+    def start(self) -> Annotated[str, Quantity()]:
+        """The arrangement that led lowest. Of two that led to the same energy, it is the less strained."""
+        lowest = self.energy_per_charge + _ROUNDING * abs(self.polaron.pair_gap or 0.0)
         return min(
             (shape for shape in self.starts if self.starts[shape] <= lowest), key=self.strains.__getitem__
         )
 
     @property
-    def energy_per_charge(self) -> float:
-        """Of the infinite crystal in a neutralising background, from the bare carrier, with the Zeeman energy."""
-        return min(self.starts.values())
+    def strain(self) -> Annotated[float, Quantity(format=".2f")]:
+        """By how much the torus stretched that arrangement."""
+        return self.strains[self.start]
 
     @property
-    def _particles(self) -> tuple[int, int]:
-        """In the ferromagnet, and in the crystal."""
-        torus = torus_of(self.magnet)
-        full = torus.grid.size * torus.physics.filled_bands
-        return full, full + (self.charge if self.polaron.carrier == "electron" else -self.charge)
+    def other_start(self) -> Annotated[float, Quantity("energy", format=".2g")]:
+        """How much higher the other arrangement ended. It is 0 where the torus makes both the same lattice."""
+        return max(self.starts.values()) - self.energy_per_charge
 
     @property
-    def filling(self) -> float:
-        """Particles in each cell, of both flavours. The ferromagnet has one for each filled band."""
-        return self._particles[1] / torus_of(self.magnet).grid.size
+    def filling(self) -> Annotated[float, Quantity()]:
+        """The particles of both flavours in each unit cell. The ferromagnet has one for each filled band."""
+        return (
+            sum(_particles(self.magnet, self.carrier, self.charge, self.flips))
+            / torus_of(self.magnet).grid.size
+        )
 
     @property
-    def polarization(self) -> float:
+    def polarization(self) -> Annotated[float, Quantity()]:
         """The majority spins less the minority spins, over their sum."""
-        full, doped = self._particles
-        return (full - self.charge - 2 * self.flips) / doped
+        majority, minority = _particles(self.magnet, self.carrier, self.charge, self.flips)
+        return (majority - minority) / (majority + minority)
 
     @property
-    def converged(self) -> bool:
+    def converged(self) -> Annotated[bool, Quantity()]:
+        """Whether the optimisation of the lowest state converged."""
         return self.polaron.converged
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.polaron.warnings
+    def remarks(self) -> list[str]:
+        return [self._error.advice] * bool(self._error.advice)
 
-    def summary(self) -> dict[str, Any]:
-        """The numbers and warnings as plain values, as `--json` prints them."""
-        numbers = {name: getattr(self, name) for name in _SUMMARY} | {"delta_e": self.polaron.delta_e}
-        return numbers | warning_summary(self.warnings)
+
+def _particles(magnet: Ferromagnet, carrier: str, charge: int, flips: int) -> tuple[int, int]:
+    """In the full and in the flipped flavour."""
+    torus = torus_of(magnet)
+    full, flipped = (
+        torus.grid.size * torus.physics.filled_bands,
+        torus.grid.size * torus.physics.flipped_filled,
+    )
+    if carrier == "hole":
+        return full - charge - flips, flipped + flips
+    return full - flips, flipped + flips + charge
 
 
 class _Pinned(Free):
@@ -142,22 +172,35 @@ def _doubts(polaron: Polaron, others: dict[str, Variational], at_the_limit: bool
     messages = [text for text in polaron.warnings if code_of(text) not in expected]
     where = f"With the charge {polaron.charge}"
     if polaron.attached_magnons > min(polaron.charge, polaron.flips) / 2 + _ROUNDING:
-        text = (
-            f"{where}, {polaron.attached_magnons:.2g} of the flips are zero-momentum magnons, and not bound."
-        )
+        text = f"{where}, {polaron.attached_magnons:.2g} of the flips are not bound: they are magnons of zero momentum."
         messages.append(Doubt(DoubtCode.MAGNONS_ATTACHED, text))
     if polaron.converged and (stuck := [shape for shape, found in others.items() if not found.converged]):
-        messages.append(Doubt(DoubtCode.UNCONVERGED, f"{where} the {stuck[0]} start did not converge."))
+        messages.append(
+            Doubt(
+                DoubtCode.UNCONVERGED, f"{where} the search from the {stuck[0]} arrangement did not converge."
+            )
+        )
     if polaron.radius is not None:
         text = f"{where} the polarons gathered into one cluster, so this is no crystal of single ones. See `pair`."
         messages.append(Doubt(DoubtCode.COMPETING_STATE, text))
     if at_the_limit:
-        text = f"{where} the spins are unpolarised: the grid holds no more flips."
+        text = f"{where} the search ended at the most flips that the grid holds, with no spin polarization."
         messages.append(Doubt(DoubtCode.PARAMETER_AT_BOUND, text))
     return tuple(messages)
 
 
-def _crystal(calculation: Calculation, flips: int | None) -> Crystal:
+def _lowest(search: CrystalSearch, options: Options, most: int) -> Variational:
+    """Over the flips, starting from one for each charge."""
+    totals: dict[int, float] = {}
+    flips: int | None = min(options.charge, most)
+    while flips is not None:
+        totals[flips] = search.with_flips(flips).energy + flips * options.zeeman
+        best = min(totals, key=totals.__getitem__)
+        flips = next_flips(totals, best, most=most)
+    return search.with_flips(best)
+
+
+def _crystal(calculation: Calculation, flips: int | None, of_field: tuple[Doubt, ...]) -> Crystal:
     options, torus = calculation.options, torus_of(calculation.magnet)
     charge, most = options.charge, _most_flips(calculation)
     singles, sector = LocalisedSearch(torus, options, None), calculation.sector(charge)
@@ -166,9 +209,7 @@ def _crystal(calculation: Calculation, flips: int | None) -> Crystal:
     for shape, lattice in lattices.items():
         if (key := lattice.wavevectors.tobytes()) not in by_lattice:
             search = CrystalSearch(singles, sector, shape)
-            by_lattice[key] = (
-                search.best_at(options.zeeman, most) if flips is None else search.with_flips(flips)
-            )
+            by_lattice[key] = _lowest(search, options, most) if flips is None else search.with_flips(flips)
     found = {shape: by_lattice[lattice.wavevectors.tobytes()] for shape, lattice in lattices.items()}
     # delta_e gives each pair of charges the term q = 0 of a cluster on the plane. A crystal has none, and each
     # charge also meets its own images: together, charge^2 / 2 such terms less.
@@ -179,13 +220,27 @@ def _crystal(calculation: Calculation, flips: int | None) -> Crystal:
     }
     best = found[min(starts, key=starts.__getitem__)]
     polaron = calculation.labelled(best.state.flips, best)
+    messages = (*of_field, *_doubts(polaron, found, flips is None and polaron.flips == most > 0))
     return Crystal(
-        polaron=replace(
-            polaron, warnings=_doubts(polaron, found, flips is None and polaron.flips == most > 0)
-        ),
+        polaron=replace(polaron, warnings=messages),
+        warnings=messages,
         starts=starts,
         strains={shape: round(lattice.strain(shape), 6) for shape, lattice in lattices.items()},
     )
+
+
+def _checked(calculation: Calculation, flips: int | None) -> float:
+    """Refuse a crystal that does not fit. It gives the bytes that one needs."""
+    magnet, options = calculation.magnet, calculation.options
+    calculation.check(0)
+    if not any(_particles(magnet, options.carrier, options.charge, 0)):
+        raise InputError(
+            f"{options.charge} holes empty the band on the grid {torus_of(magnet).name}, which leaves no crystal. "
+            "Use a smaller charge or a larger grid."
+        )
+    largest = min(4 * options.charge, _most_flips(calculation)) if flips is None else flips
+    calculation.check(largest)
+    return calculation.memory(largest)
 
 
 @overload
@@ -208,7 +263,7 @@ def crystal(
     carrier: str = "hole",
     g_factor: float = 2.0,
 ) -> list[Crystal]: ...
-@reporting()
+@question
 def crystal(
     magnet: Ferromagnet,
     charge: int | str | Iterable[int],
@@ -228,25 +283,18 @@ def crystal(
         carrier: As in `solve`.
         g_factor: Converts between tesla and Zeeman energy.
     """
-    if not isinstance(problem_of(magnet), Torus):
-        raise InputError("A crystal needs a torus for its cell. Use a grid such as 12x12.")
+    problem_of(magnet).as_torus("A crystal")
     energy, of_field = read_zeeman(zeeman, magnet, g_factor)
     if flips is not None:
         require_integer(0, flips=flips)
     elif energy == 0:
-        raise InputError("Give flips, or a positive zeeman from which they follow.")
-    values = read_values(
-        "charge", charge if isinstance(charge, str) or not np.iterable(charge) else [*charge]
-    )
-    if not all(value.is_integer() and value > 1 for value in values):
+        raise InputError("Give flips, or a positive zeeman from which the best number of flips follows.")
+    charges = read_values("charge", charge)
+    if not all(each.is_integer() and each > 1 for each in charges):
         raise InputError(f"A crystal's cell takes a whole charge of 2 or more, not {charge!r}.")
     calculations = [
-        _calculation(magnet, Options(carrier=carrier, charge=int(c), zeeman=energy)) for c in values
+        _calculation(magnet, Options(carrier=carrier, charge=int(c), zeeman=energy)) for c in charges
     ]
-    for each in calculations:
-        each.check(0)
-        each.check(min(4 * each.options.charge, _most_flips(each)) if flips is None else flips)
-    found = [_crystal(each, flips) for each in counted(calculations, "crystal")]
-    found = [replace(c, polaron=replace(c.polaron, warnings=(*of_field, *c.warnings))) for c in found]
-    issue_warnings(text for each in found for text in each.warnings)
-    return found if np.iterable(charge) else found[0]
+    memory = max(_checked(each, flips) for each in calculations)
+    steps = (_crystal(each, flips, of_field) for each in counted(calculations, "crystal"))
+    return computed(steps, lambda done: done if np.iterable(charge) else done[0], memory=memory)

@@ -1,72 +1,83 @@
 """The activation gap against the magnetic field."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from dataclasses import field as dataclass_field
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.charges.gap_points import GapPoint, gap_points
-from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
-from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.magnetic_field import perpendicular_field
-from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.options import Options
+from spinpolaron._questions.charges.gap_search import USUAL_FLAVOUR, GapSearch
+from spinpolaron._questions.ladder import ZeemanLadder
+from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_per_tesla
+from spinpolaron._support.answers import Answer, Layout, Quantity, computed, question
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of, warning_summary
-from spinpolaron._support.errors import InputError, ResultWarning, issue_warnings, require_integer
-from spinpolaron._support.progress import progress
+from spinpolaron._support.errors import require_integer
+from spinpolaron._support.progress import counted
+from spinpolaron._support.uncertainty import Uncertainty, with_uncertainty
 from spinpolaron._support.units import Units
 
-_COLUMNS = (
-    "field",
-    "total_field",
-    "tilt",
-    "zeeman",
-    "gap",
-    "bare_gap",
-    "hole_flips",
-    "electron_flips",
-    "spins",
-)
-# A neighbour with one of these doubts may truly lie lower than it seems.
-_OF_A_NEIGHBOUR = frozenset({DoubtCode.UNCONVERGED, DoubtCode.TOO_LARGE})
+_POINT = ("point",)
+Energies = Annotated[Array, Quantity("energy", along=_POINT)]
+Fields = Annotated[Array, Quantity("T", along=_POINT)]
+Values = Annotated[Array, Quantity(along=_POINT)]
+_OTHER_WAY = {
+    "hole": "a bare hole in the flipped flavour's filled band",
+    "electron": "a bare electron in the full flavour's next band",
+}
 
 
-@displayed(
-    "gap:energy",
-    "spins",
-    columns=(
-        "field",
-        "total_field",
-        "zeeman:energy",
-        "gap:energy",
-        "bare_gap:energy",
-        "hole_flips",
-        "electron_flips",
-    ),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GapCurve:
+class GapCurve(Answer):
     """The gap for a hole and an electron of charge 1, as arrays over the points. NaN means "does not apply"."""
 
-    field: Array
-    """The perpendicular field of a Landau level, in tesla."""
-    total_field: Array
-    zeeman: Array
-    gap: Array
-    """The cost of the two polarons far apart. Transport is activated with half of it."""
-    bare_gap: Array
-    """The same without polarons."""
-    hole_flips: Array
-    electron_flips: Array
-    ladders: tuple[ZeemanLadder, ...]
-    """The energies behind each point."""
-    warnings: tuple[str, ...]
+    layout = Layout(
+        shown=(
+            *("field", "total_field", "tilt", "zeeman", "best_gap", "bare_gap"),
+            *("hole_flips", "electron_flips", "spins"),
+        ),
+        settings=("method", "g_factor"),
+        row_axis="point",
+        rows_key="points",
+    )
+
+    field: Fields
+    """The perpendicular field of a Landau level."""
+    total_field: Fields
+    """The total field, which sets the Zeeman energy."""
+    zeeman: Energies
+    """The cost of one spin flip."""
+    gap: Annotated[Array, Quantity("energy", along=_POINT, uncertainty="uncertainty")]
+    """The cost of the cheapest hole and the cheapest electron far apart. Transport is activated with half of it."""
+    best_gap: Annotated[Array | None, Quantity("energy", along=_POINT, uncertainty="best_uncertainty")] = None
+    """The gap to quote. On the plane, free takes exact levels for one and two flips here. Else it is `gap`."""
+    bare_gap: Energies
+    """The gap without polarons."""
+    hole_flips: Values
+    """The number of spin flips that the hole binds."""
+    electron_flips: Values
+    """The number of spin flips that the electron binds."""
+    hole_flavour: Values | None = None
+    """Where the cheapest hole sits: in the "full" flavour, or bare in a filled band of the "flipped" one."""
+    electron_flavour: Values | None = None
+    """Where the cheapest electron sits: in the "flipped" flavour, or bare in the next band of the "full" one."""
+    uncertainty: Energies | None = None
+    """The estimated error of `gap`."""
+    best_uncertainty: Energies | None = None
+    """The estimated error of `best_gap`."""
+    critical_zeeman: Energies | None = None
+    """The Zeeman energy above which neither carrier binds a flip, at this perpendicular field."""
+    critical_uncertainty: Energies | None = None
+    """The estimated error of `critical_zeeman`."""
+    uncertainty_advice: str = ""
+    """Names the largest part of the uncertainty, and says how to shrink it."""
+    method: str = dataclass_field(default="free", repr=False)
+    ladders: tuple[ZeemanLadder, ...] = dataclass_field(repr=False)
+    """The energies behind each point, whose `transitions()` are the critical fields."""
 
     @property
     def magnet(self) -> Ferromagnet:
@@ -78,101 +89,86 @@ class GapCurve:
         return self.magnet.units
 
     @property
-    def tilt(self) -> Array:
-        """Of the field from the normal, in degrees."""
+    def g_factor(self) -> float:
+        return self.ladders[0].g_factor
+
+    @property
+    def tilt(self) -> Annotated[Array, Quantity("degrees", along=_POINT)]:
+        """The angle of the field from the normal."""
         cosine = np.round(self.field / self.total_field, 14)
         return np.degrees(np.arccos(np.where(cosine <= 1, cosine, np.nan)))
 
-    @property
-    def spins(self) -> Array:
-        """The spins that the pair reverses, which is d gap / d zeeman: the slope in a tilted field."""
-        return self.hole_flips + self.electron_flips + 1
-
-    def summary(self) -> dict[str, Any]:
-        """The numbers and warnings as plain values, as `--json` prints them."""
-        columns = [[None if np.isnan(x) else x for x in getattr(self, name).tolist()] for name in _COLUMNS]
-        points = [dict(zip(_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
-        return {"points": points} | warning_summary(self.warnings)
-
-
-class _Search:
-    """The polarons of one magnet, solved as the Zeeman energies call for them."""
-
-    def __init__(self, magnet: Ferromagnet, method: str, g_factor: float, max_flips: int) -> None:
-        self._g_factor, self._most = g_factor, max_flips
-        carriers = CARRIERS[:1] if problem_of(magnet).carriers_are_alike else CARRIERS
-        self._calculations = {c: Calculation(magnet, Options(method=method, carrier=c)) for c in carriers}
-        self._solved: dict[tuple[str, int], Polaron] = {}
-        for calculation in self._calculations.values():
-            calculation.check(1)
+    def _in_other_flavour(self, carrier: str) -> Array:
+        flavours = getattr(self, f"{carrier}_flavour")
+        return np.zeros(len(self.gap), dtype=bool) if flavours is None else flavours != USUAL_FLAVOUR[carrier]
 
     @property
-    def ladder(self) -> ZeemanLadder:
-        return zeeman_ladder(self._solved.values(), g_factor=self._g_factor)
+    def spins(self) -> Values:
+        """The spins that the two carriers reverse. It is d gap / d zeeman, the slope in a tilted field."""
+        return self.hole_flips + self.electron_flips + 1 - sum(map(self._in_other_flavour, CARRIERS))
 
-    def _solve(self, carrier: str, flips: int) -> bool:
-        """Solve for `flips`, or the most below it that grid, memory and max_flips allow. False if that is not new."""
-        calculation = self._calculations[carrier]
-        for n in range(min(flips, self._most), 0, -1):
-            if (carrier, n) in self._solved:
-                break
-            try:
-                calculation.check(n)
-            except InputError:
-                continue
-            self._solved[carrier, n] = calculation.polaron(n)
-            return True
-        return False
-
-    def settle(self, zeeman: float, guess: int) -> None:
-        """Widen and fill in the ladder until it holds the ground state of both carriers."""
-        for carrier in self._calculations:
-            if not any(solved == carrier for solved, _ in self._solved):
-                self._solve(carrier, max(guess, 1))
-                self._solve(carrier, guess + 1)
-            while (flips := self.ladder.next_flips(zeeman, carrier)) and self._solve(carrier, flips):
-                pass
-
-    def doubts(self, zeeman: float) -> list[str]:
-        """Those of the magnet, of the ground states and their neighbours, and of a ladder that was cut short."""
-        ladder, messages = self.ladder, []
-        ground = {carrier: ladder.flips(zeeman, carrier) for carrier in self._calculations}
-        for (carrier, n), polaron in self._solved.items():
-            for text in polaron.warnings:
-                code, distance = code_of(text), abs(n - ground[carrier])
-                if code not in OF_ONE_RESULT:
-                    messages.append(text)
-                elif distance == 0 or (distance == 1 and code in _OF_A_NEIGHBOUR):
-                    messages.append(text if len(ground) == 1 else Doubt(code, f"For the {carrier}: {text}"))
-        if ladder.warnings(zeeman):
-            most = max(n for _, n in self._solved)
-            mend = "Raise max_flips" if most == self._most else "More do not fit this grid and method"
-            message = f"The search ended at {most} flips, and more may lie lower: the gap is an upper bound. {mend}."
-            messages.append(Doubt(DoubtCode.LADDER_TOO_SHORT, message))
-        return messages
+    def remarks(self) -> Iterator[str]:
+        for carrier in CARRIERS:
+            if (others := self._in_other_flavour(carrier)).any():
+                where = (
+                    "" if others.all() else f" at the Zeeman energies from {self.zeeman[others].min():.4g} up"
+                )
+                yield f"The cheapest {carrier}{where} is {_OTHER_WAY[carrier]}."
+        if self.critical_zeeman is not None and self.critical_uncertainty is not None:
+            critical, per_tesla = self.critical_zeeman[0], zeeman_per_tesla(self.magnet, self.g_factor)
+            if np.all(self.critical_zeeman == critical):
+                text = with_uncertainty(critical, self.critical_uncertainty[0], 4)
+                text += f", which is a total field of {critical / per_tesla:.4g} T" if per_tesla else ""
+                yield f"No flip is bound above the Zeeman energy {text}."
+        if self.uncertainty_advice:
+            yield self.uncertainty_advice
 
 
-def _curve(points: list[GapPoint], searches: list[_Search]) -> GapCurve:
-    ladders = [search.ladder for search in searches]
-    rows = [ladder.summary(point.zeeman) for point, ladder in zip(points, ladders, strict=True)]
-    messages = [
-        message
-        for point, search in zip(points, searches, strict=True)
-        for message in (*point.doubts, *search.doubts(point.zeeman))
-    ]
+def _curve(points: list[GapPoint], searches: dict[Ferromagnet, GapSearch], method: str) -> GapCurve:
+    rows: list[dict[str, Any]] = []
+    errors: list[Uncertainty] = []
+    messages: list[str] = []
+    for point in points:
+        search = searches[point.magnet]
+        hole, electron = (search.cheapest(carrier, point.zeeman) for carrier in CARRIERS)
+        usual_gap, (critical, critical_error) = search.bare_gap + point.zeeman, search.critical
+        gap = usual_gap + hole.variational_energy + electron.variational_energy
+        best_gap = usual_gap + hole.energy + electron.energy
+        errors.append(error := search.bare_gap_error + hole.error + electron.error)
+        messages += [*point.doubts, *search.warnings(point.zeeman)]
+        rows.append(
+            {
+                "field": perpendicular_field(point.magnet),
+                "total_field": point.total_field,
+                "zeeman": point.zeeman,
+                "gap": gap,
+                "best_gap": best_gap,
+                "bare_gap": usual_gap + hole.bare_energy + electron.bare_energy,
+                "hole_flips": hole.flips,
+                "electron_flips": electron.flips,
+                "hole_flavour": hole.flavour,
+                "electron_flavour": electron.flavour,
+                "uncertainty": None if error.total is None else error.total + gap - best_gap,
+                "best_uncertainty": error.total,
+                "critical_zeeman": critical,
+                "critical_uncertainty": critical_error,
+            }
+        )
+    columns: dict[str, Any] = {
+        name: np.array([np.nan if row[name] is None else row[name] for row in rows]) for name in rows[0]
+    }
     return GapCurve(
-        field=np.array([perpendicular_field(point.magnet) for point in points], dtype=float),
-        total_field=np.array([point.total_field for point in points], dtype=float),
-        zeeman=np.array([point.zeeman for point in points]),
-        gap=np.array([row["activation_gap"] for row in rows]),
-        bare_gap=np.array([row["bare_gap"] for row in rows]),
-        hole_flips=np.array([row["hole"]["flips"] for row in rows]),
-        electron_flips=np.array([row["electron"]["flips"] for row in rows]),
-        ladders=tuple(ladders),
+        **columns,
+        uncertainty_advice=max(
+            errors, key=lambda error: np.inf if error.total is None else error.total
+        ).advice,
+        method=method,
+        ladders=tuple(searches[point.magnet].ladder for point in points),
         warnings=tuple(dict.fromkeys(messages)),
     )
 
 
+@question
 def activation_gap(
     magnet: Ferromagnet,
     field: ArrayLike | None = None,
@@ -194,20 +190,21 @@ def activation_gap(
         field: The perpendicular field in tesla. It replaces a Landau level's `tesla`, so lengths are in nm.
         tilt: The field's angle from the normal, in degrees. Default 0.
         total_field: In place of `tilt`, in tesla. It sets the Zeeman energy only, and suits any band in meV.
-        zeeman: In place of either, the cost of one flip, in the band's units.
+        zeeman: In place of either, the cost of one flip, in the band's units, or a total field such as "6T".
         g_factor: The magnitude of g.
-        method: As in `solve`.
+        method: As in `solve`. On the plane, "free" also solves one and two flips exactly, for `best_gap`.
         max_flips: Where the search gives up, with a warning.
     """
     require_integer(1, max_flips=max_flips)
     points = gap_points(magnet, field, g_factor, tilt=tilt, total_field=total_field, zeeman=zeeman)
-    searches = {p.magnet: _Search(p.magnet, method, g_factor, max_flips) for p in points}
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+    magnets = dict.fromkeys(point.magnet for point in points)
+    searches = {each: GapSearch(each, method, g_factor, max_flips) for each in magnets}
+
+    def steps() -> Iterator[GapPoint]:
         guess = 0
-        for index, point in enumerate(points):
-            progress("gap, point %d of %d", index + 1, len(points))
-            searches[point.magnet].settle(point.zeeman, guess)
-            guess = searches[point.magnet].ladder.flips(point.zeeman)
-        curve = _curve(points, [searches[point.magnet] for point in points])
-    issue_warnings(curve.warnings)
-    return curve
+        for point in counted(points, "point"):
+            guess = searches[point.magnet].settle(point.zeeman, guess)
+            yield point
+
+    memory = max(search.memory for search in searches.values())
+    return computed(steps(), lambda done: _curve(done, searches, method), memory=memory)

@@ -1,6 +1,5 @@
 """The fields at which an activation gap is wanted, as magnets and Zeeman energies."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,9 @@ from numpy.typing import ArrayLike
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_at, zeeman_per_tesla
 from spinpolaron._support.doubts import Doubt
-from spinpolaron._support.errors import InputError, require_finite, require_positive
+from spinpolaron._support.errors import InputError, require_positive
+from spinpolaron._support.ranges import read_values
 from spinpolaron.bands._models.landau import MagneticBand
-
-_MOST_VALUES = 2000
-_RANGE = re.compile(r"(.+?)\.\.([^:]+)(?::(.+))?")
 
 
 @dataclass(frozen=True)
@@ -22,38 +19,6 @@ class GapPoint:
     zeeman: float
     total_field: float | None
     doubts: tuple[Doubt, ...] = ()
-
-
-def _read_run(name: str, text: str) -> list[float]:
-    match = _RANGE.fullmatch(text)
-    try:
-        if match is None:
-            return [float(text)]
-        first, last, step = (float(part) for part in match.groups("1"))
-        steps = (last - first) / step
-    except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f"Cannot read {name} {text!r}: write a number, a list or a range with its step (4, 2,4,8, 1..8:0.5)."
-        ) from None
-    if not 0 <= steps < _MOST_VALUES or (match[3] is None and abs(steps - round(steps)) > 1e-9):
-        raise InputError(
-            f"{name} {text!r} needs a step that leads from {first:g} to {last:g} in under {_MOST_VALUES} values, "
-            "as in 1..8:0.5."
-        )
-    return [float(f"{first + index * step:.12g}") for index in range(int(steps + 1e-9) + 1)]
-
-
-def read_values(name: str, given: ArrayLike) -> list[float]:
-    """The numbers in 4, [2, 4], "2,4", "1..8" or "1..8:0.5"."""
-    if isinstance(given, str):
-        values = [value for part in given.split(",") for value in _read_run(name, part)]
-    else:
-        values = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
-    if not 0 < len(values) <= _MOST_VALUES:
-        raise InputError(f"{name} must hold between 1 and {_MOST_VALUES} values.")
-    for value in values:
-        require_finite(**{name: value})
-    return [float(value) for value in values]
 
 
 def _in_field(magnet: Ferromagnet, tesla: float) -> Ferromagnet:
@@ -74,8 +39,8 @@ def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> Gap
     if name == "tilt":
         if (perpendicular := perpendicular_field(magnet)) is None:
             raise InputError(
-                "Give the perpendicular field of a Landau level (field), or else total_field or zeeman. A tilt "
-                "needs the first."
+                "The gap needs a Zeeman energy. Give zeeman or total_field, or for a Landau level the perpendicular "
+                "field (field), from which a tilt is measured."
             )
         if not abs(value) < 90:
             raise InputError(f"tilt is in degrees from the normal, and must be under 90, not {value:g}.")
@@ -93,6 +58,15 @@ def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> Gap
     return GapPoint(magnet, zeeman, value, doubts)
 
 
+def _in_tesla(zeeman: ArrayLike) -> str | None:
+    """The fields in "6T", "4T,8T", "4..8T" or ["4T", "8T"]. None if the values are energies."""
+    parts = ",".join(map(str, np.ravel(np.array(zeeman, dtype=object)))).split(",")
+    are_fields = {part.strip().endswith("T") for part in parts}
+    if len(are_fields) > 1:
+        raise InputError(f"zeeman = {zeeman!r} mixes energies and fields. End every value with T, or none.")
+    return ",".join(parts).replace("T", "") if True in are_fields else None
+
+
 def gap_points(
     magnet: Ferromagnet, field: ArrayLike | None, g_factor: float, **spin_settings: ArrayLike | None
 ) -> list[GapPoint]:
@@ -102,10 +76,12 @@ def gap_points(
     if len(given) > 1:
         raise InputError(f"Give only one of {' and '.join(given)}: each fixes the Zeeman energy.")
     name, setting = given.popitem() if given else ("tilt", 0.0)
+    if name == "zeeman" and (as_fields := _in_tesla(setting)):
+        name, setting = "total_field", as_fields
     values, magnets = read_values(name, setting), [magnet]
     if field is not None:
         fields = read_values("field", field)
-        by_field = {tesla: _in_field(magnet, tesla) for tesla in fields}
+        by_field = {tesla: _in_field(magnet, tesla) for tesla in dict.fromkeys(fields)}
         magnets = [by_field[tesla] for tesla in fields]
     count = max(len(magnets), len(values))
     if {len(magnets), len(values)} - {1, count}:

@@ -19,6 +19,16 @@ from spinpolaron.interactions import Hubbard, potential_of
 
 SAME_PLACE = 1e-3
 """In lattice vectors."""
+# A localised charge overlaps its nearest copy by about 0.2, and one that fills the torus by 1.
+_SAME_ORBITAL = 0.98
+
+
+def require_whole_cells(torus: Torus, step: Array) -> None:
+    if np.abs(step - np.rint(step)).max() > SAME_PLACE:
+        raise InputError(
+            f"A polaron of the method free moves by whole lattice vectors only, and {step[0]:.4g},{step[1]:.4g} is "
+            f"none. The shortest has the length {torus.grid.lattice.spacing:.6g}. The method vortex goes anywhere."
+        )
 
 
 def placed(magnet: Ferromagnet, polaron: Polaron, center: Array) -> Geminal:
@@ -31,16 +41,20 @@ def placed(magnet: Ferromagnet, polaron: Polaron, center: Array) -> Geminal:
     if polaron.size is not None:
         shape = Shape(polaron.size, tuple(center), polaron.eta_hole, polaron.eta_electron)
         return closed_form(polaron.method, torus.sample).build(shape.vector(), polaron.flips)[0]
-    if np.abs(center - np.rint(center)).max() > SAME_PLACE:
-        raise InputError(
-            "A polaron of the method free moves by whole lattice vectors only, and {:.4g},{:.4g} is none. The "
-            f"shortest has the length {torus.grid.lattice.spacing:.6g}. The method vortex goes anywhere.".format(
-                *center
-            )
-        )
+    require_whole_cells(torus, center)
     state = state_on(magnet, polaron)
     assert isinstance(state, Geminal)
     return translated(hamiltonian, state, np.rint(center))
+
+
+def _repeats_itself(polaron: Polaron) -> bool:
+    """Whether some lattice translation leaves the orbital of its charge nearly as it is."""
+    if not isinstance(polaron.state, Geminal):
+        return False
+    grid = torus_of(polaron.magnet).grid
+    weights = (np.abs(polaron.state.g) ** 2).reshape(*grid.shape, -1).sum(axis=-1)
+    own, *with_copies = np.abs(np.fft.fft2(weights)).ravel()
+    return max(with_copies, default=own) > _SAME_ORBITAL * own
 
 
 def require_localised(polarons: Sequence[Polaron]) -> None:
@@ -52,10 +66,11 @@ def require_localised(polarons: Sequence[Polaron]) -> None:
             raise InputError("The polarons of a product must share their Ferromagnet and their carrier.")
         if polaron.charge > 1 or (polaron.flips and polaron.momentum is not None):
             raise InputError("A product takes localised polarons of charge 1: leave out momentum and charge.")
-        if polaron.flips and polaron.radius is None:
+        if polaron.flips and (polaron.radius is None or _repeats_itself(polaron)):
             raise InputError(
-                f"No localised polaron binds {polaron.flips} flips here, so there is none to place. Use a "
-                "larger grid, or give product_state a vortex of a held size."
+                f"The lowest state with n = {polaron.flips} is not localised: it fills the torus "
+                f"{torus_of(polaron.magnet).name}. Two such polarons have no distance, and cancel when their spins "
+                "are opposite. Use a larger grid, or give product_state a vortex of a held size."
             )
 
 

@@ -1,31 +1,37 @@
 """Polarons at given centres, and the interaction of two against their distance and angle."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._questions.charges.gap_points import read_values
-from spinpolaron._questions.charges.placing import SAME_PLACE, placed, point_charges, require_localised
+from spinpolaron._questions.charges.placing import (
+    SAME_PLACE,
+    placed,
+    point_charges,
+    require_localised,
+    require_whole_cells,
+)
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods import checked_options
-from spinpolaron._solvers.options import read_flips, read_pair
+from spinpolaron._solvers.options import read_pair
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
 from spinpolaron._states.translates import transition_memory
+from spinpolaron._support.answers import Answer, Layout, Quantity, computed, question
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
 from spinpolaron._support.errors import InputError, issue_warnings
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import counted, reporting
+from spinpolaron._support.ranges import read_integers, read_values
 
 _DISTANCES = 12
 
@@ -118,47 +124,88 @@ def product_state(
     return found
 
 
-@displayed(
-    "flips",
-    "distance:length",
-    "angle",
-    more=("at_angle:energy", "magnet"),
-    columns=("distance:length", "at_fixed_flips:energy", "point_charges:energy"),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PairPotential:
+class PairPotential(Answer):
     """The energy of two rigid polarons, less that of the same state at an infinite distance."""
 
-    magnet: Ferromagnet
+    layout = Layout(
+        shown=("distance", "at_angle", "at_fixed_flips", "point_charges", "uncertainty"),
+        settings=("method", "carrier", "flips"),
+        row_axis="distance",
+    )
+
+    magnet: Ferromagnet = field(repr=False)
     method: str
+    """The method that gave the polarons their shape."""
+    carrier: str = "hole"
+    """Whether they are holes or electrons."""
     flips: tuple[int, int]
-    distance: Array
-    angle: Array
-    """Between their in-plane spins, in degrees."""
-    at_angle: Array
-    """[angle, distance]."""
-    at_fixed_flips: Array
-    """[distance]. Each polaron keeps its own flips, and so has no angle."""
-    point_charges: Array
-    """[distance]: V(r), with what the torus's periodic images add to it."""
-    warnings: tuple[str, ...]
+    """The number of spin flips in each polaron."""
+    distance: Annotated[Array, Quantity("length", along=("distance",))]
+    """The distance between their centres."""
+    angle: Annotated[Array, Quantity("degrees", along=("angle",))]
+    """The angle between their in-plane spins."""
+    at_angle: Annotated[Array, Quantity("energy", along=("angle", "distance"))]
+    """The interaction at each angle, where only the total number of flips is fixed."""
+    at_fixed_flips: Annotated[Array, Quantity("energy", along=("distance",), label="fixed flips")]
+    """The interaction where each polaron keeps its own flips, and so has no angle."""
+    point_charges: Annotated[Array, Quantity("energy", along=("distance",), label="point charges")]
+    """The interaction V(r) of two point charges, with what the torus's periodic images add to it."""
+    uncertainty: Annotated[float, Quantity("energy", format=".1g")] | None = None
+    """The error of the two polarons' own energies. Overlapping polarons also gain by changing shape, which it omits."""
+    uncertainty_advice: str = ""
+    """Names the largest part of the uncertainty, and says how to shrink it."""
 
-    @property
-    def doubts(self) -> tuple[DoubtCode, ...]:
-        return tuple(map(code_of, self.warnings))
-
-    def summary(self) -> dict[str, Any]:
-        """The numbers and warnings as plain values, as `--json` prints them."""
-        names = ("distance", "at_fixed_flips", "point_charges")
-        columns = {name: getattr(self, name).tolist() for name in names} | {
-            "at_angle": self.at_angle.T.tolist()
-        }
-        results = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        described = {"flips": list(self.flips), "angle": self.angle.tolist(), "results": results}
-        return described | warning_summary(self.warnings)
+    def remarks(self) -> list[str]:
+        return [self.uncertainty_advice] * bool(self.uncertainty_advice)
 
 
-@reporting()
+def _default_distances(torus: Torus, method: str) -> Array:
+    step, farthest = torus.grid.lattice.spacing, torus.grid.torus.spacing / 2
+    if method == "free":
+        return step * np.arange(1, int(farthest / step + SAME_PLACE) + 1)
+    return farthest * np.arange(1, _DISTANCES + 1) / _DISTANCES
+
+
+class _Row(NamedTuple):
+    polarons: tuple[Polaron, Polaron]
+    distance: float
+    at_angle: list[float]
+    at_fixed_flips: float
+    point_charges: float
+
+
+def _row(polarons: tuple[Polaron, Polaron], distance: float, angles: Array) -> _Row:
+    torus = _torus(polarons[0].magnet)
+    lattice, origin = torus.grid.lattice, np.array(max(polarons, key=lambda p: p.flips).center or (0.0, 0.0))
+    step = distance * lattice.short_basis[0] / lattice.spacing
+    fixed, *at_angle = (
+        _product(polarons, np.array([origin, origin + step]), turns).interaction
+        for turns in (None, *np.outer(angles, (0, 1)))
+    )
+    return _Row(polarons, distance, at_angle, fixed, point_charges(torus, step @ lattice.vectors))
+
+
+def _potential(rows: list[_Row], angles: Array) -> PairPotential:
+    first, second = rows[0].polarons
+    error = first.error_budget + second.error_budget
+    return PairPotential(
+        magnet=first.magnet,
+        method=first.method,
+        carrier=first.carrier,
+        flips=(first.flips, second.flips),
+        distance=np.array([row.distance for row in rows]),
+        angle=angles,
+        at_angle=np.transpose([row.at_angle for row in rows]),
+        at_fixed_flips=np.array([row.at_fixed_flips for row in rows]),
+        point_charges=np.array([row.point_charges for row in rows]),
+        uncertainty=error.total,
+        uncertainty_advice=error.advice,
+        warnings=tuple(dict.fromkeys([*first.warnings, *second.warnings])),
+    )
+
+
+@question
 def pair_potential(
     magnet: Ferromagnet,
     flips: int | str | Sequence[int] = 1,
@@ -179,46 +226,41 @@ def pair_potential(
             multiples of the lattice vector as distances.
         carrier: As in `solve`.
     """
-    torus, numbers, angles = _torus(magnet), read_flips(flips), np.array(read_values("angle", angle))
+    torus, numbers = _torus(magnet), read_integers("flips", flips, 0)
     if len(numbers) > 2:
-        raise InputError(f"flips is that of each polaron: one number or two, not {len(numbers)}.")
+        raise InputError(
+            f"flips is the number in each polaron, so give one or two values, not {len(numbers)}."
+        )
+    angles, farthest = np.array(read_values("angle", angle)), torus.grid.torus.spacing / 2
     distances = None if distance is None else np.array(read_values("distance", distance))
-    lattice, farthest = torus.grid.lattice, torus.grid.torus.spacing / 2
     if distances is not None and not 0 < distances.min() <= distances.max() <= farthest * (1 + SAME_PLACE):
         raise InputError(
-            f"distance must be positive, and at most {farthest:.4g}: half way around the torus {torus.name}."
+            f"distance must be positive and at most {farthest:.4g}, which is half way around the torus {torus.name}."
         )
-    method = method or ("vortex" if torus.physics.is_one_band and abs(torus.sample.chern) == 1 else "free")
-    if method == "exact":
-        raise InputError("An exact state has no centre. Use the method vortex, weierstrass or free.")
-    calculation = Calculation(magnet, checked_options({"method": method, "carrier": carrier}))
-    Calculation(magnet, checked_options({"carrier": carrier, "charge": 2})).check(numbers[0] + numbers[-1])
-    solved = {n: calculation.polaron(n) for n in sorted(set(numbers))}
-    polarons = [solved[numbers[0]], solved[numbers[-1]]]
-    require_localised(polarons)
-    if distances is None and method == "free":
-        distances = lattice.spacing * np.arange(1, int(farthest / lattice.spacing + SAME_PLACE) + 1)
-    elif distances is None:
-        distances = farthest * np.arange(1, _DISTANCES + 1) / _DISTANCES
-    origin = np.array(solved[max(numbers)].center or (0.0, 0.0))
-    steps = distances[:, None] * lattice.short_basis[0] / lattice.spacing
-    rows = [
-        [
-            _product(polarons, np.array([origin, origin + step]), turns).interaction
-            for turns in (None, *np.outer(angles, (0, 1)))
-        ]
-        for step in counted(steps, "distance")
-    ]
-    found = PairPotential(
-        magnet=magnet,
-        method=method,
-        flips=(numbers[0], numbers[-1]),
-        distance=distances,
-        angle=angles,
-        at_angle=np.transpose(rows)[1:],
-        at_fixed_flips=np.transpose(rows)[0],
-        point_charges=np.array([point_charges(torus, step @ lattice.vectors) for step in steps]),
-        warnings=tuple(dict.fromkeys(text for polaron in polarons for text in polaron.warnings)),
-    )
-    issue_warnings(found.warnings)
-    return found
+    if min(torus.grid.shape) < 2:
+        raise InputError(f"The torus {torus.name} is too narrow for two polarons. Use a grid such as 12x12.")
+    if method not in (None, "free", "vortex", "weierstrass"):
+        raise InputError(
+            f"A polaron needs a centre here, so the method is vortex, weierstrass or free, not {method}."
+        )
+    of_both = Calculation(magnet, checked_options({"carrier": carrier, "charge": 2}))
+    of_both.check(total := numbers[0] + numbers[-1])
+
+    def steps() -> Iterator[_Row]:
+        chosen = method or (
+            "vortex" if torus.physics.is_one_band and abs(torus.sample.chern) == 1 else "free"
+        )
+        calculation = Calculation(magnet, checked_options({"method": chosen, "carrier": carrier}))
+        calculation.check(max(numbers))
+        places = _default_distances(torus, chosen) if distances is None else distances
+        if chosen == "free" and numbers[-1]:
+            for each in places:
+                require_whole_cells(
+                    torus, each * torus.grid.lattice.short_basis[0] / torus.grid.lattice.spacing
+                )
+        solved = {n: calculation.polaron(n) for n in sorted(set(numbers))}
+        require_localised(polarons := (solved[numbers[0]], solved[numbers[-1]]))
+        for each in counted(places, "distance"):
+            yield _row(polarons, each, angles)
+
+    return computed(steps(), lambda rows: _potential(rows, angles), memory=of_both.memory(total))

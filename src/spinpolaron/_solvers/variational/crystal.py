@@ -13,7 +13,7 @@ _ATTEMPTS = 3
 
 
 class CrystalSearch:
-    """One charge and one shape of lattice. The sector's flips are where `best_at` begins."""
+    """One charge and one shape of lattice. Each number of flips starts from its nearest neighbour."""
 
     def __init__(self, singles: LocalisedSearch, sector: Sector, shape: str) -> None:
         self._singles, self._sector, self._shape = singles, sector, shape
@@ -36,19 +36,3 @@ class CrystalSearch:
                 found = found if found.converged else optimise_free(hamiltonian, [found.state])
             self._solved[flips] = found
         return self._solved[flips]
-
-    def best_at(self, zeeman: float, most: int) -> Variational:
-        """Walk downhill in the number of flips, with steps that shrink to one."""
-
-        def total(flips: int) -> float:
-            return self.with_flips(flips).energy + flips * zeeman
-
-        best, step, direction = min(self._sector.flips, most), max(self._sector.charge // 2, 1), 1
-        while step:
-            here = total(best)
-            nearby = (min(max(best + sign * step, 0), most) for sign in (direction, -direction))
-            if (lower := next((n for n in nearby if total(n) < here), None)) is None:
-                step //= 2
-            else:
-                best, direction = lower, 1 if lower > best else -1
-        return self._solved[best]
