@@ -10,11 +10,17 @@ from commands import invoke, invoke_json
 
 import spinpolaron as sp
 from spinpolaron import DoubtCode
-from spinpolaron._questions.charges.splits import Piece, Splits
-from spinpolaron._studies.dataset import dataset_of
-from spinpolaron._studies.records import record_of
+from spinpolaron._questions.charges.splits import SolvedState, Splits
+from spinpolaron._results.calculation import Calculation
+from spinpolaron._studies.files.dataset import dataset_of
+from spinpolaron._studies.files.records import record_of
+from spinpolaron._support.uncertainty import STATE, TORUS, Uncertainty
 
 GATES = "dual-gate:distance=1"
+
+
+def missing(energy):
+    return Uncertainty.of(STATE, energy)
 
 
 @cache
@@ -24,14 +30,14 @@ def on_the_plane():
 
 @pytest.mark.parametrize("charge", [2, 3, 4])
 def test_the_cheapest_split_and_the_critical_energy_by_brute_force(charge, rng):
-    pieces = [
-        Piece(
+    states = [
+        SolvedState(
             charge=c, flips=n, energy=0.4 * (c - 1) - np.sqrt(n * c) * rng.uniform(0.8, 1.1) * (1 + 0.2 * c)
         )
         for c in range(1, charge + 1)
         for n in range(c == 1, 2 * c + 1)
     ]
-    splits, parts = Splits(pieces), [Piece(), *(piece for piece in pieces if piece.charge < charge)]
+    splits, parts = Splits(states), [SolvedState(), *(state for state in states if state.charge < charge)]
     ways = [
         (sum(p.energy for p in way), sum(p.flips for p in way))
         for count in range(2, charge + 1)
@@ -40,7 +46,7 @@ def test_the_cheapest_split_and_the_critical_energy_by_brute_force(charge, rng):
     ]
 
     def binding(zeeman):
-        cluster = min(p.energy + p.flips * zeeman for p in pieces if p.charge == charge)
+        cluster = min(p.energy + p.flips * zeeman for p in states if p.charge == charge)
         return cluster - min(energy + flips * zeeman for energy, flips in ways)
 
     for zeeman in (0, 0.3, 0.8, 2):
@@ -52,29 +58,29 @@ def test_the_cheapest_split_and_the_critical_energy_by_brute_force(charge, rng):
 
 
 def test_a_binding_is_unresolved_by_what_the_losing_side_missed():
-    single = Piece(flips=1, energy=-1.0, missed=0.1)
+    single = SolvedState(flips=1, energy=-1.0, error=missing(0.1))
 
     def row(energy, **more):
-        return Splits([single, Piece(charge=2, flips=2, energy=energy, **more)]).with_flips(2)
+        return Splits([single, SolvedState(charge=2, flips=2, energy=energy, **more)]).with_flips(2)
 
-    assert [row(-2.3).resolved, row(-2.1).resolved, row(-2.3, finite_size=0.2).resolved] == [
+    assert [row(-2.3).resolved, row(-2.1).resolved, row(-2.3, error=Uncertainty.of(TORUS, 0.2)).resolved] == [
         True,
         False,
         False,
     ]
-    assert [row(-1.9).resolved, row(-1.9, missed=0.2).resolved] == [True, False]
+    assert [row(-1.9).resolved, row(-1.9, error=missing(0.2)).resolved] == [True, False]
     assert not row(-3.0, is_spread=True).resolved
 
 
 def test_a_polaron_that_binds_only_in_motion_casts_doubt_on_the_pair():
-    dissolved = Piece(flips=1, energy=0.0, missed=0.6)
-    found = Splits([dissolved, Piece(charge=2, flips=2, energy=-1.0)]).at(0.01)
+    dissolved = SolvedState(flips=1, energy=0.0, error=missing(0.6))
+    found = Splits([dissolved, SolvedState(charge=2, flips=2, energy=-1.0)]).at(0.01)
     assert (found.parts, found.bound, found.resolved) == (((1, 0), (1, 0)), True, False)
 
 
 def test_flips_that_leave_as_gapped_magnons_cost_their_gap():
-    pieces = [Piece(flips=1, energy=-1.0), Piece(charge=2, flips=3, energy=-1.8)]
-    assert [Splits(pieces, gap).with_flips(3).bound for gap in (0.0, 0.5)] == [False, True]
+    states = [SolvedState(flips=1, energy=-1.0), SolvedState(charge=2, flips=3, energy=-1.8)]
+    assert [Splits(states, gap).with_flips(3).bound for gap in (0.0, 0.5)] == [False, True]
 
 
 def test_pairs_bind_under_close_gates():
@@ -90,6 +96,29 @@ def test_pairs_bind_under_close_gates():
     assert len(repr(found)) < 200
 
 
+def test_exact_levels_show_the_pair_that_sits_side_by_side():
+    found = sp.pair(sp.Ferromagnet("landau", GATES, "plane"), 0.024, max_flips=1)
+    assert (found.best.critical_zeeman, found.best.critical_flips) == (pytest.approx(0.0256, abs=1e-5), 1)
+    assert [row.method for row in found.best.rows] == ["exact", "exact"]
+    # Both sides are exact: one flip binds to one hole by 0.021706, and not by the geminal's 0.02129.
+    assert found.best.rows[1].apart == pytest.approx(-0.021706, abs=2e-6)
+    assert (found.critical_zeeman, found.at_zeeman.bound, found.bound) == (None, False, True)
+
+
+def test_ctrl_c_keeps_only_clusters_whose_parts_are_solved(monkeypatch):
+    solved = Calculation.polaron
+
+    def interrupted(self, flips):
+        if (self.options.charge, flips) == (1, 2):
+            raise KeyboardInterrupt
+        return solved(self, flips)
+
+    monkeypatch.setattr(Calculation, "polaron", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        sp.pair(sp.Ferromagnet("landau", GATES, 3), method="exact")
+    assert caught.value.finished.flips == [0, 1]
+
+
 def test_charges_that_only_repel_across_a_torus_do_not_rule_out_a_pair():
     found = invoke_json("pair --grid 3x3 --max-flips 1 --zeeman 0.2")
     assert (found["bound"], found["critical_zeeman"]) == (False, None)
@@ -103,7 +132,7 @@ def test_rounding_errors_are_no_binding():
     found = sp.pair(magnet, 10.0, max_flips=1, method="exact")
     assert abs(found.rows[0].binding) < 1e-12
     assert (found.bound, found.rows[0].bound, found.rows[0].below_zeeman) == (False, False, None)
-    noise = Splits([Piece(charge=2, energy=-1e-18, scale=1.0)])
+    noise = Splits([SolvedState(charge=2, energy=-1e-18, scale=1.0)])
     assert noise.critical_zeeman is None
 
 
@@ -159,6 +188,11 @@ def test_a_sweep_is_mapped_and_drawn(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(sp.InputError, match=message):
         sp.pair(sp.Ferromagnet("landau", "coulomb", 4), **options)
+
+
+def test_a_huge_cluster_is_refused_before_its_parts_are_listed():
+    with pytest.raises(sp.InputError, match="up to 32"):
+        sp.pair(sp.Ferromagnet("landau", "coulomb", "plane"), charge=10**9)
 
 
 def test_a_sector_beyond_memory_is_refused_at_once():

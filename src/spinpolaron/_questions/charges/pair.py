@@ -1,59 +1,98 @@
 """Whether polarons bind to one another."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Annotated
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
-from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._questions.charges.pair_search import PairSearch
-from spinpolaron._questions.charges.splits import Binding, Splits
+from spinpolaron._questions.charges.pair_search import PairSearch, splits_of
+from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
+from spinpolaron._questions.charges.splits import Binding, Splits, parts_text, verdict_text
+from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._support.display import displayed
-from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of, warning_summary
-from spinpolaron._support.errors import InputError, issue_warnings, require_integer
-from spinpolaron._support.progress import reporting
+from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
+from spinpolaron._solvers.methods import checked_options
+from spinpolaron._solvers.options import Options
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
+from spinpolaron._support.errors import InputError, require_integer
+from spinpolaron._support.uncertainty import STATE, Uncertainty, with_uncertainty
 
-_MOST_FLIPS = {"plane": 64, "torus": 8, "exact": 2}
-ROUND_ONLY = Doubt(
-    DoubtCode.UNRESOLVED,
-    "The plane holds round clusters only. Polarons side by side, which a torus holds, may bind up to a higher "
-    "Zeeman energy.",
-)
+Tesla = Annotated[float, Quantity("T")]
 
 
-@displayed(
-    "charge",
-    "critical_zeeman:energy",
-    "critical_flips",
-    "zeeman:energy",
-    "bound",
-    more=("critical_tesla", "magnet"),
-    columns=("flips", "binding:energy", "resolution:energy"),
-)
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Pairing:
-    """A cluster of `charge` carriers against smaller clusters and single polarons far apart."""
+class PairVerdict:
+    """Whether and where a cluster binds. Each comparison has the same method on both of its sides."""
 
-    magnet: Ferromagnet
-    charge: int
-    rows: tuple[Binding, ...]
-    """For each number of flips that was solved, at that total spin and without the Zeeman energy."""
-    critical_zeeman: float | None
-    """Below it the cluster binds, at first with `critical_flips` flips. None if no cluster was found to bind."""
+    rows: Annotated[tuple[Binding, ...], Quantity(key="results")] = field(repr=False)
+    """One for each number of flips that was solved, at that total spin and without the Zeeman energy."""
+    critical_zeeman: Annotated[float, Quantity("energy", uncertainty="uncertainty")] | None
+    """The cluster is bound below this Zeeman energy. It is None if no cluster was found to bind."""
+    uncertainty: Energy | None = None
+    """The estimated error of `critical_zeeman`."""
     critical_flips: int | None
-    critical_tesla: float | None
-    zeeman: float | None
-    at_zeeman: Binding | None
-    """The verdict at `zeeman`, where each side takes the flips that suit it best."""
-    polarons: tuple[Polaron, ...]
-    """Every state that was solved, of every charge."""
-    warnings: tuple[str, ...]
+    """The number of flips in the cluster just below `critical_zeeman`."""
+    critical_tesla: Tesla | None
+    """The total magnetic field that gives `critical_zeeman`, if the band is in meV."""
+    at_zeeman: Annotated[Binding | None, Quantity()] = field(repr=False)
+    """The comparison at the Zeeman energy that was given, where each side takes the flips that suit it best."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pairing(PairVerdict, Answer):
+    """A cluster of `charge` carriers against smaller clusters and single polarons far apart.
+
+    Its own fields are what `method` gives. `best` also takes in the exact levels of the plane, so quote that.
+    """
+
+    layout = Layout(shown=("_best_rows", "bound"), settings=("method", "carrier", "charge"))
+
+    magnet: Ferromagnet = field(repr=False)
+    charge: int
+    """The number of carriers in the cluster."""
+    zeeman: Energy | None
+    """The Zeeman energy at which a verdict was asked for."""
+    best: PairVerdict | None = None
+    """The same answer with exact levels for up to two flips, for the method free on the plane. Else it repeats it."""
+    uncertainty_advice: str = ""
+    """Names the largest part of the uncertainty of `best`, and says how to shrink it."""
+    polarons: tuple[Polaron, ...] = field(repr=False)
+    """Every state that `method` solved, of every charge."""
 
     @property
-    def bound(self) -> bool:
-        """At `zeeman`. Without one, whether the cluster binds at any Zeeman energy."""
-        return self.critical_zeeman is not None if self.at_zeeman is None else self.at_zeeman.bound
+    def _best(self) -> PairVerdict:
+        return self.best or self
+
+    @property
+    def _best_rows(self) -> tuple[Binding, ...]:
+        return self._best.rows
+
+    @property
+    def method(self) -> str:
+        return self.polarons[0].method
+
+    @property
+    def carrier(self) -> str:
+        return self.polarons[0].carrier
+
+    @property
+    def bound(self) -> Annotated[bool, Quantity(resolved="resolved")]:
+        """Whether the cluster is bound at `zeeman`, or without one, at any Zeeman energy."""
+        best = self._best
+        return best.critical_zeeman is not None if best.at_zeeman is None else best.at_zeeman.bound
+
+    @property
+    def _onset_is_resolved(self) -> bool:
+        best = self._best
+        return all(row.resolved for row in best.rows if best.critical_flips in (None, row.flips))
+
+    @property
+    def resolved(self) -> Annotated[bool, Quantity()]:
+        """Whether the uncertainty leaves `bound` as it is, among the flips that were solved."""
+        return self._onset_is_resolved if self._best.at_zeeman is None else self._best.at_zeeman.resolved
 
     @property
     def flips(self) -> list[int]:
@@ -67,64 +106,107 @@ class Pairing:
     def resolution(self) -> list[float]:
         return [row.resolution for row in self.rows]
 
-    @property
-    def doubts(self) -> tuple[DoubtCode, ...]:
-        return tuple(map(code_of, self.warnings))
-
-    def summary(self) -> dict[str, Any]:
-        """The numbers and warnings as plain values, as `--json` prints them."""
-        names = ("charge", "bound", "critical_zeeman", "critical_flips", "critical_tesla", "zeeman")
-        return (
-            {name: getattr(self, name) for name in names}
-            | {
-                "at_zeeman": self.at_zeeman and asdict(self.at_zeeman),
-                "results": list(map(asdict, self.rows)),
-            }
-            | warning_summary(self.warnings)
-        )
-
-
-def _unresolved(found: Binding, where: str) -> Doubt:
-    if found.spread and found.bound:
-        reason = "the charges are spread over the torus, so it may be an effect of the torus alone"
-    else:
-        reason = f"the variational states and the grid resolve only {found.resolution:.2g}"
-    return Doubt(DoubtCode.UNRESOLVED, f"{where} the binding is {found.binding:.2g}, but {reason}.")
-
-
-def _doubts(splits: Splits, zeeman: float | None) -> list[str]:
-    messages: list[str] = []
-    onset, last = splits.onset, splits.rows[-1]
-    more = "Raise max_flips, if the grid holds more."
-    if onset is None:
-        text = f"Nothing binds with up to {last.flips} flips, but a larger cluster may. {more}"
-        messages.append(Doubt(DoubtCode.LADDER_TOO_SHORT, text))
-        if close := [row for row in splits.rows if not row.resolved]:
-            messages.append(_unresolved(close[-1], f"With {close[-1].flips} flips"))
-        if last.spread:
-            text = (
-                "The charges spread over the torus, where they still repel. So a cluster that is wider than the "
-                "torus, or more weakly bound than that repulsion, is not ruled out."
+    def remarks(self) -> Iterator[str]:
+        best, subject = self._best, f"{self.charge} {self.carrier}s"
+        if best.critical_zeeman is None:
+            yield f"{subject} bind at no Zeeman energy, with up to {best.rows[-1].flips} flips."
+        else:
+            energy = with_uncertainty(best.critical_zeeman, best.uncertainty, 4)
+            energy += "" if best.critical_tesla is None else f" ({best.critical_tesla:.3g} T)"
+            verb = "bind" if self._onset_is_resolved else "may bind"
+            yield f"{subject} {verb} below the Zeeman energy {energy}, at first with n = {best.critical_flips}."
+        if (row := best.at_zeeman) is not None:
+            yield (
+                f"At {self.zeeman:g} the binding energy is {with_uncertainty(row.binding, row.uncertainty, 4)}, "
+                f"for n = {row.flips} against {parts_text(row)}. Bound: {verdict_text(row)}"
             )
-            messages.append(Doubt(DoubtCode.UNRESOLVED, text))
-    elif not onset.resolved:
-        messages.append(
-            _unresolved(onset, f"With {onset.flips} flips, which set the critical Zeeman energy,")
-        )
-    if zeeman is not None and not (found := splits.at(zeeman)).resolved:
-        messages.append(_unresolved(found, f"At the Zeeman energy {zeeman:g}"))
-    for energy in splits.telling_energies(zeeman):
-        messages += splits.doubts_of_pieces(energy)
-        for piece in splits.cut_short(energy)[:1]:
-            text = (
-                f"At the Zeeman energy {energy:.3g} the search ended with {piece.flips} flips for the charge "
-                f"{piece.charge}, and more may lie lower. {more}"
-            )
-            messages.append(Doubt(DoubtCode.LADDER_TOO_SHORT, text))
-    return messages
+        if self.uncertainty_advice:
+            yield self.uncertainty_advice
 
 
-@reporting()
+def _verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:
+    onset, critical = splits.onset, splits.critical_zeeman
+    return PairVerdict(
+        rows=splits.rows,
+        critical_zeeman=critical,
+        uncertainty=None if onset is None else splits.critical_error.total,
+        critical_flips=None if onset is None else onset.flips,
+        critical_tesla=critical and per_tesla and critical / per_tesla,
+        at_zeeman=None if zeeman is None else splits.at(zeeman),
+    )
+
+
+def _with_released_resolution(verdict: PairVerdict, splits: Splits, zeeman: float | None) -> PairVerdict:
+    """For geminals on the plane, `resolution` and `resolved` keep the values that release 0.2 gave these keys.
+
+    It took a polaron to miss 5% of its energy per flip, and a round cluster 25%. No verdict rests on this any more.
+    """
+    errors = [(0.25 if s.charge > 1 else 0.05) * s.energy / s.flips if s.flips else 0 for s in splits.states]
+    pairs = zip(splits.states, errors, strict=True)
+    old = Splits(replace(state, error=Uncertainty.of(STATE, error)) for state, error in pairs)
+
+    def kept(row: Binding, released: Binding) -> Binding:
+        return replace(row, resolution=released.resolution, resolved=released.resolved)
+
+    at_zeeman = None if zeeman is None else kept(splits.at(zeeman), old.at(zeeman))
+    return replace(verdict, rows=tuple(map(kept, splits.rows, old.rows)), at_zeeman=at_zeeman)
+
+
+def _decides_at(zeeman: float, own: Splits, exact: Splits) -> Splits:
+    """The exact levels decide if they hold both ground states, or if they show a stronger binding."""
+    cut_short = {state.charge for state in exact.cut_short(zeeman)}
+    binds_more = exact.at(zeeman).bound and exact.at(zeeman).binding < own.at(zeeman).binding
+    return exact if 1 not in cut_short and (binds_more or not cut_short) else own
+
+
+def _pairing(
+    polarons: tuple[Polaron, ...],
+    exact_polarons: list[Polaron],
+    zeeman: float | None,
+    per_tesla: float | None,
+    of_field: tuple[Doubt, ...],
+) -> Pairing:
+    magnet, own = polarons[0].magnet, splits_of(polarons)
+    exact = splits_of(exact_polarons) if exact_polarons else own
+    of_onset = max(own, exact, key=lambda splits: splits.critical_zeeman or 0.0)
+    of_zeeman = of_onset if zeeman is None else _decides_at(zeeman, own, exact)
+    best = replace(
+        _verdict(of_onset, None, per_tesla),
+        rows=tuple({row.flips: row for row in (*own.rows, *exact.rows)}.values()),
+        at_zeeman=None if zeeman is None else of_zeeman.at(zeeman),
+    )
+    messages = [
+        *of_field,
+        *(text for p in polarons for text in p.warnings if code_of(text) not in OF_ONE_RESULT),
+    ]
+    messages += onset_warnings(of_onset, magnet.grid != "plane")
+    messages += [] if zeeman is None else zeeman_warnings(of_zeeman, zeeman)
+    verdict = _verdict(own, zeeman, per_tesla)
+    if magnet.grid == "plane" and polarons[0].method != "exact":
+        verdict = _with_released_resolution(verdict, own, zeeman)
+        messages += [ROUND_ONLY] * (own in (of_onset, of_zeeman))
+    if of_onset is not own and verdict.critical_zeeman and best.critical_zeeman:
+        distance = best.critical_zeeman - verdict.critical_zeeman
+        verdict = replace(verdict, uncertainty=distance + (best.uncertainty or 0.0))
+    return Pairing(
+        **vars(verdict),
+        best=best,
+        uncertainty_advice=of_onset.critical_error.advice,
+        magnet=magnet,
+        charge=own.charge,
+        zeeman=zeeman,
+        polarons=polarons,
+        warnings=tuple(dict.fromkeys(messages)),
+    )
+
+
+def _exact_levels(magnet: Ferromagnet, carrier: str, max_flips: int) -> list[Polaron]:
+    """Those of a pair and of its parts."""
+    calculations = [Calculation(magnet, Options(method="exact", carrier=carrier, charge=c)) for c in (1, 2)]
+    return [each.polaron(n) for each in calculations for n in range(min(max_flips, MOST_FLIPS[2]) + 1)]
+
+
+@question
 def pair(
     magnet: Ferromagnet,
     zeeman: float | str | None = None,
@@ -142,16 +224,18 @@ def pair(
     method on the same grid. The range of flips is widened until the answer lies inside it.
 
     Args:
-        magnet: The system. On the plane a cluster is round; on a torus it may also be two polarons side by side.
+        magnet: The system. For a Landau level, the grid "plane" is free of finite-size errors.
         zeeman: The cost of one flip, or a field such as "2T", at which a verdict is wanted too.
-        charge: The carriers in the cluster.
-        max_flips: Where the search gives up. Default 64 on the plane, 8 on a torus, and 2 for "exact".
-        method, carrier: As in `solve`.
-        momentum: "best" compares moving states, where a dispersive band lets them gain much.
+        charge: The number of carriers in the cluster.
+        max_flips: Where the search gives up. The default is 64 on the plane, 8 on a torus, and 2 for "exact".
+        method: As in `solve`. On the plane, "free" also solves a pair with up to two flips exactly, for `best`.
+        carrier: As in `solve`.
+        momentum: "best" compares moving states, which gain much in a dispersive band.
         g_factor: Converts between tesla and Zeeman energy.
     """
-    setting = "exact" if method == "exact" else "torus" if isinstance(problem_of(magnet), Torus) else "plane"
-    max_flips = _MOST_FLIPS[setting] if max_flips is None else max_flips
+    on_the_plane = not problem_of(magnet).is_finite
+    if max_flips is None:
+        max_flips = 2 if method in ("exact", "full") else 64 if on_the_plane else 8
     require_integer(2, charge=charge)
     require_integer(1, max_flips=max_flips)
     if not (momentum is None or (isinstance(momentum, str) and momentum == "best")):
@@ -159,26 +243,16 @@ def pair(
             f"The parts can take any momenta, so momentum is 'best' or left out, not {momentum!r}."
         )
     energy, of_field = (None, ()) if zeeman is None else read_zeeman(zeeman, magnet, g_factor)
-    per_tesla = zeeman_per_tesla(magnet, g_factor)
-    search = PairSearch(
-        magnet, charge, max_flips, {"method": method, "carrier": carrier, "momentum": momentum}
+    options = checked_options({"method": method, "carrier": carrier, "momentum": momentum, "charge": charge})
+    search = PairSearch(magnet, options, max_flips)
+    answer = partial(_pairing, zeeman=energy, per_tesla=zeeman_per_tesla(magnet, g_factor), of_field=of_field)
+
+    def with_exact_levels(found: Pairing) -> Pairing:
+        if on_the_plane and (method, charge) == ("free", 2):
+            return answer(found.polarons, _exact_levels(magnet, carrier, max_flips))
+        return found
+
+    steps = search.steps(energy)
+    return computed(
+        steps, lambda done: answer(done[-1], []), complete=with_exact_levels, memory=search.memory
     )
-    splits = search.run(energy)
-    polarons = tuple(polaron for _, polaron in sorted(search.solved.items()))
-    of_magnet = [text for each in polarons for text in each.warnings if code_of(text) not in OF_ONE_RESULT]
-    onset, critical = splits.onset, splits.critical_zeeman
-    of_grid = [ROUND_ONLY] * (setting == "plane")
-    found = Pairing(
-        magnet=magnet,
-        charge=charge,
-        rows=splits.rows,
-        critical_zeeman=critical,
-        critical_flips=None if onset is None else onset.flips,
-        critical_tesla=critical and per_tesla and critical / per_tesla,
-        zeeman=energy,
-        at_zeeman=None if energy is None else splits.at(energy),
-        polarons=polarons,
-        warnings=tuple(dict.fromkeys([*of_field, *of_magnet, *_doubts(splits, energy), *of_grid])),
-    )
-    issue_warnings(found.warnings)
-    return found

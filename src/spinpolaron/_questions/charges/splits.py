@@ -1,79 +1,66 @@
-"""A cluster of charges against every way in which it can fall apart, and how small a difference is resolved.
-
-The shares below are measured on Landau levels: see docs/pairs.md.
-"""
+"""A cluster of charges against every way in which it can fall apart, and whether the difference is resolved."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from spinpolaron._geometry.grid import Grid
-from spinpolaron._results.verdict import largest_radius
+from spinpolaron._support.answers import Energy, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.uncertainty import STATE, Uncertainty, verdict_word
 
-# What a geminal misses of the exact energy, as a share of its binding for each flip.
-_MISSED, _MISSED_BY_A_CLUSTER = 0.05, 0.1
-# On the plane a cluster is round, and two polarons side by side can lie lower by this much.
-_MISSED_BY_A_ROUND_CLUSTER = 0.25
-# The error of a state at the limit of what its torus holds, and of one that is too large by an unknown amount.
-_AT_THE_LIMIT, _BEYOND_THE_LIMIT = 0.01, 0.05
-# Separate polarons in N cells gain up to this over N of their binding, by sharing their flips.
-_SHARING = 4.0
 _ROUNDING = 1e-7
+_VARIATIONAL = ("weierstrass", "vortex", "free")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Piece:
-    """One solved state, without its Zeeman energy."""
+class SolvedState:
+    """One or more charges with their flips, without the Zeeman energy. By default, a bare carrier."""
 
     charge: int = 1
     flips: int = 0
     energy: float = 0.0
-    missed: float = 0.0
-    """An estimate of how far the exact energy lies below."""
-    finite_size: float = 0.0
-    """An estimate of the error that the torus causes."""
+    method: str = "free"
+    error: Uncertainty = field(default_factory=Uncertainty)
     scale: float = 0.0
     """An energy of the magnet, against which rounding errors are judged."""
     is_spread: bool = False
-    """Several charges that were seen to fill the torus, and to form no cluster."""
+    """Whether several charges were seen to form no cluster."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, result: Mapping[str, Any], warnings: Sequence[str], grid: Grid | None) -> "Piece":
-        """From a `Polaron.summary()`. `grid` is None on the plane."""
-        charge, flips, radius = result.get("charge", 1), result["flips"], result["radius"]
-        energy, moving = result["delta_e"] - flips * result["zeeman"], result.get("moving_delta_e")
-        of_a_cluster = _MISSED_BY_A_ROUND_CLUSTER if grid is None else _MISSED_BY_A_CLUSTER
-        share = of_a_cluster if charge > 1 else _MISSED
-        missed = share * abs(energy) / flips if flips and result["method"] != "exact" else 0.0
-        localised, relative_error = result["momentum"] is None, 0.0
-        if grid is not None and flips:
-            if localised and radius is not None:
-                relative_error = (
-                    _AT_THE_LIMIT * (radius / grid.torus.spacing / largest_radius(flips, charge)) ** 4
-                )
-            elif charge > 1:
-                relative_error = _SHARING / grid.size
-            else:
-                too_large = DoubtCode.TOO_LARGE in map(code_of, warnings)
-                relative_error = _BEYOND_THE_LIMIT if too_large else _AT_THE_LIMIT
+    def of(cls, result: Mapping[str, Any], warnings: Sequence[str], on_torus: object) -> "SolvedState":
+        """From a `Polaron.summary()`."""
+        charge, flips, moving = result.get("charge", 1), result["flips"], result.get("moving_delta_e")
+        energy, error = result["delta_e"] - flips * result["zeeman"], Uncertainty.from_summary(result)
+        if moving is not None:
+            error += Uncertainty.of(
+                STATE, result["delta_e"] - moving, "Compare moving states: --momentum best."
+            )
+        if on_torus:
+            is_spread = result["momentum"] is None and result["radius"] is None
+        else:
+            is_spread = result["method"] == "exact" and result["angular_momentum"] is None
         return cls(
             charge=charge,
             flips=flips,
             energy=energy,
-            missed=max(missed, 0.0 if moving is None else result["delta_e"] - moving),
-            finite_size=relative_error * abs(energy),
+            method=result["method"],
+            error=error if flips + charge > 1 else Uncertainty(),
             scale=max(abs(result["pair_gap"]), result["carrier_bandwidth"], abs(energy)),
-            is_spread=grid is not None and charge > 1 and localised and radius is None,
+            is_spread=charge > 1 and is_spread,
             warnings=tuple(warnings),
         )
 
+    @property
+    def missed(self) -> float:
+        """The part of the error that has a known sign: a variational state lies above the exact one."""
+        return (self.method in _VARIATIONAL and self.error.parts.get(STATE)) or 0.0
 
-Parts = tuple[Piece, ...]
+
+Parts = tuple[SolvedState, ...]
 
 
 def _energy(parts: Parts, zeeman: float = 0.0) -> float:
@@ -84,68 +71,92 @@ def _flips(parts: Parts) -> int:
     return sum(part.flips for part in parts)
 
 
+def _error(parts: Parts) -> Uncertainty:
+    return sum((part.error for part in parts), Uncertainty())
+
+
+def parts_text(row: "Binding") -> str:
+    return " + ".join(str(n) if charge == 1 else f"{n} (charge {charge})" for charge, n in row.parts)
+
+
+def verdict_text(row: "Binding") -> str:
+    return verdict_word(row.bound, row.resolved) + " (spread)" * row.spread
+
+
 @dataclass(frozen=True, kw_only=True)
 class Binding:
     """A cluster against the cheapest way of falling apart."""
 
+    layout = Layout(
+        shown=("flips", "method", "delta_e", "apart", "parts", "binding", "bound", "below_zeeman")
+    )
+
     flips: int
-    delta_e: float
-    apart: float
+    """The number of spin flips in the cluster."""
+    method: str = "free"
+    """The method by which both the cluster and its parts were solved."""
+    delta_e: Energy
+    """The energy of the cluster, measured from as many bare carriers."""
+    apart: Energy
     """The `delta_e` of the parts together, infinitely far from one another."""
-    parts: tuple[tuple[int, int], ...]
-    """The charge and the flips of each."""
-    binding: float
-    """delta_e - apart. Negative means bound."""
-    resolution: float
-    """An estimate of how far towards zero the variational states and the torus may have hidden the true value."""
-    bound: bool
+    parts: Annotated[tuple[tuple[int, int], ...], Quantity(label="as", text=parts_text)]
+    """The charge and the flips of each part."""
+    binding: Annotated[float, Quantity("energy", uncertainty="uncertainty")]
+    """`delta_e` less `apart`. The cluster is bound if this is negative."""
+    uncertainty: Energy | None = None
+    """The estimated error of `binding`."""
+    resolution: Energy
+    """The part of that error which could change the sign of `binding`. It is NaN if the error is not known."""
+    bound: Annotated[bool, Quantity(text=verdict_text)]
+    """Whether the cluster lies below its parts."""
     resolved: bool
+    """Whether `binding` exceeds `resolution`, so that `bound` can be trusted."""
     spread: bool
-    """The charges fill the torus, so `binding` is only their interaction across it."""
-    below_zeeman: float | None
+    """Whether the charges keep as far apart as they can. On a torus, `binding` is then their interaction across it."""
+    below_zeeman: Energy | None
     """Above this Zeeman energy, separate polarons with fewer flips lie lower. None if some always lie lower."""
 
 
 class _Sides(NamedTuple):
-    cluster: Piece
+    cluster: SolvedState
     delta_e: float
     parts: Parts
     apart: float
 
 
 class Splits:
-    """Pieces of one magnet, method and carrier. Those with the largest charge are the clusters."""
+    """States of one magnet, method and carrier. Those with the largest charge are the clusters."""
 
-    def __init__(self, pieces: Iterable[Piece], magnon_gap: float = 0.0) -> None:
-        self.ladders: dict[int, dict[int, Piece]] = {1: {0: Piece()}}
-        for piece in sorted(pieces, key=lambda piece: (piece.charge, piece.flips, -piece.energy)):
-            self.ladders.setdefault(piece.charge, {})[piece.flips] = piece
+    def __init__(self, states: Iterable[SolvedState], magnon_gap: float = 0.0) -> None:
+        self.ladders: dict[int, dict[int, SolvedState]] = {1: {0: SolvedState()}}
+        for state in sorted(states, key=lambda state: (state.charge, state.flips, -state.energy)):
+            self.ladders.setdefault(state.charge, {})[state.flips] = state
+        self.states = [state for ladder in self.ladders.values() for state in ladder.values()]
         self.charge, self._magnon_gap = max(self.ladders), magnon_gap
-        self._tolerance = _ROUNDING * max(p.scale for each in self.ladders.values() for p in each.values())
+        self._tolerance = _ROUNDING * max(state.scale for state in self.states)
 
     @cached_property
     def _ways(self) -> list[Parts]:
         """The cheapest way of falling apart for each total number of flips, the fewest flips first."""
-        smaller = [p for charge, each in self.ladders.items() if charge < self.charge for p in each.values()]
         cheapest: list[dict[int, Parts]] = [{0: ()}]  # [total charge][total flips]
         for charge in range(1, self.charge + 1):
             ways = [
-                (piece, *rest)
-                for piece in smaller
-                if piece.charge <= charge
-                for rest in cheapest[charge - piece.charge].values()
+                (state, *rest)
+                for state in self.states
+                if state.charge <= min(charge, self.charge - 1)
+                for rest in cheapest[charge - state.charge].values()
             ]
             cheapest.append({_flips(way): way for way in sorted(ways, key=_energy, reverse=True)})
         return sorted(cheapest[-1].values(), key=_flips)
 
-    def ground(self, charge: int, zeeman: float) -> Piece:
+    def ground(self, charge: int, zeeman: float) -> SolvedState:
         """Of states with equal energies, the one with the fewest flips."""
         return min(self.ladders[charge].values(), key=lambda p: _energy((p,), zeeman + self._tolerance))
 
     def cheapest(self, zeeman: float) -> Parts:
         return min(self._ways, key=lambda way: _energy(way, zeeman + self._tolerance))
 
-    def _below_zeeman(self, cluster: Piece) -> float | None:
+    def _below_zeeman(self, cluster: SolvedState) -> float | None:
         """Each way of falling apart bounds the Zeeman energy: from above if it has fewer flips, else from below."""
         lowest, highest = 0.0, np.inf
         for way in self._ways:
@@ -159,22 +170,28 @@ class Splits:
     @cached_property
     def _corrected(self) -> "Splits":
         """With every energy lowered by what it is thought to miss. Other states may then be the lowest."""
-        pieces = (piece for ladder in self.ladders.values() for piece in ladder.values())
-        return Splits((replace(p, energy=p.energy - p.missed) for p in pieces), self._magnon_gap)
+        lowered = (replace(state, energy=state.energy - state.missed) for state in self.states)
+        return Splits(lowered, self._magnon_gap)
 
     def _binding(self, sides: _Sides, corrected: _Sides) -> Binding:
         cluster, delta_e, parts, apart = sides
-        binding = delta_e - apart
+        binding, both = delta_e - apart, (cluster, *parts)
         bound = binding < -self._tolerance
-        # Each energy is an upper bound, so only what the losing side has missed can turn the verdict.
+        # Of what variational states miss, only the losing side's share can turn the verdict.
         missed = apart - corrected.apart if bound else delta_e - corrected.delta_e
-        resolution = missed + sum(piece.finite_size for piece in (cluster, *parts))
+        total, uncertainty = _error(both).total, (cluster.error - _error(parts)).total
+        resolution = np.nan if total is None else missed + total - sum(state.missed for state in both)
+        if cluster.is_spread and cluster.method == "exact" and total is not None:
+            # On the plane such a "cluster" is its parts, whose errors then cancel.
+            resolution = uncertainty = max(total - 2 * (_error(parts).total or 0.0), 0.0)
         return Binding(
             flips=cluster.flips,
+            method=cluster.method,
             delta_e=delta_e,
             apart=apart,
             parts=tuple(sorted(((part.charge, part.flips) for part in parts), reverse=True)),
             binding=binding,
+            uncertainty=uncertainty,
             resolution=resolution,
             bound=bound,
             resolved=abs(binding) + self._tolerance >= resolution and not (bound and cluster.is_spread),
@@ -216,20 +233,33 @@ class Splits:
     def critical_zeeman(self) -> float | None:
         return None if self.onset is None else self.onset.below_zeeman
 
-    def telling_energies(self, zeeman: float | None) -> list[float]:
+    @property
+    def critical_error(self) -> Uncertainty:
+        """That of the two energies which cross at `critical_zeeman`, over the difference of their slopes."""
+        if self.onset is None or not np.isfinite(critical := self.onset.below_zeeman or 0.0):
+            return Uncertainty()
+        cluster, parts = self.ladders[self.charge][self.onset.flips], self.cheapest(critical)
+        return (cluster.error - _error(parts)) * (1 / max(cluster.flips - _flips(parts), 1))
+
+    def deciding_zeeman_energies(self, zeeman: float | None) -> list[float]:
         """Where the ground states decide the answer. Bare carriers that attract have no critical energy."""
         return [z for z in (self.critical_zeeman, zeeman) if z is not None and np.isfinite(z)]
 
-    def cut_short(self, zeeman: float) -> list[Piece]:
+    def cut_short(self, zeeman: float) -> list[SolvedState]:
         """The ground states, on either side, that have the most flips which were solved."""
-        pieces = (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
-        return [piece for piece in pieces if piece.flips == max(self.ladders[piece.charge])]
+        states = (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
+        return [state for state in states if state.flips == max(self.ladders[state.charge])]
 
-    def doubts_of_pieces(self, zeeman: float) -> list[Doubt]:
+    def doubts_of_states(self, zeeman: float) -> list[Doubt]:
         """Why the energies of the ground states may be off, beyond what `resolution` covers."""
         return [
-            Doubt(code_of(text), f"With charge {piece.charge}: {text}")
-            for piece in (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
-            for text in piece.warnings
+            Doubt(code_of(text), f"With the charge {state.charge}: {text}")
+            for state in (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
+            for text in state.warnings
             if code_of(text) in (DoubtCode.UNCONVERGED, DoubtCode.PARAMETER_AT_BOUND, DoubtCode.MORE_BANDS)
         ]
+
+    doubts_of_pieces = doubts_of_states
+
+
+Piece = SolvedState

@@ -1,0 +1,63 @@
+"""What limits the verdict on a pair."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spinpolaron._questions.charges.splits import Binding, Splits
+from spinpolaron._support.doubts import Doubt, DoubtCode
+
+ROUND_ONLY = Doubt(
+    DoubtCode.UNRESOLVED,
+    "The variational states on the plane are round clusters. Polarons side by side, which a torus can hold, may bind "
+    "more strongly and up to a higher Zeeman energy.",
+)
+_MORE_FLIPS = "Raise max_flips, if the grid and the method can take more."
+
+
+def _unresolved(found: Binding, where: str) -> Doubt:
+    if found.spread and found.bound:
+        reason = "the charges are spread over the torus, so this may be an effect of the torus alone"
+    elif np.isnan(found.resolution):
+        reason = "its uncertainty is not known"
+    else:
+        reason = f"its uncertainty of {found.resolution:.2g} could change its sign"
+    return Doubt(DoubtCode.UNRESOLVED, f"{where} the binding energy is {found.binding:.2g}, but {reason}.")
+
+
+def _of_ground_states(splits: Splits, zeeman: float) -> Iterator[Doubt]:
+    yield from splits.doubts_of_states(zeeman)
+    for state in splits.cut_short(zeeman)[:1]:
+        remedy = "The method free goes further, less exactly." if state.method == "exact" else _MORE_FLIPS
+        yield Doubt(
+            DoubtCode.LADDER_TOO_SHORT,
+            f"At the Zeeman energy {zeeman:.3g}, the lowest state of charge {state.charge} has n = {state.flips}. "
+            f"That is the most that the method {state.method} solved, so more flips may lie lower. {remedy}",
+        )
+
+
+def onset_warnings(splits: Splits, on_torus: bool) -> Iterator[Doubt]:
+    """Of the critical Zeeman energy, or of there being none."""
+    onset, last = splits.onset, splits.rows[-1]
+    if onset is None:
+        text = f"No cluster with up to {last.flips} flips is bound, but a larger one may be. {_MORE_FLIPS}"
+        yield Doubt(DoubtCode.LADDER_TOO_SHORT, text)
+        if close := [row for row in splits.rows if not row.resolved]:
+            yield _unresolved(close[-1], f"With n = {close[-1].flips}")
+        if last.spread and on_torus:
+            yield Doubt(
+                DoubtCode.UNRESOLVED,
+                "The charges spread over the torus, where they still repel. This does not rule out a cluster that "
+                "is wider than the torus, or more weakly bound than that repulsion. Try a larger grid.",
+            )
+    elif not onset.resolved:
+        yield _unresolved(onset, f"With n = {onset.flips}, which sets the critical Zeeman energy,")
+    for critical in splits.deciding_zeeman_energies(None):
+        yield from _of_ground_states(splits, critical)
+
+
+def zeeman_warnings(splits: Splits, zeeman: float) -> Iterator[Doubt]:
+    """Of the verdict at one Zeeman energy."""
+    if not (found := splits.at(zeeman)).resolved:
+        yield _unresolved(found, f"At the Zeeman energy {zeeman:g}")
+    yield from _of_ground_states(splits, zeeman)
