@@ -40,6 +40,7 @@ def potential(
     grid=_TORUS,
     charge="The number of carriers in the torus, as in 4, 2..8 or 2,4,8.",
     flips="The number of spin flips in the whole torus. [default: the best at --zeeman]",
+    keeps_states=True,
 )
 def crystal(
     magnet: "sp.Ferromagnet",
@@ -48,7 +49,6 @@ def crystal(
     zeeman: str = "0",
     g_factor: float = 2.0,
     carrier: str = "hole",
-    states: bool = True,
 ) -> "list[sp.Crystal]":
     """Find crystals of polarons, with their energy, flips and spin polarization against the filling.
 
