@@ -11,13 +11,24 @@ from spinpolaron._solvers.methods.free import Free
 from spinpolaron._solvers.methods.plane_exact import PlaneExact
 from spinpolaron._solvers.methods.plane_free import PlaneFree
 from spinpolaron._solvers.methods.plane_vortex import PlaneVortex
+from spinpolaron._solvers.methods.responding import CoupledCluster, Full
 from spinpolaron._solvers.methods.vortex import Vortex
 from spinpolaron._solvers.methods.weierstrass import Weierstrass
 from spinpolaron._solvers.options import Options
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._support.errors import InputError, require_choice
 
-METHODS: list[type[Method]] = [Weierstrass, Vortex, Free, Exact, PlaneVortex, PlaneFree, PlaneExact]
+METHODS: list[type[Method]] = [
+    Weierstrass,
+    Vortex,
+    Free,
+    Exact,
+    CoupledCluster,
+    Full,
+    PlaneVortex,
+    PlaneFree,
+    PlaneExact,
+]
 
 OPTION_NAMES = tuple(item.name for item in fields(Options))
 

@@ -1,0 +1,16 @@
+"""The methods that let the filled bands respond: full diagonalisation and coupled cluster."""
+
+from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._solvers.correlated.coupled_cluster.spectrum import CoupledClusterSpectrum
+from spinpolaron._solvers.correlated.full import FullSpectrum
+from spinpolaron._solvers.correlated.spectrum import Spectrum
+
+_SPECTRA: dict[str, type[Spectrum]] = {kind.name: kind for kind in (CoupledClusterSpectrum, FullSpectrum)}
+RESPONDING_METHODS = tuple(_SPECTRA)
+
+
+def responding_spectrum(torus: Torus, method: str) -> Spectrum | None:
+    """The torus's levels by one of these methods. None for any other, or if no band is free to respond."""
+    if method not in _SPECTRA or not torus.physics.is_partly_filled:
+        return None
+    return torus.remembered(("responding spectrum", method), lambda: _SPECTRA[method](torus))

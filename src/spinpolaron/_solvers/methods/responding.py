@@ -1,0 +1,132 @@
+"""`full` and `coupled-cluster`: polarons with the filled bands free to respond, beside the frozen answer."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from spinpolaron._solvers.correlated import responding_spectrum
+from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Spectrum
+from spinpolaron._solvers.method import TorusMethod
+from spinpolaron._solvers.methods.exact import Exact
+from spinpolaron._solvers.solution import AnySolution, Response, Sector, Solution
+from spinpolaron._support.errors import InputError
+
+# Of the shift from the frozen energy. From `python benchmarks/correlated.py accuracy`.
+_ERROR_OF_COUPLED_CLUSTER = 0.15
+
+
+class RespondingMethod(TorusMethod):
+    accepts = frozenset({"momentum", "charge"})
+    most_flips: ClassVar[int | None] = None
+
+    @cached_property
+    def frozen(self) -> Exact:
+        return Exact(self.problem, replace(self.options, method=Exact.name))
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """None where the whole group is full, so that the frozen answer is the exact one."""
+        return responding_spectrum(self.problem, self.name)
+
+    @abstractmethod
+    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float | None: ...
+
+    @abstractmethod
+    def _pair_gap(self, spectrum: Spectrum) -> float | None: ...
+
+    def _changes(self, sector: Sector) -> list[Change]:
+        """What a solution takes: the polaron, the bare carrier that it is compared with, and the magnon."""
+        return [
+            Change.of(sector.carrier, sector.charge, sector.flips),
+            Change.of(sector.carrier, 1, 0),
+            MAGNON,
+        ]
+
+    def check(self, sector: Sector) -> None:
+        super().check(sector)
+        if spectrum := self.spectrum:
+            for change in self._changes(sector):
+                spectrum.check(change)
+        self.frozen.check(sector)
+
+    def memory(self, sector: Sector) -> float:
+        spectrum = self.spectrum
+        return self.frozen.memory(sector) + (
+            max(map(spectrum.memory, self._changes(sector))) if spectrum else 0
+        )
+
+    def magnon_gap(self) -> float | None:
+        if (spectrum := self.spectrum) is None:
+            return super().magnon_gap()
+        lowest = spectrum.lowest(MAGNON)[1].energies[0]
+        return 0.0 if abs(lowest) < self.problem.resolution else lowest
+
+    def carrier_bandwidth(self) -> float:
+        if (spectrum := self.spectrum) is None:
+            return super().carrier_bandwidth()
+        return float(np.ptp(spectrum.carrier_energies(self.options.carrier)))
+
+    def solve(self, sector: Sector) -> AnySolution:
+        frozen, spectrum = self.frozen.solve(sector), self.spectrum
+        response = Response(
+            frozen_energy=frozen.energy,
+            correlation_energy=0.0,
+            frozen_weight=1.0,
+            error=0.0,
+            magnon_gap=self.magnon_gap(),
+            carrier_bandwidth=self.carrier_bandwidth(),
+            pair_gap=self._pair_gap(spectrum) if spectrum else self.problem.gap,
+        )
+        if spectrum is None:
+            return replace(frozen, response=response)
+
+        polaron, carrier, _ = self._changes(sector)
+        _, bare = spectrum.lowest(carrier)
+        if (momentum := sector.fixed_momentum) is None:
+            momentum, found = spectrum.lowest(polaron, first=frozen.momentum or 0)
+        else:
+            found = spectrum.at(polaron, momentum)
+        energy = found.energies[0] - sector.charge * bare.energies[0]
+        energy += self.hamiltonian.charging_energy(sector.charge)
+        response = replace(
+            response,
+            correlation_energy=spectrum.correlation_energy,
+            frozen_weight=found.frozen_weight,
+            error=self._error(spectrum, energy, frozen.energy),
+        )
+        converged = found.converged and bare.converged and spectrum.converged
+        warnings = spectrum.warnings_about([polaron, carrier])
+        return Solution(None, energy, converged, momentum=momentum, warnings=warnings, response=response)
+
+
+class Full(RespondingMethod):
+    name = "full"
+
+    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float:
+        return 0.0
+
+    def _pair_gap(self, spectrum: Spectrum) -> None:
+        """The other carrier's sector can be ten times the polaron's, so it is left to the question `gap`."""
+
+
+class CoupledCluster(RespondingMethod):
+    name = "coupled-cluster"
+    most_flips = 1
+
+    def check(self, sector: Sector) -> None:
+        if self.spectrum and (sector.flips > 1 or sector.charge > 1):
+            asked = f"{sector.flips} flips" if sector.flips > 1 else f"the charge {sector.charge}"
+            raise InputError(
+                f"The method coupled-cluster takes one carrier with at most one flip, not {asked}. Use the method "
+                "full on a small grid, or exact or free with the filled bands frozen."
+            )
+        super().check(sector)
+
+    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float | None:
+        return _ERROR_OF_COUPLED_CLUSTER * abs(energy - frozen_energy) if spectrum.converged else None
+
+    def _pair_gap(self, spectrum: Spectrum) -> float:
+        return float(sum(spectrum.carrier_energies(carrier).min() for carrier in ("hole", "electron")))
