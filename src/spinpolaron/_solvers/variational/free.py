@@ -20,7 +20,9 @@ _SMALLEST_GAIN = 2e-8
 _WORTH_A_TRIAL = 1e-4
 
 
-def _descent(hamiltonian: Hamiltonian, start: Geminal) -> GeminalDescent:
+def descent_from(hamiltonian: Hamiltonian, start: Geminal) -> GeminalDescent:
+    """The descent of a localised geminal, before its first step."""
+
     def objective(geminals: Sequence[Geminal]) -> Mixture:
         energy, f_gradient, g_gradient = energy_and_gradient(hamiltonian, geminals[0])
         return Mixture(energy, np.ones(1), [(f_gradient, g_gradient)])
@@ -36,7 +38,7 @@ def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> GeminalDesc
     """Each start descends for a few steps, and is dropped once it could not take the lead even at its present pace."""
     leader = None
     for start in starts:
-        rival = _descent(hamiltonian, start)
+        rival = descent_from(hamiltonian, start)
         for left in range(_TRIAL_STEPS, 0, -1):
             reach = left * max(rival.gain(2) / 2, rival.expected_gain)
             if _has_ended(rival) or (
