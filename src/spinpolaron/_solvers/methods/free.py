@@ -20,7 +20,7 @@ from spinpolaron._states.translates import ROUGH
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.memory import memory_budget
 
-_AFFORDABLE_SECONDS = 20.0
+_AFFORDABLE_SECONDS = 60.0
 
 ONLY_A_START = Doubt(
     DoubtCode.INPUT_IGNORED,

@@ -10,8 +10,9 @@ from spinpolaron._states.projection import sectors
 from spinpolaron._states.translates import QUICK
 
 _TRANSLATIONS_FOR_ONE_CHARGE = 19
-# Seconds on one core, for each N^3 of the matrix products and for each N^2 of the mean field.
-_PRODUCTS, _MEAN_FIELD = 2.5e-9, 6e-7
+# Seconds on one core: for each N^3 of the matrix products, for each N^2 of the mean field, and for each entry of a
+# group's dense kernels. `benchmarks/speed.py costs` holds them against measurements.
+_PRODUCTS, _MEAN_FIELD, _KERNEL_ENTRY = 1e-9, 8e-7, 5e-10
 
 
 def best_projection(hamiltonian: Hamiltonian, states: Iterable[Geminal]) -> tuple[float, int]:
@@ -21,9 +22,12 @@ def best_projection(hamiltonian: Hamiltonian, states: Iterable[Geminal]) -> tupl
 
 
 def projection_seconds(size: int, bands: tuple[int, int], flips: int, charge: int = 1) -> float:
-    """About how long `best_projection` takes for one compact state on `size` momenta, to a factor of three."""
+    """About how long `best_projection` takes for one compact state on `size` momenta, to a factor of two."""
     translations = min(size // 2 + 1, _TRANSLATIONS_FOR_ONE_CHARGE * charge)
     states = size * np.mean(bands)
-    # A group's kernels are dense blocks, which cost as much as another product.
-    one_point = _PRODUCTS * states**3 * (1 + (max(bands) > 1)) + _MEAN_FIELD * states**2 * charge
+    electrons, holes = bands
+    entries = (
+        size**3 * (electrons**4 * (flips > 1) + 2 * (electrons * holes) ** 2 + holes**4) * (max(bands) > 1)
+    )
+    one_point = _PRODUCTS * states**3 + (_MEAN_FIELD * states**2 + _KERNEL_ENTRY * entries) * charge
     return float(translations * (flips + (charge > 1)) * one_point)

@@ -20,19 +20,26 @@ from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
 
 # Seconds on one core: for each electron-hole pair of the written-out states, and for each entry of one transition
 # density. Only their ratio matters, which `benchmarks/speed.py costs` measures.
-_PAIR, _ENTRY = 2.5e-8, 3e-7
+_PAIR, _ENTRY = 3e-8, 3e-7
 _USUAL_TRANSLATIONS = 19
 _SHARE_OF_MEMORY = 0.1
+_MOST_HOLES = 8
+
+
+def step_seconds(space: Space, geminals: int) -> tuple[float, float]:
+    """About how long one step of a sum takes: written out, and by matrix elements between translates."""
+    size = space.grid.size
+    pairs = space.count(1, 1) * size * space.bands[0] * space.bands[1]
+    transitions = geminals**2 * min(size // 2 + 1, _USUAL_TRANSLATIONS * space.charge) * space.flips
+    return _PAIR * geminals * pairs, _ENTRY * transitions * (size * sum(space.bands)) ** 2
 
 
 def written_out_memory(space: Space, geminals: int) -> float:
     """Bytes for a sum of this length, or 0 where matrix elements between translates are the better way."""
-    if geminals < 2 or space.flips == 0 or space.flips + space.charge > 8:
+    if geminals < 2 or space.flips == 0 or space.flips + space.charge > _MOST_HOLES:
         return 0.0
-    size = space.grid.size
-    pairs = space.count(1, 1) * size * space.bands[0] * space.bands[1]
-    transitions = geminals * min(size // 2 + 1, _USUAL_TRANSLATIONS * space.charge) * (space.flips + 1)
-    if _PAIR * pairs > _ENTRY * transitions * (size * sum(space.bands)) ** 2:
+    written_out, between_translates = step_seconds(space, geminals)
+    if written_out > between_translates:
         return 0.0
     vectors = (geminals + 3) * space.sector_size + (2 * geminals + 3) * space.count(1, 1)
     needed = operator_memory(space) + COMPLEX_BYTES * vectors
