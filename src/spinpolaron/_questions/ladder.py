@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS
+from spinpolaron._questions.flip_search import next_flips
 from spinpolaron._questions.ground_states import CarrierLadder, GroundStates, Transition
 from spinpolaron._results.magnetic_field import zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
@@ -182,13 +183,9 @@ class ZeemanLadder:
         """The number of flips to solve next in search of the ground state, or None once that is found."""
         binding, resolution = self._binding(carrier), problem_of(self.magnet).resolution
         # The best bound state is pinned down even where the bare carrier wins, since its neighbour may not lose.
-        if totals := {n: energy + n * zeeman for n, energy in binding.items() if energy < -resolution}:
-            best = min(totals, key=totals.__getitem__)
-            below = best - max(n for n in binding if n < best)
-            above = min((n - best for n in binding if n > best), default=2 * best)
-            if max(below, above) > 1:
-                step = min(max(below, above) // 2, 2 * min(below, above))
-                return best + step if above >= below else best - step
+        totals = {n: energy + n * zeeman for n, energy in binding.items() if energy < -resolution}
+        if totals and (flips := next_flips(binding, min(totals, key=totals.__getitem__))) is not None:
+            return flips
         if self._ground_flips(zeeman, carrier) == 0 and (first := {1, 2} - binding.keys()):
             return min(first)
         return 2 * max(binding) if self._skyrmion_may_win(zeeman, carrier) else None

@@ -75,10 +75,6 @@ class MagnonSpectrum(Answer):
         return self.skyrmion_energy / self.carrier_gap if self.carrier_gap else np.nan
 
 
-def stops_of(spectrum: MagnonSpectrum) -> dict[int, str]:
-    return spectrum.stops
-
-
 def _on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
     plane = plane_of(magnet).hamiltonian
     lengths = np.linspace(0, 6, 25) / plane.length
