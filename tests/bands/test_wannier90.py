@@ -49,7 +49,7 @@ def test_the_survey_is_in_ev_and_needs_no_centres(tmp_path):
     )
     assert survey.bands[0].curvature_spread is None
     with pytest.raises(sp.InputError, match="centres"):
-        sp.solve(sp.Ferromagnet(path, "hubbard:u=100", 4))
+        sp.solve(sp.Ferromagnet(f"{path}:orbital_width=0.1", "coulomb", 4))
     assert_is_the_model(band_from_spec(f"{path}:centers=0 0 0; 1.5 0.8660254038 0"))
 
 

@@ -109,8 +109,7 @@ def test_a_poscar_gives_the_lattice(factor, cell, tmp_path):
     files = {"m_hr.dat": hr_text(), "m_centres.xyz": centres_text()}
     assert_clean(folder(tmp_path, files | {"any": poscar}, cell="any"))
     assert_clean(folder(tmp_path, files | {"POSCAR": poscar}))
-    with pytest.raises(sp.InputError, match="not in a supported format for centers="):
-        folder(tmp_path, files, centers="POSCAR")
+    assert_clean(folder(tmp_path, {"m_hr.dat": hr_text(), "m_centres.xyz": centres_text()}, centers="POSCAR"))
 
 
 @pytest.mark.parametrize(

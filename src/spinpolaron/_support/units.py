@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 BOHR_MAGNETON = 5.7883818060e-2  # meV / T
+BOHR = 0.529177210903  # angstrom
+HARTREE = 27.211386245988  # eV
 HBAR_OVER_E = 658.2119569  # T nm^2, so l_B^2 = HBAR_OVER_E / field
 HBAR_SQUARED_OVER_ELECTRON_MASS = 76.19964  # meV nm^2
 
@@ -35,6 +37,9 @@ UNIT_SYSTEMS = {
     "reduced": (REDUCED, 1.0, 1.0),
     "meV-nm": (MEV_NM, 1.0, 1.0),
     "eV-angstrom": (MEV_NM, 1000.0, 0.1),
+    "eV-nm": (MEV_NM, 1000.0, 1.0),
+    "meV-angstrom": (MEV_NM, 1.0, 0.1),
+    "hartree-bohr": (MEV_NM, 1000 * HARTREE, 0.1 * BOHR),
 }
 
 _IN_LATTICE_CONSTANTS = ("haldane", "checkerboard", "kagome", "hofstadter")

@@ -108,6 +108,11 @@ class Band(Model, ABC):
         return ()
 
     @property
+    def _of_holes(self) -> bool:
+        """Whether the particles are the holes in the bands that `_sample` gives."""
+        return False
+
+    @property
     def _heights(self) -> Array | None:
         """The height of each orbital or component, if the interaction is to use them."""
         return None
@@ -175,7 +180,18 @@ def traits_of(band: Band) -> Traits:
 
 
 def sample_band(band: Band, grid: Grid) -> Sample:
-    return band._sample(grid)
+    sample = band._sample(grid)
+    return _as_holes(sample) if band._of_holes else sample
+
+
+def _as_holes(electrons: Sample) -> Sample:
+    """A hole at k is a missing electron at -k, with the conjugate state and the opposite energy."""
+    holes = electrons.time_reversed()
+    holes.energies = -holes.energies
+    if holes.bands == 1:
+        return holes
+    lowest_first = np.eye(holes.bands)[::-1]
+    return holes.rotated(np.tile(lowest_first, (holes.grid.size, 1, 1)))
 
 
 def advice_on(band: Band, background: str, filled: int) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """`band_index`: one band, or a group of consecutive bands such as "0..1"."""
 
-import re
 from collections.abc import Sequence
 from numbers import Integral
 
@@ -8,10 +7,9 @@ import numpy as np
 
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
+from spinpolaron._support.ranges import whole_range
 
 BandIndex = int | str | Sequence[int]
-
-_TEXT = re.compile(r"\s*([-+]?[0-9]{1,9})\s*(?:\.\.\s*([-+]?[0-9]{1,9})\s*)?")
 
 
 def _is_whole(value: object) -> bool:
@@ -22,8 +20,7 @@ def read_bands(given: BandIndex) -> range:
     """The bands that a `band_index` names."""
     bands = range(0)
     if isinstance(given, str):
-        if match := _TEXT.fullmatch(given):
-            bands = range(int(match[1]), int(match[2] or match[1]) + 1)
+        bands = whole_range(given)
     elif isinstance(given, range):
         bands = given if given.step == 1 else bands
     else:
@@ -41,6 +38,11 @@ def read_bands(given: BandIndex) -> range:
 def label_of(bands: range) -> int | str:
     """The one way in which results record these bands."""
     return bands[0] if len(bands) == 1 else f"{bands[0]}..{bands[-1]}"
+
+
+def from_either_end(bands: range, count: int) -> range:
+    """Negative numbers count down from the highest of `count` bands, which is -1."""
+    return range(bands.start + count, bands.stop + count) if -count <= bands[0] and bands[-1] < 0 else bands
 
 
 def require_within(bands: range, available: Sequence[int]) -> None:

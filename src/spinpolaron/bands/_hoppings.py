@@ -20,6 +20,8 @@ class Hoppings:
     positions: Array | None
     cells: Array
     matrices: Array
+    heights: Array | None = None
+    """Of the centres above the plane, if they are known."""
 
 
 def merged(cells: Array, matrices: Array) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: BandIndex |
     return from_spec("band", BANDS, parameters | chosen)
 
 
-def flipped_from_spec(spec: str | Path, full: Band) -> Band:
+def flipped_from_spec(spec: str | Path | Mapping[str, Any], full: Band) -> Band:
     """The band that `--flipped` names. A file takes from the full flavour's the keys that both spins share."""
     parameters = band_parameters(spec)
     if parameters["name"] != "file":

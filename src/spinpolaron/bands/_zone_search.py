@@ -5,8 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import minimum_filter
-from scipy.optimize import minimize
+import scipy
 
 from spinpolaron._support.arrays import Array
 
@@ -23,7 +22,7 @@ def patch(corner: Array, width: float, cells: int) -> Array:
 
 def lowest_minima(points: Array, values: Array, count: int) -> Array:
     """The places of the lowest local minima of a periodic mesh, one for each distinct value."""
-    local = values == minimum_filter(values, size=3, mode="wrap")
+    local = values == scipy.ndimage.minimum_filter(values, size=3, mode="wrap")
     order = np.argsort(values[local])
     distinct = np.diff(values[local][order], prepend=-np.inf) > 1e-6 * np.ptp(values)
     return points[local][order[distinct][:count]]
@@ -33,7 +32,7 @@ def simplex_minimum(function: Callable[[Array], float], start: Array, step: floa
     """The value and place of a minimum near a point of a mesh, for a function that is cheap."""
     simplex = start + step * np.array([[0, 0], [0.5, 0.1], [0.1, 0.5]])
     options = {"initial_simplex": simplex, "xatol": 1e-6 * step, "fatol": np.inf, "maxfev": 250}
-    result = minimize(function, start, method="Nelder-Mead", options=options)
+    result = scipy.optimize.minimize(function, start, method="Nelder-Mead", options=options)
     return float(result.fun), result.x
 
 
@@ -63,7 +62,9 @@ def downhill_minimum(
 
     if scale > 0:
         with suppress(StopIteration):
-            minimize(scaled, beside, jac=True, method="SLSQP", options={"ftol": 1e-8 if is_gap else 1e-6})
+            scipy.optimize.minimize(
+                scaled, beside, jac=True, method="SLSQP", options={"ftol": 1e-8 if is_gap else 1e-6}
+            )
     return min(seen, key=lambda pair: pair[0])
 
 

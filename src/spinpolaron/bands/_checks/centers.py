@@ -9,14 +9,13 @@ from itertools import combinations
 
 import numpy as np
 
+from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron.bands._checks.bonds import EQUAL, Bonds, bond_spread, hopping_sizes
+from spinpolaron.bands._checks.misreadings import likely_misreading
 from spinpolaron.bands._hoppings import Hoppings, strongest_tree
 
-_WEAK = 0.01
-"""Hoppings under this share of the strongest are no evidence."""
-_EQUAL = 2e-3
-"""Hoppings this close in size are taken to be related by symmetry."""
 _SHORTER = 0.25
 """A move must lower the bonds' mean square length by this, in squared lattice spacings. A wrong cell gives 1."""
 _LOPSIDED = 0.2
@@ -27,51 +26,25 @@ It is near 0.5 for honeycomb, checkerboard and kagome models, and 0.14 for the d
 _UNEQUAL = 1.3
 """The ratio of lengths beyond which equal hoppings are suspect."""
 _MOST_MOVES = 24
-_STAKE = "Form factors and binding energies depend on this."
+_WIDEST_ORBITAL = 0.75
+"""In lattice spacings. Wannier functions have 0.1 to 0.45."""
+_STAKE = "Band energies do not depend on this, but binding energies do."
 
 
-def hopping_sizes(hoppings: Hoppings) -> Array:
-    """|H(R)[m, n]|, as [R, m, n], without the on-site energies."""
-    on_site = (hoppings.lattice.lengths(hoppings.cells) == 0)[:, None, None] & np.eye(
-        hoppings.matrices.shape[1], dtype=bool
+def width_doubts(orbital_width: float | None, lattice: Lattice, unit: str) -> tuple[Doubt, ...]:
+    """Orbitals wider than the cell would be far from orthogonal. A width in angstrom comes out ten times too large."""
+    if orbital_width is None or orbital_width < _WIDEST_ORBITAL * lattice.spacing:
+        return ()
+    mend = (
+        f"It is in nm, whatever the model's own unit: for {orbital_width:g} angstrom, write {orbital_width / 10:g}."
+        if unit == "nm"
+        else "It has the unit of the lattice vectors."
     )
-    return np.where(on_site, 0, np.abs(hoppings.matrices))
-
-
-class _Bonds:
-    """The hoppings between different orbitals, each weighted by its squared size. Lengths are Cartesian."""
-
-    def __init__(self, hoppings: Hoppings) -> None:
-        assert hoppings.positions is not None
-        self.lattice = hoppings.lattice
-        self.steps = hoppings.cells @ self.lattice.vectors
-        self.centers = hoppings.positions @ self.lattice.vectors
-        sizes = hopping_sizes(hoppings)
-        self.sizes = sizes * (sizes > _WEAK * sizes.max()) * ~np.eye(len(self.centers), dtype=bool)
-        squares = self.sizes**2
-        self.weights = squares.sum(axis=0)  # [m, n]
-        self.step_sums = np.tensordot(self.steps.T, squares, axes=1)  # [xy, m, n]
-        self.square_steps = float((self.steps**2).sum(axis=1) @ squares.sum(axis=(1, 2)))
-
-    @staticmethod
-    def _separations(centers: Array) -> Array:
-        return centers.T[:, None, :] - centers.T[:, :, None]
-
-    def sums(self, centers: Array) -> Array:
-        """The weighted sum of the bond vectors from m to n, as [xy, m, n]."""
-        return self.step_sums + self.weights * self._separations(centers)
-
-    def spread(self, centers: Array) -> float:
-        """The weighted sum of all squared bond lengths."""
-        return self.square_steps + float(
-            (self._separations(centers) * (self.step_sums + self.sums(centers))).sum()
-        )
-
-
-def bond_spread(hoppings: Hoppings) -> float:
-    """The lower, the better the centres fit the hoppings."""
-    bonds = _Bonds(hoppings)
-    return bonds.spread(bonds.centers)
+    message = (
+        f"orbital_width = {orbital_width:g} is {orbital_width / lattice.spacing:.2g} times the lattice spacing, "
+        f"which smears out the interaction and leaves little binding. {mend}"
+    )
+    return (Doubt(DoubtCode.INPUT_SUSPECT, message),)
 
 
 def centers_coincide(hoppings: Hoppings) -> bool:
@@ -84,16 +57,20 @@ def geometry_doubts(
     centers_from: str = "",
     lattice_from: str = "",
     numbers: Sequence[int] | None = None,
+    length_unit: float = 1.0,
 ) -> tuple[Doubt, ...]:
-    """At most one doubt, the likeliest cause. `numbers` are what the user calls the orbitals."""
+    """At most one doubt, the likeliest cause.
+
+    `numbers` are what the user calls the orbitals, and `length_unit` is the size of the user's unit of length.
+    """
     lattice = f"the lattice from {lattice_from}" if lattice_from else "the lattice"
     centers = f"centres from {centers_from}" if centers_from else "centres"
     problem = _skewed_lattice(hoppings, lattice)
-    if problem is None and hoppings.positions is not None and (bonds := _Bonds(hoppings)).weights.any():
+    if problem is None and hoppings.positions is not None and (bonds := Bonds(hoppings)).weights.any():
         labels = np.arange(1, len(bonds.centers) + 1) if numbers is None else np.asarray(numbers)
         problem = (
             (_lopsided(bonds, centers) if centers_coincide(hoppings) else None)
-            or _other_cell(bonds, centers, labels)
+            or _misplaced(hoppings, bonds, centers, labels, length_unit)
             or _unequal_bonds(bonds, f"{centers} and {lattice}", labels)
         )
     return (Doubt(DoubtCode.INPUT_SUSPECT, f"{problem} {_STAKE}"),) if problem else ()
@@ -102,7 +79,7 @@ def geometry_doubts(
 def _skewed_lattice(hoppings: Hoppings, lattice: str) -> str | None:
     """Equal hoppings around a triangle mean a hexagonal lattice, whose 60 and 120 degree cells are confused."""
     own = np.linalg.norm(np.diagonal(hopping_sizes(hoppings), axis1=1, axis2=2), axis=1)
-    cells = hoppings.cells[own > (1 - _EQUAL) * own.max()]
+    cells = hoppings.cells[own > (1 - EQUAL) * own.max()]
     if len(cells) != 6 or all(np.sum(three, axis=0).any() for three in combinations(cells, 3)):
         return None
     lengths = hoppings.lattice.lengths(cells)
@@ -112,15 +89,13 @@ def _skewed_lattice(hoppings: Hoppings, lattice: str) -> str | None:
     return (
         f"The hoppings have hexagonal symmetry, which does not fit {lattice}: those to the cells {short} and "
         f"{long} are equal, yet one reaches {lengths.max() / lengths.min():.2f} times as far. Check the angle "
-        "between the lattice vectors, and the centres with it."
+        "between the lattice vectors, that they are the rows of their array, and the centres with them."
     )
 
 
-def _lopsided(bonds: _Bonds, centers: str) -> str | None:
+def _lopsided(bonds: Bonds, centers: str) -> str | None:
     """Orbitals of one site hop evenly to all sides, as in a model whose centres really coincide."""
-    laplacian = np.diag(bonds.weights.sum(axis=1)) - bonds.weights
-    best = np.linalg.lstsq(laplacian, bonds.step_sums.sum(axis=2).T, rcond=None)[0]
-    if bonds.spread(best) >= (1 - _LOPSIDED) * bonds.spread(bonds.centers):
+    if bonds.spread(bonds.best_centers()) >= (1 - _LOPSIDED) * bonds.spread(bonds.centers):
         return None
     return (
         f"All {centers} lie at one point, but the hoppings are those of orbitals on different sites. The true "
@@ -128,9 +103,25 @@ def _lopsided(bonds: _Bonds, centers: str) -> str | None:
     )
 
 
-def _other_cell(bonds: _Bonds, centers: str, labels: Array) -> str | None:
+def _misplaced(
+    hoppings: Hoppings, bonds: Bonds, centers: str, labels: Array, length_unit: float
+) -> str | None:
+    """Centres in other cells, or a misreading, whichever leaves the shorter bonds. On some lattices they are alike."""
+    misreading, moves = likely_misreading(hoppings, length_unit), _shortening_moves(bonds)
+    if misreading is None:
+        return _other_cell(moves, centers, labels) if moves.any() else None
+    gain = bonds.spread(bonds.centers + moves @ bonds.lattice.vectors) / bond_spread(misreading.mended)
+    if moves.any() and gain < 1.02:
+        return _other_cell(moves, centers, labels) + f" Or else {misreading.cause}." * (gain > 0.98)
+    return (
+        f"The {centers} do not fit the hoppings, since equal hoppings should span equal distances and strong "
+        f"ones short distances. They do fit if {misreading.cause}."
+    )
+
+
+def _shortening_moves(bonds: Bonds) -> Array:
     """Move single centres, or strongly bound groups, by lattice vectors as long as that shortens the bonds."""
-    lattice, count = bonds.lattice, len(labels)
+    lattice, count = bonds.lattice, len(bonds.centers)
     branches = np.eye(count)
     for parent, child in reversed(strongest_tree(bonds.weights)):
         branches[parent] += branches[child]
@@ -152,10 +143,11 @@ def _other_cell(bonds: _Bonds, centers: str, labels: Array) -> str | None:
         moves += np.outer(groups[best], np.rint(mean_bonds - shortest)[best])
     # Only relative moves matter, so the largest set that moves alike stays, or else the first orbital.
     _, which, sizes = np.unique(moves.astype(int), axis=0, return_inverse=True, return_counts=True)
-    moves = (moves - moves[np.argmax(sizes[which.ravel()])]).astype(int)
+    return (moves - moves[np.argmax(sizes[which.ravel()])]).astype(int)
+
+
+def _other_cell(moves: Array, centers: str, labels: Array) -> str:
     moved = np.flatnonzero(moves.any(axis=1))
-    if not len(moved):
-        return None
     listed = ", ".join(f"centre {labels[m]} by {tuple(moves[m].tolist())}" for m in moved[:6])
     return (
         f"The {centers} seem to lie in other cells than the hoppings assume, as after a program has moved "
@@ -164,10 +156,10 @@ def _other_cell(bonds: _Bonds, centers: str, labels: Array) -> str | None:
     )
 
 
-def _unequal_bonds(bonds: _Bonds, sources: str, labels: Array) -> str | None:
+def _unequal_bonds(bonds: Bonds, sources: str, labels: Array) -> str | None:
     """Equal hoppings between two orbitals should span equal distances, or else lie evenly around them."""
     peaks = bonds.sizes.max(axis=0)
-    equal = bonds.sizes > (1 - _EQUAL) * peaks
+    equal = bonds.sizes > (1 - EQUAL) * peaks
     for m, n in np.argwhere(np.triu((peaks > peaks.max() / 2) & (equal.sum(axis=0) > 1))):
         vectors = bonds.steps[equal[:, m, n]] + bonds.centers[n] - bonds.centers[m]
         lengths = np.linalg.norm(vectors, axis=1)

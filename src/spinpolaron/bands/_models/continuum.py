@@ -1,132 +1,50 @@
-"""Bands of a Hamiltonian in a basis of plane waves."""
+"""Plane-wave models of the user's."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._sampling.plane_wave import (
-    PlaneWaveSample,
-    edge_warnings,
     form_factor_reach,
-    on_grid,
-    tables_within,
 )
-from spinpolaron._sampling.sample import BYTES_PER_TRANSFER
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import model_repr
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import finite_array
-from spinpolaron.bands._bloch import BlochBand
-from spinpolaron.bands._groups import BandIndex
+from spinpolaron.bands._checks import spin
+from spinpolaron.bands._checks.waves import WaveBasis, basis_of_hamiltonian, kinetic_sign
+from spinpolaron.bands._groups import BandIndex, from_either_end
+from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes
+from spinpolaron.bands._own import OwnBand
 from spinpolaron.bands._window import window
-from spinpolaron.bands._zone_search import downhill_minimum
 
-SLOPE_STEP = 1e-6
-"""In reduced momentum, for the derivative of H(k)."""
-
-
-class Sizes(NamedTuple):
-    """What memory is estimated from, before the band is sampled."""
-
-    rows: float
-    """Of H."""
-    entries: float
-    """Of one Bloch vector."""
-    levels: int
-    """In the window."""
-    reach: float
-    """The longest q with a form factor that matters."""
-
-
-class PlaneWaveBand(BlochBand):
-    """Bloch vectors are indexed [wave, component], flattened. H(k) is asked for near the first zone only."""
-
-    _structured = False
-    _polished_minima = 2
-
-    @property
-    @abstractmethod
-    def _waves(self) -> Array:
-        """Integer coordinates of the G."""
-
-    @abstractmethod
-    def _slopes(self, momentum: Array) -> tuple[Array, Array]:
-        """The levels at one reduced momentum, and their derivatives <u|dH/dk|u>, [direction, level]."""
-
-    def _minimum_near(self, start: Array, weights: Array) -> tuple[float, Array]:
-        def with_gradient(momentum: Array) -> tuple[float, Array]:
-            energies, slopes = self._slopes(self.lattice.reciprocal.shortest_image(momentum))
-            return float(energies @ weights), slopes @ weights
-
-        value = float(self._energies(start[None])[0] @ weights)
-        return downhill_minimum(with_gradient, start, value, 1 / self._mesh_side, is_gap=weights.sum() == 0)
-
-    @property
-    @abstractmethod
-    def _expected_sizes(self) -> Sizes: ...
-
-    @property
-    def _tables(self) -> float:
-        return tables_within(self._expected_sizes.reach, self.lattice)
-
-    @property
-    def _working_memory(self) -> float:
-        """The vectors on the search mesh, with copies of them, and one dense H with its own."""
-        rows, entries, levels, _ = self._expected_sizes
-        return COMPLEX_BYTES * (2.5 * entries * levels * (self._mesh_side + 1) ** 2 + 6 * rows**2)
-
-    @property
-    def _bytes_per_momentum(self) -> float:
-        _, entries, levels, _ = self._expected_sizes
-        return (
-            COMPLEX_BYTES * entries * (2 * levels + 6 * self._band_count) + BYTES_PER_TRANSFER * self._tables
-        )
-
-    @property
-    def _mesh_side(self) -> int:
-        return 12
-
-    @property
-    def _plot_grid(self) -> tuple[int, int]:
-        return 24, 24
-
-    def _cutoff_doubts(self, vectors: Array) -> Sequence[str]:
-        return edge_warnings(vectors, self._waves, self.lattice)
-
-    def _sample(self, grid: Grid) -> PlaneWaveSample:
-        chosen = self._chosen
-        energies, states = self._eigensystem(grid.centered, True)
-        vectors = self._frame(states, self._bands).mT.reshape(
-            grid.size * self._band_count, len(self._waves), -1
-        )
-        fields: dict[str, Any] = chosen | {"notes": (*chosen["notes"], *self._cutoff_doubts(vectors))}
-        vectors, waves = on_grid(vectors, self._waves, grid.centered - grid.reduced)
-        return PlaneWaveSample(
-            grid=grid, energies=self._dispersion(energies), vectors=vectors, waves=waves, **fields
-        )
+_GENERIC = np.array([0.13, 0.31])
+_ROUNDING = 1e-6
+"""Single precision leaves H this far from Hermitian, as a share of its largest element."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Continuum(PlaneWaveBand):
+class Continuum(OwnBand, PlaneWaveBand):
     """Your own plane-wave model.
 
     Args:
         vectors: The rows a1 and a2.
         waves: Integer coordinates (m1, m2) of the plane waves exp(i (k+G).r), centred on G = 0.
-            `Continuum.shell` lists them.
+            `Continuum.shell` lists them. They may also be listed once for each row of H.
         hamiltonian: A function from a Cartesian k to the matrix H(k), indexed wave * components + component.
-        band_index: The band, counted from the lowest level of H, or a group such as "0..1".
-        unit_system: "reduced" (e^2 = 1), "meV-nm" or "eV-angstrom".
+        band_index: The band, counted from the lowest level of H, or a group such as "0..1". The highest is -1.
+        unit_system: As for `TightBinding`.
+        heights: The height of each component above the plane, in the unit of `vectors`. By default all lie in it.
+        holes: Whether the particles are the holes of a valence band. H is still written for electrons.
+        spinors: Whether the components carry both spins. By default that is judged from H.
     """
 
     name = "continuum"
@@ -137,12 +55,16 @@ class Continuum(PlaneWaveBand):
     hamiltonian: Callable[[Array], ArrayLike]
     band_index: BandIndex = 0
     unit_system: str = "reduced"
+    heights: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
         if not callable(self.hamiltonian):
             raise InputError("hamiltonian must be a function from a momentum (kx, ky) to a matrix.")
+        self._check_flags()
+        object.__setattr__(self, "band_index", from_either_end(self._bands, len(self._indices)))
         self._check_index()
+        self._heights  # noqa: B018  (checks them, and that H is periodic)
 
     @staticmethod
     def shell(vectors: ArrayLike, radius: float) -> Array:
@@ -159,19 +81,54 @@ class Continuum(PlaneWaveBand):
         return UNIT_SYSTEMS[self.unit_system][0]
 
     @cached_property
-    def _waves(self) -> Array:
+    def _listed_waves(self) -> Array:
         return finite_array("waves", self.waves, int, None, 2)
+
+    @cached_property
+    def _reading(self) -> tuple[WaveBasis, tuple[Doubt, ...]]:
+        length = UNIT_SYSTEMS[self.unit_system][2]
+        return basis_of_hamiltonian(self._matrix, self._listed_waves, self.lattice, length, self._bands)
+
+    @property
+    def _basis(self) -> WaveBasis:
+        return self._reading[0]
+
+    @property
+    def _waves(self) -> Array:
+        return self._basis.waves
+
+    @property
+    def _heights(self) -> Array | None:
+        count, length = self._basis.component_count, UNIT_SYSTEMS[self.unit_system][2]
+        return None if self.heights is None else length * finite_array("heights", self.heights, float, count)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        sign = kinetic_sign(self._matrix(np.zeros(2)), self._basis, self.lattice)
+        return (*self._reading[1], *_carrier_doubts(sign, self.holes, self._bands[0] / len(self._indices)))
+
+    @property
+    def _sign_of_both_spins(self) -> str | None:
+        members = np.eye(self._basis.component_count)[self._basis.components]  # [row, component]
+        couplings = members.T @ np.abs(self._matrix(_GENERIC @ self.lattice.reciprocal.vectors)) @ members
+        layers = np.zeros(len(couplings)) if self._heights is None else self._heights
+        if spin.twin_blocks(couplings, layers[:, None], 0) is not None:
+            return "its components fall into two equal sets that H does not couple"
+        levels = self._energies(spin.INVARIANT_MOMENTA)[:, self._levels(self._bands)]
+        return spin.KRAMERS if spin.in_kramers_pairs(levels, 1e-4 * np.ptp(levels)) else None
 
     def _matrix(self, momentum: Array) -> Array:
         _, energy, length = UNIT_SYSTEMS[self.unit_system]
         matrix = finite_array("H(k)", self.hamiltonian(momentum * length), complex, None, None)
-        if matrix.shape[0] != matrix.shape[1] or len(matrix) % len(self._waves):
+        if matrix.shape[0] != matrix.shape[1] or len(matrix) % len(self._listed_waves):
             raise InputError(
-                f"H(k) must be square, with a multiple of {len(self._waves)} rows (the waves), not "
+                f"H(k) must be square, with a multiple of {len(self._listed_waves)} rows (the waves), not "
                 f"{matrix.shape}."
             )
-        if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
-            raise InputError(f"H(k) is not Hermitian at k = {(momentum * length).tolist()}.")
+        if np.abs(matrix - matrix.conj().T).max() > _ROUNDING * np.abs(matrix).max():
+            raise InputError(
+                f"H(k) is not Hermitian at k = {(momentum * length).tolist()}. Add the adjoint of each coupling."
+            )
         return energy * matrix
 
     @cached_property
@@ -188,18 +145,24 @@ class Continuum(PlaneWaveBand):
     def _first_level(self) -> int:
         return max(0, self._reported[0] - 1)
 
+    def _window(self, momentum: Array, vectors: bool) -> tuple[Array, Array]:
+        """At a Cartesian momentum, with the vectors in the rows of H."""
+        last = min(self._reported[-1] + 1, self._indices[-1])
+        return window(self._matrix(momentum), self._first_level, last, vectors)
+
     def _eigensystem(self, momenta: Array, vectors: bool) -> tuple[Array, Array]:
-        first, last = self._first_level, min(self._reported[-1] + 1, self._indices[-1])
         results = []
         for number, momentum in enumerate(momenta @ self.lattice.reciprocal.vectors, start=1):
-            results.append(window(self._matrix(momentum), first, last, vectors))
+            results.append(self._window(momentum, vectors))
             if len(momenta) > 20:
                 progress("band structure, momentum %d of %d", number, len(momenta))
         energies, states = map(np.array, zip(*results, strict=True))
+        if vectors:
+            states = self._basis.arranged(states).reshape(len(momenta), -1, energies.shape[1])
         return energies, states
 
     def _slopes(self, momentum: Array) -> tuple[Array, Array]:
-        (energies,), (states,) = self._eigensystem(momentum[None], True)
+        energies, states = self._window(momentum @ self.lattice.reciprocal.vectors, True)
         moved = (momentum + SLOPE_STEP * np.eye(2)) @ self.lattice.reciprocal.vectors
         means = np.array([np.vecdot(states.T, (self._matrix(k) @ states).T).real for k in moved])
         return energies, (means - energies) / SLOPE_STEP
@@ -217,3 +180,26 @@ class Continuum(PlaneWaveBand):
         _, rows, levels = states.shape
         # Other momenta may reach a little farther.
         return Sizes(rows, rows, levels, reach + 0.5 * self.lattice.reciprocal.spacing)
+
+
+def _carrier_doubts(kinetic_sign: int, holes: bool | None, place: float) -> tuple[Doubt, ...]:
+    """Whether the right kind of particle fills the band. Its `place` in the spectrum runs from 0 to 1."""
+    if kinetic_sign < 0 and holes is None:
+        message = (
+            "The levels of H fall without bound, so this is a valence band, whose carriers are holes. It was "
+            "filled with electrons. Add holes=True to fill it with holes, with band_index=-1 for the highest "
+            "band, or holes=False to keep the electrons."
+        )
+    elif kinetic_sign < 0 and place < 0.5:
+        message = (
+            "The levels of H fall without bound, and band_index counts from the lowest, which only the cut-off "
+            "sets. The highest valence band is band_index=-1."
+        )
+    elif kinetic_sign > 0 and holes:
+        message = (
+            "holes=True negates H, but its levels already rise without bound. If H is written for the holes "
+            "themselves, leave holes out."
+        )
+    else:
+        return ()
+    return (Doubt(DoubtCode.INPUT_SUSPECT, message),)

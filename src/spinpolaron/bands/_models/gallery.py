@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.errors import InputError, require_finite, require_integer
 from spinpolaron.bands._hoppings import Hoppings, merged
-from spinpolaron.bands._models.tight_binding import LatticeBand
+from spinpolaron.bands._models.lattice_band import LatticeBand
 
 _TRIANGULAR = np.array([[1, 0], [0.5, math.sqrt(3) / 2]])
 _LARGEST_DENOMINATOR = 64

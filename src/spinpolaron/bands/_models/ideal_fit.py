@@ -6,7 +6,7 @@ from itertools import product
 from typing import Protocol, TypeVar
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice
@@ -85,7 +85,9 @@ def fit_ideal_band(
     # while that improves the fit, so that noise is not explained by large harmonics that hardly show.
     parameters, error = np.zeros(2 * len(waves)), np.inf
     for ridge in _RIDGES:
-        fit = least_squares(misfit, parameters, jacobian, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-2)
+        fit = scipy.optimize.least_squares(
+            misfit, parameters, jacobian, bounds=(-6, 6), args=(ridge,), gtol=None, ftol=1e-2
+        )
         if (smaller := float(np.linalg.norm(fit.fun[: curvature.size]))) > error / 2:
             break
         parameters, error = fit.x, smaller

@@ -12,28 +12,40 @@ from numpy.typing import ArrayLike
 from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._sampling.orbital import OrbitalSample, orbital_bytes_per_momentum, orbital_tables
-from spinpolaron._sampling.plane_wave import PlaneWaveSample, edge_warnings, on_grid, tables_within
+from spinpolaron._sampling.plane_wave import PlaneWaveSample, edge_warnings, tables_within
 from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import model_repr
+from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.errors import InputError, require_choice, require_nonnegative, require_positive
 from spinpolaron._support.specs import build
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import Band, finite_array
+from spinpolaron.bands._base import finite_array
+from spinpolaron.bands._checks import spin
+from spinpolaron.bands._checks.centers import width_doubts
+from spinpolaron.bands._checks.waves import layouts
+from spinpolaron.bands._checks.zone_edge import (
+    jump_doubts,
+    plane_wave_sample,
+    projector_doubts,
+    read_orbitals,
+    read_plane_waves,
+)
 from spinpolaron.bands._groups import BandIndex, label_of, lone_band_advice, read_bands, require_within
+from spinpolaron.bands._own import OwnBand, require_sign
 from spinpolaron.bands._readers.given_states import (
     geometry_from_overlaps,
     orthonormal,
     overlap_doubts,
-    whole_offsets,
     with_all_axes,
 )
+from spinpolaron.bands._readers.mesh import Mesh, mesh_at
 from spinpolaron.bands._readers.npz import GROUP_FORMAT, ONE_BAND_FORMAT, read_arrays, write_arrays
 from spinpolaron.bands._report import BandReport, Geometry, Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class BlochVectors(Band):
+class BlochVectors(OwnBand):
     """A band or a group of bands on an N1 x N2 mesh, in any gauge, for that grid or one that divides it.
 
     Args:
@@ -44,13 +56,19 @@ class BlochVectors(Band):
         waves: Integer coordinates of the G.
         positions: Orbital centres in lattice coordinates.
         momenta: [i, j, 2], reduced, if the states were not computed at (i/N1, j/N2) itself but at its images,
-            or on a mesh that is shifted as a whole.
+            in another order, or on a mesh that is shifted as a whole.
         energies: [i, j], or [i, j, band]. Flat by default.
         gap: The smallest direct gap to a band that is not given, against which the interaction is checked.
             It is 0 for a group that touches one.
         orbital_width: As for lattice models.
-        unit_system: "reduced" (e^2 = 1), "meV-nm" or "eV-angstrom".
+        unit_system: As for `TightBinding`.
         band_index: The band or the group to use, counted from 0. All by default.
+        convention: For orbitals: "cells" if the phases of H(k) are exp(i k.R), or "positions" if they are
+            exp(i k.(R + tau_n - tau_m)), as in PythTB. By default the vectors tell, where they can.
+        sign_of_r: -1 if those phases have the opposite sign.
+        heights: The height of each orbital or component above the plane, in the unit of `vectors`.
+        holes: Whether the particles are the holes of a valence band.
+        spinors: Whether the basis carries both spins. By default that is judged from the states.
     """
 
     name = "bloch-vectors"
@@ -67,6 +85,9 @@ class BlochVectors(Band):
     orbital_width: float | None = None
     unit_system: str = "reduced"
     band_index: BandIndex | None = None
+    convention: str | None = None
+    sign_of_r: int | None = None
+    heights: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
@@ -76,12 +97,18 @@ class BlochVectors(Band):
             raise InputError(
                 "Give either waves (for plane waves) or positions (for orbitals) with the states."
             )
+        self._check_flags()
+        require_sign(self.sign_of_r)
+        if self.convention is not None:
+            require_choice("convention", self.convention, ("cells", "positions"))
+        if self.waves is not None and (self.convention or self.sign_of_r):
+            raise InputError("convention and sign_of_r are for orbitals, and these states are plane waves.")
         given = self._states.shape[-1]
         if self.gap is not None:
             (require_positive if given == 1 else require_nonnegative)(gap=self.gap)
         require_within(self._bands, range(given))
         object.__setattr__(self, "band_index", None if len(self._bands) == given else label_of(self._bands))
-        self._whole  # noqa: B018  (checks the arrays)
+        self._whole, self._heights  # noqa: B018  (checks the arrays)
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -122,6 +149,37 @@ class BlochVectors(Band):
             return lone_band_advice(1, background)
         return self._doubts_of_the_chern_number if filled == self._band_count else ()
 
+    def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
+        too_wide = () if on_site else width_doubts(self.orbital_width, self.lattice, self.units.length)
+        return (*too_wide, *super()._usage_advice(on_site, copied))
+
+    @property
+    def _heights(self) -> Array | None:
+        if self.heights is None:
+            return None
+        count = self._whole.vectors.shape[-1]
+        return UNIT_SYSTEMS[self.unit_system][2] * finite_array("heights", self.heights, float, count)
+
+    def _twins(self, states: Array, centers: Array) -> Array | None:
+        """Labels that pair the orbitals of states[state, orbital], if those form two uncoupled sets."""
+        heights = np.zeros(len(centers)) if self.heights is None else np.asarray(self.heights)
+        if heights.shape != (len(centers),):
+            return None
+        places = np.column_stack([centers, UNIT_SYSTEMS[self.unit_system][2] * heights])
+        couplings = np.abs(states).T @ np.abs(states)
+        return spin.twin_blocks(couplings, places, spin.site_tolerance(self.lattice, len(centers)))
+
+    @property
+    def _sign_of_both_spins(self) -> str | None:
+        whole = self._whole
+        if isinstance(whole, OrbitalSample) and self._twins(whole.vectors, whole.positions) is not None:
+            return spin.TWO_BLOCKS
+        if np.remainder(whole.grid.shape, 2).any():
+            return None
+        momenta = whole.grid.index(np.rint(spin.INVARIANT_MOMENTA * whole.grid.shape).astype(int))
+        levels = whole.energies.reshape(-1, whole.bands)
+        return spin.KRAMERS if spin.in_kramers_pairs(levels[momenta], 1e-4 * np.ptp(levels)) else None
+
     @cached_property
     def _states(self) -> Array:
         """[i, j, orbital, band] or [i, j, wave, component, band], with the axes that may be left out restored."""
@@ -152,39 +210,61 @@ class BlochVectors(Band):
         # The given gap is taken to lie above the given bands.
         return min(within, gap) if self._bands[-1] == self._energies.shape[1] - 1 else within
 
+    def _given_mesh(self) -> Mesh:
+        shape = grid_shape(self._states.shape[:2])
+        states = orthonormal(self._states[..., self._bands].reshape(*shape, -1, self._band_count))
+        energies = self._energies[:, self._bands].reshape(*shape, -1)
+        if self.momenta is None:
+            return Mesh(states, energies, np.zeros((*shape, 2)))
+        momenta = finite_array("momenta", self.momenta, float, *shape, 2)
+        return mesh_at(momenta, states, energies, Lattice(self.vectors).reciprocal.vectors)
+
+    def _of_orbitals(self, mesh: Mesh) -> OrbitalSample:
+        positions, lattice = np.asarray(self.positions, dtype=float), self.lattice
+        mesh = read_orbitals(
+            mesh, positions, lattice, self.convention, self.sign_of_r, self.momenta is not None
+        )
+        sample = OrbitalSample(
+            grid=Grid(lattice, mesh.shape),
+            energies=mesh.energies.ravel(),
+            chern=0,
+            bands=self._band_count,
+            vectors=mesh.states.mT.reshape(-1, len(positions)),
+            positions=positions @ lattice.vectors,
+            orbital_width=self.orbital_width,
+            notes=mesh.notes,
+        )
+        if self.spinors:
+            sample.sites = spin.spinor_pairs(sample.positions)
+        if self.spinors is not False and (twins := self._twins(sample.vectors, sample.positions)) is not None:
+            sample.sites = twins
+        if not any(note.code == DoubtCode.INPUT_SUSPECT for note in mesh.notes):
+            length = UNIT_SYSTEMS[self.unit_system][2]
+            sample.notes += jump_doubts(sample, mesh) or projector_doubts(mesh, positions, lattice, length)
+        return sample
+
+    def _of_plane_waves(self, mesh: Mesh) -> PlaneWaveSample:
+        possible = layouts(np.asarray(self.waves).astype(int), mesh.states.shape[2])
+        mesh, basis = read_plane_waves(mesh, possible, self.lattice, self.momenta is not None)
+        sample = plane_wave_sample(mesh, basis, self.lattice)
+        given = np.moveaxis(basis.arranged(mesh.states), -1, 2)  # [i, j, band, wave, component]
+        at_the_cutoff = edge_warnings(given.reshape(-1, *given.shape[3:]), basis.waves, self.lattice)
+        sample.notes = (*mesh.notes, *at_the_cutoff, *jump_doubts(sample, mesh))
+        return sample
+
     @cached_property
     def _whole(self) -> OrbitalSample | PlaneWaveSample:
         """The sample on the mesh that was given."""
-        grid = Grid(self.lattice, grid_shape(self._states.shape[:2]))
-        states = orthonormal(self._states[..., self._bands])
+        mesh = self._given_mesh()
         touching = 0 if self.band_index is None else 1e-4 * np.ptp(self._energies)
-        common: dict[str, Any] = {
-            "grid": grid,
-            "energies": self._energies[:, self._bands].ravel(),
-            "chern": 0,
-            "bands": self._band_count,
-            "isolated": bool(self._gap > touching),
-            "gap": self._gap,
-        }
-        if self._band_count == 1 and not common["isolated"]:
+        isolated = bool(self._gap > touching)
+        if self._band_count == 1 and not isolated:
             raise InputError(
                 f"Band {self.band_index} touches another, and the theory needs an isolated band. Choose another "
                 "with band_index, or a group that holds the bands that touch, such as band_index=0..1."
             )
-        offsets = whole_offsets(self.momenta, grid)
-        sample: OrbitalSample | PlaneWaveSample
-        if self.waves is None:
-            centres = np.asarray(self.positions, dtype=float) @ self.lattice.vectors
-            sample = OrbitalSample(
-                vectors=states, positions=centres, orbital_width=self.orbital_width, **common
-            )
-        else:
-            waves = np.asarray(self.waves).astype(int)
-            if len(np.unique(waves, axis=0)) < len(waves):
-                raise InputError("waves lists a plane wave twice.")
-            notes = tuple(edge_warnings(states, waves, self.lattice))
-            moved, union = on_grid(states, waves, offsets)
-            sample = PlaneWaveSample(vectors=moved, waves=union, notes=notes, **common)
+        sample = self._of_orbitals(mesh) if self.waves is None else self._of_plane_waves(mesh)
+        sample.isolated, sample.gap = isolated, self._gap
         sample.chern = sample.counted_chern if sample.isolated else 0
         # The edge of a group may change abruptly, which matters only if it is filled: see `_advice`.
         sample.notes += overlap_doubts(sample, np.max)
@@ -200,8 +280,11 @@ class BlochVectors(Band):
         mesh = self._whole.grid
         strides, remainders = np.divmod(mesh.shape, grid.shape)
         if remainders.any():
+            cut = " once the last row, which repeats the first, is left out" * (
+                mesh.size < len(self._energies)
+            )
             raise InputError(
-                f"These Bloch vectors are given on {mesh}: use that grid or one that divides it, not {grid}."
+                f"These Bloch vectors are given on {mesh}{cut}: use that grid or one that divides it, not {grid}."
             )
         return mesh.index(grid.pairs * strides)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
@@ -26,9 +25,8 @@ def with_all_axes(name: str, given: Any, kind: type, shape: tuple[int | None, ..
     return np.expand_dims(finite_array(name, given, kind, *shape[:axes]), tuple(range(axes, len(shape))))
 
 
-def orthonormal(states: Array) -> Array:
-    """states[i, j, ..., band] as [(k, band), ...], with their rounding removed."""
-    frames = states.reshape(states.shape[0] * states.shape[1], -1, states.shape[-1])
+def orthonormal(frames: Array) -> Array:
+    """frames[i, j, row, band], with their rounding removed."""
     weights, axes = np.linalg.eigh(frames.conj().mT @ frames)
     norms = np.sqrt(np.abs(weights))
     if np.abs(norms - 1).max() > 1e-3:
@@ -37,19 +35,7 @@ def orthonormal(states: Array) -> Array:
             f"from {norms.min():.4g} to {norms.max():.4g}. Several bands of plane waves need all five axes, "
             "[i, j, wave, component, band]."
         )
-    frames = frames @ ((axes / norms[:, None]) @ axes.conj().mT)
-    return frames.mT.reshape(-1, *states.shape[2:-1])
-
-
-def whole_offsets(momenta: Any, grid: Grid) -> Array:
-    """The reciprocal vectors by which the given momenta differ from the grid's."""
-    if momenta is None:
-        return np.zeros((grid.size, 2))
-    offsets = finite_array("momenta", momenta, float, *grid.shape, 2).reshape(-1, 2) - grid.reduced
-    offsets -= offsets[0]
-    if np.abs(offsets - np.rint(offsets)).max() > 1e-5:
-        raise InputError("momenta[i, j] must be (i/N1, j/N2), up to whole numbers and one common shift.")
-    return offsets
+    return frames @ ((axes / norms[..., None, :]) @ axes.conj().mT)
 
 
 def overlap_doubts(sample: Sample, among_bands: Callable[..., Array]) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The fields of `TightBinding` from other libraries' models, without importing those libraries."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,19 @@ from spinpolaron._support.errors import InputError
 from spinpolaron.bands._hoppings import find_layer, merged, plane_frame
 
 
+class PeerModel(NamedTuple):
+    """A model in the plane of its layer. The first three are the fields of `TightBinding`."""
+
+    vectors: Array
+    positions: Array
+    hoppings: dict[tuple[int, int], Array]
+    heights: Array | None
+    spinful: bool = False
+
+
 def _planar(
     vectors: Array, positions: Array, cells: Array, halves: Array, axes: list[int] | None
-) -> dict[str, Any]:
+) -> PeerModel:
     """`halves` and their adjoints at -R add up to the Hamiltonian."""
     cells, matrices = merged(np.concatenate([cells, -cells]), np.concatenate([halves, halves.conj().mT]))
     if axes is None and len(vectors) == 3:
@@ -24,14 +34,16 @@ def _planar(
     frame = plane_frame(*vectors[axes]) if len(vectors) == 3 else np.eye(2)
     lattice = Lattice(vectors[axes] @ frame.T)
     cells, matrices = merged(cells[:, axes], matrices)
-    return {
-        "vectors": lattice.vectors,
-        "positions": lattice.coordinates(positions @ vectors @ frame.T),
-        "hoppings": {tuple(cell): matrix for cell, matrix in zip(cells.tolist(), matrices, strict=True)},
-    }
+    centers = positions @ vectors
+    return PeerModel(
+        vectors=lattice.vectors,
+        positions=lattice.coordinates(centers @ frame.T),
+        hoppings={tuple(cell): matrix for cell, matrix in zip(cells.tolist(), matrices, strict=True)},
+        heights=centers @ np.cross(*frame) if len(vectors) == 3 else None,
+    )
 
 
-def read_pythtb(model: Any) -> dict[str, Any]:
+def read_pythtb(model: Any) -> PeerModel:
     if hasattr(model, "lat_vecs"):
         if getattr(model, "parameters", None):
             raise InputError("This PythTB model has free parameters: fix them first with set_parameters.")
@@ -68,15 +80,19 @@ def read_pythtb(model: Any) -> dict[str, Any]:
         np.array(list(halves)),
         matrices,
         periodic,
-    )
+    )._replace(spinful=spins == 2)
 
 
-def read_tbmodels(model: Any) -> dict[str, Any]:
+def read_tbmodels(model: Any) -> PeerModel:
     if not hasattr(model, "hop"):
         raise InputError(f"Expected a TBmodels model, not {type(model).__name__}.")
     if model.uc is None:
         raise InputError(
             "This TBmodels model has no unit cell: build it with uc=, and with pos= for the centres."
+        )
+    if not model.hop:
+        raise InputError(
+            "This TBmodels model has no hoppings: add them with add_hop, or read it from its files."
         )
     matrices = np.array(
         [m.toarray() if hasattr(m, "toarray") else m for m in model.hop.values()], dtype=complex

@@ -31,6 +31,10 @@ class Model:
     notes: list[str] = field(default_factory=list)
     sparse: bool = False
     degeneracies: list[int] = field(default_factory=list)
+    spins: int = 1
+    """2 if the file lists its orbitals once for each collinear spin."""
+    spinors: bool = False
+    """Whether the file says that its orbitals are spinors."""
 
     def hoppings(self, source: Path) -> tuple[Array, Array]:
         """Cells and matrices, made exactly Hermitian."""
@@ -125,7 +129,7 @@ def _degeneracies(cursor: Cursor, cells: int, blocks: bool) -> list[int]:
     return values
 
 
-def _store(model: Model, line: Line, key: Key, words: list[str]) -> None:
+def store_element(model: Model, line: Line, key: Key, words: list[str]) -> None:
     if not (1 <= key[3] <= model.orbitals and 1 <= key[4] <= model.orbitals):
         raise line.error(f"the orbitals {key[3]} and {key[4]} are not both between 1 and {model.orbitals}.")
     if key in model.elements:
@@ -142,7 +146,7 @@ def _read_rows(cursor: Cursor, model: Model) -> None:
             cursor.place += 1
         else:
             cursor.take("a row R1 R2 R3 m n Re Im", 7)
-        _store(model, line, tuple(line.integers(words[:5])), words[5:])
+        store_element(model, line, tuple(line.integers(words[:5])), words[5:])
 
 
 def _check_row_count(
@@ -179,7 +183,7 @@ def _read_blocks(cursor: Cursor, model: Model, cells: int) -> None:
         cell = line.integers(line.words)
         for _ in range(model.orbitals**2):
             line = cursor.take("a row m n Re Im", 4)
-            _store(model, line, (*cell, *line.integers(line.words[:2])), line.words[2:])
+            store_element(model, line, (*cell, *line.integers(line.words[:2])), line.words[2:])
     if cursor.peek() is None:
         return
     centers = np.full((model.orbitals, 3), np.nan)

@@ -11,6 +11,7 @@ from spinpolaron._support.text import read_text
 # Fortran writes 1.0d-3, and drops the letter from an exponent of three digits.
 _EXPONENT = re.compile(r"(?<=[0-9.])(?:[dDqQ]|(?=[+-][0-9]{3}$))")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
+_REPEAT = re.compile(r"([1-9][0-9]{0,4})\*([-+.0-9]\S*)")
 _COMMENT = re.compile(r"[!#]")
 
 
@@ -25,8 +26,17 @@ class Line(NamedTuple):
 
     @property
     def fields(self) -> list[str]:
-        """The words of an input file, in lower case, where "=", ":" and "," separate too."""
-        return re.sub(r"[=:,]", " ", self.text).lower().split()
+        """The words of an input file, in lower case, as Fortran reads a list: "2*0" is "0 0".
+
+        "=", ":" and "," separate too.
+        """
+        words = re.sub(r"[=:,]", " ", self.text).lower().split()
+        repeats = [_REPEAT.fullmatch(word) for word in words]
+        return [
+            each
+            for word, repeat in zip(words, repeats, strict=True)
+            for each in ([repeat[2]] * int(repeat[1]) if repeat else [word])
+        ]
 
     @property
     def is_whole_numbers(self) -> bool:

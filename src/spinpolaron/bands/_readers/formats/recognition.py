@@ -11,8 +11,8 @@ from spinpolaron.bands._readers.formats.lines import Line, read_lines
 
 _READ = (
     "The formats that are read are Wannier90's seedname_hr.dat and seedname_tb.dat, WannierTools' sparse "
-    "_hr.dat (each may be compressed), and Bloch vectors in .npz. In Python, TightBinding.from_tbmodels and "
-    "from_pythtb take those libraries' models."
+    "_hr.dat, OpenMX's .HWR (each may be compressed), and Bloch vectors in .npz. In Python, "
+    "TightBinding.from_tbmodels and from_pythtb take those libraries' models."
 )
 _BY_NAME = {
     r"\.win$": "Wannier90's input, which is found by itself beside the Hamiltonian",

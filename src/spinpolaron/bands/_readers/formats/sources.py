@@ -1,18 +1,18 @@
-"""The files that can hold a lattice or centres, in Cartesian angstrom. Wannier90's and VASP's are here."""
+"""The files that can hold a lattice or centres, in Cartesian angstrom. Wannier90's are here."""
 
 import re
 from functools import cached_property
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
+from spinpolaron._support.units import BOHR
 from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
 from spinpolaron.bands._readers.formats.lines import Line, read_lines, real
 
-_BOHR = 0.529177210903
+_COMMA = re.compile(r"[0-9],[0-9]")
 
 
 class Source:
@@ -44,7 +44,10 @@ class Source:
                 "vector."
             )
         for row in rows[:3]:
-            if len(row.fields) < 3 or real("".join(row.fields[3:4])) is not None:
+            # Fortran ignores whatever follows the third number, but "1,5 0,0 0,0" has decimal commas.
+            if len(row.fields) < 3 or (
+                real("".join(row.fields[3:4])) is not None and _COMMA.search(row.text)
+            ):
                 raise row.error(
                     f"a lattice vector is three numbers with decimal points, not {row.text.strip()[:60]!r}."
                 )
@@ -58,14 +61,27 @@ class Source:
             )
         return np.array(rows)
 
+    def for_each_spin(self, places: Array, orbitals: int, what: str) -> list[Array]:
+        """The places as centres. If they are half as many as the orbitals, each serves both spins, in either order."""
+        if len(places) == orbitals:
+            return [places]
+        if 2 * len(places) == orbitals:
+            return [np.repeat(places, 2, axis=0), np.tile(places, (2, 1))]
+        raise InputError(
+            f"{self.path} lists {len(places)} {what}, and the Hamiltonian has {orbitals} orbitals. List one "
+            "position for each orbital, in the orbitals' order."
+        )
+
 
 def length_unit(rows: list[Line]) -> tuple[float, list[Line]]:
-    """The unit that may open a block, in angstrom, and the rows after it."""
-    if not rows or not (unit := "".join(rows[0].fields)).isalpha():
+    """The unit that may open a block, in angstrom, and the rows after it. A remark may follow the unit."""
+    words = rows[0].fields if rows else []
+    is_row = len(words) > 2 and real(words[1]) is not None and real(words[2]) is not None
+    if not words or is_row or not (unit := words[0].strip("'\"([{"))[:1].isalpha():
         return 1.0, rows
     if not unit.startswith(("ang", "bohr")):
         raise rows[0].error(f"the length unit must be ang or bohr, not {unit!r}.")
-    return _BOHR if unit.startswith("bohr") else 1.0, rows[1:]
+    return BOHR if unit.startswith("bohr") else 1.0, rows[1:]
 
 
 def point(line: Line, skip: int = 0) -> list[float]:
@@ -86,6 +102,27 @@ class Numbers(Source):
 
     def centers(self, orbitals: int, vectors: Array) -> list[Array]:
         return [self.rows]
+
+
+class Table(Source):
+    """A file of nothing but rows "x y z", each perhaps after a label, as in an .xyz file of atoms."""
+
+    @cached_property
+    def rows(self) -> Array | None:
+        """None if the file holds anything else."""
+        is_xyz = len(self.lines) > 1 and self.lines[0].number == 1 and len(self.lines[0].words) == 1
+        rows = [line.fields for line in self.lines if line.number > 2 * is_xyz]
+        numbers = [
+            [real(word) for word in (row[1:] if row[:1] and row[0][0].isalpha() else row)] for row in rows
+        ]
+        usable = numbers and all(len(row) == 3 and None not in row for row in numbers)
+        return np.array(numbers) if usable else None
+
+    def lattice(self) -> Array | None:
+        return self.rows
+
+    def centers(self, orbitals: int, vectors: Array) -> list[Array]:
+        return [] if self.rows is None else self.for_each_spin(self.rows, orbitals, "positions")
 
 
 class TbFile(Source):
@@ -168,34 +205,4 @@ class Wout(Source):
                 break
             rows.append(line.reals([word.strip() for word in found.groups()]))
         in_bohr = any(line.fields == ["lattice", "vectors", "(bohr)"] for line in self.lines)
-        return [(_BOHR if in_bohr else 1.0) * self.counted(rows, orbitals, "under Final State")]
-
-
-class Poscar(Source):
-    """VASP's POSCAR or CONTCAR. Its atoms are not centres."""
-
-    @cached_property
-    def lines(self) -> list[Line]:
-        return [line for line in read_lines(self.path)[0] if line.number > 1]
-
-    @property
-    def _factors(self) -> list[float]:
-        words = list(takewhile(real, self.lines[0].words)) if self.lines else []
-        return self.lines[0].reals(words) if words else []
-
-    @property
-    def is_plausible(self) -> bool:
-        rows = self.lines[1:4]
-        return len(self._factors) in (1, 3) and len(rows) == 3 and all(len(row.words) >= 3 for row in rows)
-
-    def lattice(self) -> Array:
-        """Line 2 holds one factor, one for each Cartesian axis, or minus the cell's volume."""
-        factors = self._factors
-        if len(factors) not in (1, 3) or (len(factors) == 3 and min(factors) < 0):
-            raise InputError(
-                f"{self.path}, line 2: expected a scale factor, three of them, or minus the volume."
-            )
-        vectors = self.vectors_in(self.lines[1:])
-        if not (volume := abs(np.linalg.det(vectors))):
-            raise InputError(f"The lattice vectors in {self.path} enclose no volume.")
-        return vectors * (np.cbrt(-factors[0] / volume) if factors[0] < 0 else np.array(factors))
+        return [(BOHR if in_bohr else 1.0) * self.counted(rows, orbitals, "under Final State")]

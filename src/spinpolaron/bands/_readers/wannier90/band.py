@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import plain
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
+from spinpolaron.bands._checks.bonds import Bonds
+from spinpolaron.bands._checks.spin import KRAMERS, spinor_pairs
 from spinpolaron.bands._hoppings import Hoppings
-from spinpolaron.bands._models.tight_binding import LatticeBand
+from spinpolaron.bands._models.tight_binding import OwnLatticeBand
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
 from spinpolaron.bands._readers.wannier90.folder import Folder, Reading
 from spinpolaron.bands._readers.wannier90.sector import Sector, read_sector
@@ -38,8 +41,8 @@ class _SectorSurvey(Survey):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Wannier90(LatticeBand):
-    """A band of a two-dimensional model in seedname_hr.dat or seedname_tb.dat. Results are in meV and nm.
+class Wannier90(OwnLatticeBand):
+    """A band of a two-dimensional model in an _hr.dat, _tb.dat or OpenMX .HWR file. Results are in meV and nm.
 
     The files beside it that hold a lattice, centres or shifts are used, and checked against each other.
 
@@ -50,7 +53,11 @@ class Wannier90(LatticeBand):
         orbitals: A decoupled block to keep, such as one spin: orbitals counted from 1, as [1, 2] or "1-2 5".
         operator: A file like the Hamiltonian's, with an operator that commutes with it, such as the valley.
         eigenvalue: The operator's eigenvalue whose bands are kept.
-        orbital_width: In nm.
+        orbital_width: The standard deviation of each orbital's Gaussian density, in nm.
+        heights: Whether the interaction uses the heights of the centres. By default all lie in one plane.
+        holes: Whether the particles are the holes of a valence band.
+        spinors: Whether the orbitals carry both spins. By default the files and the hoppings tell.
+        sign_of_r: -1 if the file's rows are <m, R|H|n, 0>.
     """
 
     name = "wannier90"
@@ -62,6 +69,13 @@ class Wannier90(LatticeBand):
     orbitals: str | Sequence[int] | None = None
     operator: str | PathLike[str] | None = None
     eigenvalue: float | None = None
+    heights: bool | None = None
+
+    def __post_init__(self) -> None:
+        self._check_flags("heights")
+        super().__post_init__()
+        if self.heights:
+            self._require_centers()
 
     @property
     def units(self) -> Units:
@@ -94,7 +108,8 @@ class Wannier90(LatticeBand):
             value = getattr(self, key)
             return self._files.get(key, str(value) if isinstance(value, PathLike) else value)
 
-        return Folder(self._files["path"], given("cell"), given("centers")).read(self.orbitals)
+        folder = Folder(self._files["path"], given("cell"), given("centers"))
+        return folder.read(self.orbitals, self.sign_of_r or 1)
 
     @cached_property
     def _projection(self) -> tuple[Sector | None, tuple[str, ...]]:
@@ -105,7 +120,7 @@ class Wannier90(LatticeBand):
         reading = self._reading
         if "operator" not in self._files:
             raise InputError(f"operator must be a file that exists, not {str(self.operator)!r}.")
-        return read_sector(self._files["operator"], self.eigenvalue, reading)
+        return read_sector(self._files["operator"], self.eigenvalue, reading, self.sign_of_r or 1)
 
     @property
     def _hoppings(self) -> Hoppings:
@@ -114,6 +129,63 @@ class Wannier90(LatticeBand):
     @property
     def _notes(self) -> tuple[str, ...]:
         return (*self._reading.notes, *self._projection[1])
+
+    @property
+    def _heights(self) -> Array | None:
+        return self._hoppings.heights if self.heights else None
+
+    @property
+    def _unused_heights(self) -> tuple[Array, str] | None:
+        known = self._hoppings.heights if self.heights is None else None
+        return None if known is None else (known, "heights=true")
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.operator is None and len(self._reading.kept) == self._reading.orbitals
+
+    @property
+    def _declared_spinors(self) -> str | None:
+        return self._reading.spinors
+
+    @property
+    def _sign_of_both_spins(self) -> str | None:
+        if self.operator is None:
+            return super()._sign_of_both_spins
+        return KRAMERS if self._has_kramers_pairs else None
+
+    @property
+    def _how_to_keep_one_spin(self) -> str:
+        return (
+            "Keep one spin with orbitals= or with operator= and eigenvalue=, and give the other in the same way "
+            "with --flipped FILE. If spin-orbit coupling mixes them, give --flipped the same file with the "
+            "band_index of the other spin's band."
+        )
+
+    @property
+    def _sites(self) -> Array | None:
+        sector = self._projection[0]
+        if sector is None or self.spinors is False:
+            return super()._sites
+        for labels in (sector.orbital_pairs, self._twins):
+            if labels is not None:
+                return labels
+        return spinor_pairs(self._centers_in_space) if self.spinors or self._declared_spinors else None
+
+    @property
+    def _positions(self) -> Array:
+        """Without centres, those that suit the hoppings best. They serve trial states and pictures only."""
+        known = self._hoppings.positions
+        return self.lattice.coordinates(Bonds(self._hoppings).best_centers()) if known is None else known
+
+    def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
+        if not on_site:
+            self._require_centers()
+        advice = super()._usage_advice(on_site, copied)
+        message = (
+            "No Wannier centres were found, so they were estimated from the hoppings. Exact energies under "
+            "hubbard do not depend on them, but sizes and textures do."
+        )
+        return advice if self._has_geometry else (*advice, Doubt(DoubtCode.INPUT_ASSUMED, message))
 
     @property
     def _indices(self) -> Sequence[int]:
@@ -135,6 +207,7 @@ class Wannier90(LatticeBand):
     def describe(self) -> dict[str, Any]:
         hoppings, sector = self._hoppings, self._projection[0]
         arrays = [hoppings.lattice.vectors, hoppings.positions, hoppings.cells, hoppings.matrices]
+        arrays.append(self._heights)
         described = super().describe()
         if sector:
             arrays += [sector.cells, sector.matrices]
@@ -156,15 +229,17 @@ class Wannier90(LatticeBand):
     def _require_centers(self) -> None:
         if self._hoppings.positions is None:
             mend = (
-                f"Form factors need the lattice and the Wannier centres of {self.path}. Put its .win and "
+                f"This needs the lattice and the Wannier centres of {self.path}. Put its .win and "
                 "_centres.xyz (write_xyz = true), or its wt.in, beside it. Or name files or numbers in angstrom, "
                 "as in 'FILE:centers=0 0 0; 1.2 0.7 0' and 'cell=x y z; x y z; x y z'."
             )
             raise InputError(" ".join([mend, *self._notes]))
 
     def _sample(self, grid: Grid) -> OrbitalSample:
-        self._require_centers()
-        return super()._sample(grid)
+        sample = super()._sample(grid)
+        if not self._has_geometry:
+            sample.orbital_width = None  # Point orbitals allow on-site interactions only.
+        return sample
 
     def _geometry(self, grid: Grid) -> Geometry:
         self._require_centers()

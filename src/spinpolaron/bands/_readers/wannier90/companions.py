@@ -5,7 +5,8 @@ from pathlib import Path
 
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.text import NotTextError, unpacked_name
-from spinpolaron.bands._readers.formats.sources import Poscar, Source, TbFile, Win, Wout, Xyz
+from spinpolaron.bands._readers.formats.sources import Source, Table, TbFile, Win, Wout, Xyz
+from spinpolaron.bands._readers.formats.vasp import Poscar
 from spinpolaron.bands._readers.formats.wanniertools import WtIn
 
 _SUFFIX = re.compile(r"[_.]?(hr|tb)\.dat.*$|\.[^.]*$")
@@ -74,16 +75,18 @@ def named_source(path: Path, key: str) -> Source:
             return TbFile(path)
         if plain.after("beginunit_cell_cart") is not None and key == "cell":
             return Win(path)
-        if plain.after("lattice", "wannier_centres", "wannier_centers", "projectors") is not None:
-            return WtIn(path)
-        if key == "cell" and (poscar := Poscar(path)).is_plausible:
+        if (poscar := Poscar(path)).is_plausible:
             return poscar
+        if (wt_in := WtIn(path)).after("lattice", "wannier_centres", "wannier_centers", "projectors"):
+            return wt_in
         if key == "centers" and plain.after("finalstate") is not None:
             return Wout(path)
         if key == "centers" and any(line.words[0].upper() == "X" for line in plain.lines):
             return Xyz(path)
+        if (table := Table(path)).rows is not None:
+            return table
     read = {
-        "cell": "a .win with a unit_cell_cart block, a wt.in with a LATTICE card, a POSCAR or a _tb.dat",
-        "centers": "a _centres.xyz with rows labelled X, a .wout, a wt.in or a _tb.dat",
+        "cell": "a .win with unit_cell_cart, a wt.in with a LATTICE card, a POSCAR, a _tb.dat or rows x y z",
+        "centers": "a _centres.xyz with rows labelled X, a .wout, a wt.in, a _tb.dat, a POSCAR or rows x y z",
     }
     raise InputError(f"{path} is not in a supported format for {key}=, which takes {read[key]}, or numbers.")

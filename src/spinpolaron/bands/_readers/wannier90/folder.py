@@ -11,10 +11,12 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
+from spinpolaron._support.ranges import whole_range
 from spinpolaron._support.units import UNIT_SYSTEMS
 from spinpolaron.bands._base import finite_array
 from spinpolaron.bands._hoppings import Hoppings, find_layer, merged
 from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
+from spinpolaron.bands._readers.formats.openmx import is_openmx, read_openmx
 from spinpolaron.bands._readers.formats.sources import Numbers, Source, TbFile, Win, Xyz
 from spinpolaron.bands._readers.formats.wanniertools import WtIn
 from spinpolaron.bands._readers.wannier90 import settings
@@ -34,6 +36,8 @@ class Reading:
     orbitals: int
     kept: Array
     axes: list[int]
+    spinors: str | None
+    """Which file says that the orbitals carry both spins, as the end of a sentence."""
 
 
 def _given(key: str, value: object, count: int | None) -> Source | None:
@@ -60,11 +64,8 @@ def _kept_orbitals(orbitals: str | Sequence[int] | None, matrices: Array) -> Arr
     if orbitals is None:
         return np.arange(count)
     text = orbitals if isinstance(orbitals, str) else " ".join(map(str, np.ravel(orbitals)))
-    runs = [
-        re.fullmatch(r"([0-9]{1,6})(?:(?:-|\.\.)([0-9]{1,6}))?", word)
-        for word in re.split(r"[\s;+]+", text.strip())
-    ]
-    kept = np.unique([n - 1 for run in runs if run for n in range(int(run[1]), int(run[2] or run[1]) + 1)])
+    runs = [whole_range(word.replace("-", "..")) for word in re.split(r"[\s;+]+", text.strip())]
+    kept = np.unique([number - 1 for run in runs for number in run[: count + 1]])
     if not all(runs) or not len(kept) or kept[0] < 0 or kept[-1] >= count:
         raise InputError(
             f"orbitals must list numbers from 1 to {count}, such as '1-2' or '1 3', not {orbitals!r}."
@@ -74,6 +75,15 @@ def _kept_orbitals(orbitals: str | Sequence[int] | None, matrices: Array) -> Arr
             f"The orbitals {text} are not a decoupled block: they hop to the others by {leak:.3g} eV."
         )
     return kept
+
+
+def _read_any_layout(path: Path) -> Model:
+    try:
+        return read_model(path)
+    except InputError:
+        if not is_openmx(path):
+            raise
+    return read_openmx(path)
 
 
 def _distinct(*sources: Source | None) -> list[Source]:
@@ -89,9 +99,9 @@ class Folder:
 
     def __init__(self, path: Path, cell: object, centers: object) -> None:
         self.path = path
-        self.model: Model = read_model(path)
+        self.model = _read_any_layout(path)
         self.found = found = Companions(path)
-        self.cell, self.centers = _given("cell", cell, None), _given("centers", centers, self.model.orbitals)
+        self.cell, self.centers = _given("cell", cell, None), _given("centers", centers, self._center_count)
         self.own = TbFile(path, self.model)
         # A named input file brings its settings along, as one that is found does.
         self.wins = [source for source in _distinct(self.cell, found.win) if isinstance(source, Win)]
@@ -104,11 +114,24 @@ class Folder:
         self.seed = path.name[: len(found.seed)]
         self.notes: list[str] = list(self.model.notes)
 
-    def read(self, orbitals: str | Sequence[int] | None) -> Reading:
+    @property
+    def _center_count(self) -> int:
+        return self.model.orbitals // self.model.spins
+
+    @property
+    def _spinors(self) -> str | None:
+        if self.model.spinors or self.model.spins > 1:
+            return f"the header of {self.path.name} says so"
+        in_win = [f"{win.name} sets spinors = true" for win in self.wins if win.flag("spinors")]
+        in_wt = [f"{wt.name} sets SOC = 1" for wt in self.wt_ins[:1] if wt.setting("soc") == "1"]
+        return next(iter(in_win + in_wt), None)
+
+    def read(self, orbitals: str | Sequence[int] | None, sign_of_r: int = 1) -> Reading:
         model, found, win, notes = self.model, self.found, self.win, self.notes
         self._check_inputs()
         notes += settings.use_shifts(model, found.shifts, win, self.seed)
         cells, matrices = model.hoppings(self.path)
+        cells = sign_of_r * cells
         layer, kept = find_layer(cells, matrices, str(self.path)), _kept_orbitals(orbitals, matrices)
         if layer.leak > DECOUPLED:
             self._assume(
@@ -125,17 +148,17 @@ class Folder:
                 "right-handed axes."
             )
             hoppings = Hoppings(Lattice(np.eye(2)), None, cells, matrices)
-            return Reading(hoppings, tuple(notes), model.orbitals, kept, layer.axes)
+            return Reading(hoppings, tuple(notes), model.orbitals, kept, layer.axes, self._spinors)
 
         sources, wrapped = self._center_sources()
         bare = Hoppings(cell.lattice, None, cells, matrices)
-        placed = choose_centers(sources, self.centers, cell, bare, kept, model.orbitals, notes, wrapped)
+        placed = choose_centers(sources, self.centers, cell, bare, kept, self._center_count, notes, wrapped)
         if isinstance(placed.source, Xyz):
             self._check_xyz(placed.source, cell.vectors, wrapped)
         notes += placed.misfits
         if win and not found.shifts:
             notes += settings.default_shift_doubts(win, model, placed.hoppings, layer.axes, self.seed)
-        return Reading(placed.hoppings, tuple(notes), model.orbitals, kept, layer.axes)
+        return Reading(placed.hoppings, tuple(notes), model.orbitals, kept, layer.axes, self._spinors)
 
     def _assume(self, message: str) -> None:
         self.notes.append(Doubt(DoubtCode.INPUT_ASSUMED, message))

@@ -11,9 +11,11 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import UNIT_SYSTEMS
-from spinpolaron.bands._checks.centers import bond_spread, centers_coincide, geometry_doubts
+from spinpolaron.bands._checks.bonds import bond_spread
+from spinpolaron.bands._checks.centers import centers_coincide, geometry_doubts
 from spinpolaron.bands._hoppings import Hoppings, Layer, plane_frame
-from spinpolaron.bands._readers.formats.sources import Poscar, Source, TbFile, Wout
+from spinpolaron.bands._readers.formats.sources import Source, TbFile, Wout
+from spinpolaron.bands._readers.formats.vasp import Poscar
 from spinpolaron.bands._readers.formats.wanniertools import WtIn
 
 T = TypeVar("T")
@@ -22,7 +24,11 @@ _SAME_LATTICE = 1e-3
 _SAME_CENTER = 0.02
 """In lattice spacings."""
 _VACUUM = 5.0
-"""A gap of this many angstrom between centres is the vacuum."""
+"""A gap of this many angstrom between centres can be the vacuum."""
+_WIDEST_SPACER = 8.0
+"""In angstrom. Centres that come this close across the face of the cell belong to one slab."""
+_LOWEST_SLAB = -0.13
+"""As a share of the cell's height. No slab is usually put here, so both spins' runs get the same copy of it."""
 
 
 def _read_each(
@@ -66,21 +72,34 @@ class Cell:
         """Lattice coordinates in the plane, of the centres of all orbitals."""
         return self.lattice.coordinates(_ANGSTROM * self._gathered(centers) @ self._frame.T)
 
+    def heights(self, centers: Array) -> Array:
+        """Their heights above the plane, in nm."""
+        heights = self._gathered(centers) @ self.normal
+        if period := abs(self._across @ self.normal):
+            heights -= period * np.floor(heights.mean() / period - _LOWEST_SLAB)
+        return _ANGSTROM * heights
+
+    @property
+    def _across(self) -> Array:
+        """The lattice vector across the vacuum, or zero if there is none."""
+        across = self.vectors[self._layer.vacuum] if len(self.vectors) == 3 else np.zeros(3)
+        return across * (abs(across @ self.normal) > 1e-6)
+
     def _gathered(self, centers: Array) -> Array:
-        """The centres in one copy of the layer. That matters if the vacuum axis is tilted."""
-        if len(self.vectors) == 2:
+        """The centres in one copy of the slab, which may straddle the face of the cell."""
+        if not (period := self._across @ self.normal):
             return centers
-        across = self.vectors[self._layer.vacuum]
-        period = across @ self.normal
-        if np.abs(self._frame @ across).max() < 1e-6 or abs(period) < 1e-6:
-            return centers
+        lifts = self._layer.lifts[: len(centers)]
+        # Where the hoppings do not tell, a slab that is compact across the face does.
         heights = centers @ self.normal / period
         ordered = np.sort(heights % 1)
         gaps = np.diff(ordered, append=ordered[0] + 1)
-        lifts = self._layer.lifts
-        if gaps.max() * abs(period) > _VACUUM:
+        if (
+            np.sort(gaps)[:-1].max(initial=0) * abs(period) < _WIDEST_SPACER
+            and gaps.max() * abs(period) > _VACUUM
+        ):
             lifts = -np.floor(heights - ordered[gaps.argmax()] - gaps.max() / 2)
-        return centers + np.outer(lifts - lifts[0], across)
+        return centers + np.outer(lifts - lifts[0], self._across)
 
 
 def choose_cell(
@@ -141,12 +160,14 @@ def choose_centers(
 ) -> Placed:
     """The named centres, or else the first that fit the hoppings.
 
-    `bare` holds the orbitals `kept`, out of `orbitals`. `wrapped` is known to lie in the home cell.
+    `bare` holds the orbitals `kept`, and there are `orbitals` centres, which a second spin's orbitals use again.
+    `wrapped` is known to lie in the home cell.
     """
+    rows = kept % orbitals
 
     def place(source: Source) -> Placed | None:
         readings = [
-            replace(bare, positions=cell.positions(centers)[kept])
+            replace(bare, positions=cell.positions(centers)[rows], heights=cell.heights(centers)[rows])
             for centers in source.centers(orbitals, cell.vectors)
         ]
         if not readings:
@@ -155,7 +176,8 @@ def choose_centers(
         best = min(
             readings, key=lambda reading: bond_spread(reading) * (0.9 if reading is readings[0] else 1)
         )
-        return Placed(source, best, geometry_doubts(best, source.name, cell.source.name, (kept + 1).tolist()))
+        misfits = geometry_doubts(best, source.name, cell.source.name, (rows + 1).tolist(), _ANGSTROM)
+        return Placed(source, best, misfits)
 
     found = [placed for _, placed in _read_each(sources, place, notes, named, optional=(Wout, WtIn, TbFile))]
     if named and (not found or found[0].source is not named):

@@ -11,6 +11,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
+from spinpolaron.bands._checks.spin import blocks_of
 from spinpolaron.bands._hoppings import Hoppings, merged
 from spinpolaron.bands._readers.formats.hamiltonian import read_model
 from spinpolaron.bands._readers.wannier90.folder import DECOUPLED, Reading
@@ -61,6 +62,17 @@ class Sector:
         operator = _at(momenta if self.cells.any() else momenta[:1], self.cells, self.matrices)
         return np.linalg.eigh(operator)[1][..., self.levels.start : self.levels.stop]
 
+    @property
+    def orbital_pairs(self) -> Array | None:
+        """For each orbital the lower number of its pair, if the operator is on-site and mixes orbitals in pairs."""
+        on_site = ~self.cells.any(axis=1)
+        pairs = blocks_of(np.abs(self.matrices).max(axis=0))
+        if np.abs(self.matrices[~on_site]).max(initial=0) > DECOUPLED or any(
+            len(pair) != 2 for pair in pairs
+        ):
+            return None
+        return np.repeat([pair[0] for pair in pairs], 2)[np.argsort(np.concatenate(pairs))]
+
     @cached_property
     def _measures(self) -> tuple[float, float, float, Array]:
         hamiltonian = _at(_MESH, self.hoppings.cells, self.hoppings.matrices)
@@ -109,7 +121,9 @@ def _require_room(hoppings: Hoppings, momenta: int) -> None:
     require_memory(needed, f"Projecting {hoppings.matrices.shape[1]} orbitals", "Keep fewer orbitals.")
 
 
-def read_sector(path: Path, eigenvalue: float | None, reading: Reading) -> tuple[Sector, tuple[str, ...]]:
+def read_sector(
+    path: Path, eigenvalue: float | None, reading: Reading, sign_of_r: int
+) -> tuple[Sector, tuple[str, ...]]:
     model, kept = read_model(path, is_operator=True), reading.kept
     if model.orbitals != reading.orbitals:
         raise InputError(
@@ -118,7 +132,7 @@ def read_sector(path: Path, eigenvalue: float | None, reading: Reading) -> tuple
     cells, matrices = model.hoppings(path)
     if np.abs(np.delete(matrices[:, kept], kept, axis=2)).max(initial=0) > DECOUPLED:
         raise InputError(f"The operator in {path} mixes the block in orbitals= with the other orbitals.")
-    cells, matrices = merged(cells[:, reading.axes], matrices[:, kept][:, :, kept])
+    cells, matrices = merged(sign_of_r * cells[:, reading.axes], matrices[:, kept][:, :, kept])
     _require_room(reading.hoppings, len(_MESH))
     spectrum = np.linalg.eigvalsh(_at(_MESH, cells, matrices))
     sector = Sector(path.name, reading.hoppings, cells, matrices, _levels_near(eigenvalue, spectrum, path))

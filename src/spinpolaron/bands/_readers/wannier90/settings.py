@@ -10,7 +10,7 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
-from spinpolaron.bands._checks.centers import hopping_sizes
+from spinpolaron.bands._checks.bonds import hopping_sizes
 from spinpolaron.bands._hoppings import Hoppings
 from spinpolaron.bands._readers.formats.hamiltonian import Model
 from spinpolaron.bands._readers.formats.shifts import apply_shifts, says_applied
