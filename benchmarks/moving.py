@@ -11,7 +11,7 @@ import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.options import Options
-from spinpolaron._solvers.variational.moving import MovingSearch
+from spinpolaron._solvers.variational.moving.search import MovingSearch
 
 GATES = "dual-gate:distance=10"
 BANDS = {"Landau level": "landau:magnetic_length=1.555120302", "ideal, gamma = 0.25": "ideal:gamma=0.25"}

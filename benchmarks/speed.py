@@ -166,9 +166,9 @@ def check_costs(system, side, flips):
     from spinpolaron._results.calculation import Calculation
     from spinpolaron._solvers.diagonalisation.exact import ExactSolver
     from spinpolaron._solvers.options import Options
-    from spinpolaron._solvers.variational.best_projection import best_projection, projection_seconds
-    from spinpolaron._solvers.variational.written_out import WrittenOutSector, step_seconds
-    from spinpolaron._states.projection import best_mixture
+    from spinpolaron._solvers.variational.moving.best_projection import best_projection, projection_seconds
+    from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector, step_seconds
+    from spinpolaron._states.projected.projection import best_mixture
 
     def show(what, work, expected):
         print(

@@ -29,7 +29,9 @@ class _Configuration:
 
     def __init__(self, band: MagneticBand, electrons: ArrayLike, holes: ArrayLike, gauge: str) -> None:
         if not isinstance(band, MagneticBand) or (isinstance(band, LandauLevel) and band.level):
-            raise InputError("The closed forms are for the lowest Landau level and for ideal bands.")
+            raise InputError(
+                "These wavefunctions exist only for the lowest Landau level and for ideal bands."
+            )
         require_choice("gauge", gauge, ("non-periodic", "periodic"))
         given = [np.asarray(momenta, dtype=float) for momenta in (electrons, holes)]
         if (

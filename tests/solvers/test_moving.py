@@ -8,10 +8,12 @@ from helpers import PAPER_GATES, PAPER_LANDAU, closed_state, flavoured
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.options import Options
-from spinpolaron._solvers.variational import free, moving, sums
-from spinpolaron._solvers.variational.best_projection import best_projection
+from spinpolaron._solvers.variational import free
+from spinpolaron._solvers.variational.moving import search as moving
+from spinpolaron._solvers.variational.moving import sums
+from spinpolaron._solvers.variational.moving.best_projection import best_projection
 from spinpolaron._states.energy import energy
-from spinpolaron._states.translates import QUICK
+from spinpolaron._states.projected.translates import QUICK
 
 
 def written_out_energy(polaron):

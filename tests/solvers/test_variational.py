@@ -5,8 +5,8 @@ from helpers import PAPER_GATES, PAPER_LANDAU, PAPER_LENGTH, as_bloch_vectors, p
 import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.variational import free
-from spinpolaron._solvers.variational.moving import MovingSearch
-from spinpolaron._states.projection import sectors
+from spinpolaron._solvers.variational.moving.search import MovingSearch
+from spinpolaron._states.projected.projection import sectors
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import spinpolaron as sp
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.diagonalisation import pair_removal
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
-from spinpolaron._solvers.variational import sums
-from spinpolaron._solvers.variational.written_out import WrittenOutSector
-from spinpolaron._states.projection import best_mixture
-from spinpolaron._states.translates import FINE
+from spinpolaron._solvers.variational.moving import sums
+from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector
+from spinpolaron._states.projected.projection import best_mixture
+from spinpolaron._states.projected.translates import FINE
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_a_written_out_sum_has_the_energy_and_gradient_of_its_translates(
 
 def test_a_sum_too_large_to_write_out_still_grows(monkeypatch):
     monkeypatch.setattr(sums, "written_out_memory", lambda *_: 0.0)
-    monkeypatch.setattr("spinpolaron._solvers.variational.moving._SUM_ROUNDS", (6, 8))
+    monkeypatch.setattr("spinpolaron._solvers.variational.moving.search._SUM_ROUNDS", (6, 8))
     magnet = sp.Ferromagnet("ideal:gamma=0.1", "coulomb", (4, 3))
     one, two = sp.solve(magnet, 2, geminals=2, momentum=(0, 0)).geminal_energies
     assert sp.solve(magnet, 2, method="exact", momentum=(0, 0)).delta_e < two < one - 1e-5

@@ -137,7 +137,7 @@ class WeierstrassForm(ClosedForm):
 def closed_form(method: str, sample: Sample) -> ClosedForm:
     if abs(sample.chern) != 1:
         raise InputError(
-            f"{method} winds once around the hole, which carries one charge only if |C| = 1, and this band "
+            f"The ansatz {method} winds once around the hole, which gives it one charge only if |C| = 1. This band "
             f"has C = {sample.chern}. Use the method free or exact."
         )
     if method == "vortex":

@@ -26,7 +26,8 @@ class Exact(TorusMethod):
         super().check(sector)
         if self.options.spin == "own" and not self.problem.physics.has_spin_symmetry:
             raise InputError(
-                "Total spin is no symmetry where the flavours have different bands: leave spin out."
+                "Total spin is no symmetry where the two flavours have different bands, so it cannot be held fixed. "
+                "Leave the option spin out."
             )
         require_exact_fits(self.space(sector), self.options.levels)
 

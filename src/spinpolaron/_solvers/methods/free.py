@@ -9,14 +9,14 @@ from spinpolaron._solvers.method import SHAPE_OPTIONS
 from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.methods.geminal_method import GeminalMethod
 from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
-from spinpolaron._solvers.variational.best_projection import best_projection, projection_seconds
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._solvers.variational.momentum import one_flip_optimum, recentred
+from spinpolaron._solvers.variational.moving.best_projection import best_projection, projection_seconds
+from spinpolaron._solvers.variational.moving.projections import one_flip_optimum, recentred
 from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import as_sum
-from spinpolaron._states.translates import ROUGH
+from spinpolaron._states.projected.translates import ROUGH
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.memory import memory_budget
 
@@ -24,7 +24,8 @@ _AFFORDABLE_SECONDS = 60.0
 
 ONLY_A_START = Doubt(
     DoubtCode.INPUT_IGNORED,
-    "With the method free, size, center and the etas are not held: they only shape the start.",
+    "With the method free, size, center, eta_hole and eta_electron are not held fixed, and only shape the state from "
+    "which the search starts. To hold them, use the method vortex or weierstrass.",
 )
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from spinpolaron._solvers.method import SHAPE_OPTIONS, TorusMethod
 from spinpolaron._solvers.solution import AnySolution, Sector, Variational
 from spinpolaron._solvers.variational.free import dissolved
-from spinpolaron._solvers.variational.momentum import Projections, recentred
+from spinpolaron._solvers.variational.moving.projections import Projections, recentred
+from spinpolaron._solvers.variational.moving.written_out import written_out_memory
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
-from spinpolaron._solvers.variational.written_out import written_out_memory
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy_memory
-from spinpolaron._states.translates import FINE, Accuracy, transition_memory
+from spinpolaron._states.projected.translates import FINE, Accuracy, transition_memory
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
@@ -90,8 +90,8 @@ class ClosedFormMethod(GeminalMethod):
     def check(self, sector: Sector) -> None:
         if not self.problem.physics.is_one_band:
             raise InputError(
-                f"{self.name} is a closed form for one band with SU(2). For a group of bands, or flavours that "
-                "differ, use the method free or exact."
+                f"{self.name} is an ansatz for one band with SU(2) spin symmetry. For a group of bands, or for "
+                "flavours that differ, use the method free or exact."
             )
         super().check(sector)
 

@@ -10,7 +10,7 @@ from spinpolaron._solvers.solution import Variational
 from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
 from spinpolaron._states.energy import energy_and_gradient
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.projection import Mixture
+from spinpolaron._states.projected.projection import Mixture
 from spinpolaron._support.arrays import Array
 
 _TRIAL_STEPS = 14

@@ -12,7 +12,7 @@ import numpy as np
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.variational.preconditioner import preconditioned
 from spinpolaron._states.geminal import Geminal, VanishingStateError, in_normal_form
-from spinpolaron._states.projection import Mixture
+from spinpolaron._states.projected.projection import Mixture
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress
 

@@ -1,4 +1,4 @@
-"""Optimising a closed form over its size, its centre and both etas."""
+"""Optimising an ansatz over its size, its centre and both etas."""
 
 from dataclasses import replace
 
@@ -54,7 +54,7 @@ class _Search:
         spread = np.ptp(form.sample.beta)
         if np.nansum(np.abs(self.held[3:])) * spread > 20 * _STRONGEST_DRESSING:
             raise InputError(
-                "eta_hole or eta_electron is so large that the state overflows: use smaller values."
+                "eta_hole or eta_electron is so large that the amplitudes of the state overflow. Use smaller values."
             )
         if spread < 1e-9:
             self.held[3:], spread = np.nan_to_num(self.held[3:]), 1.0
@@ -84,7 +84,7 @@ class _Search:
             return value, pullback(*gradients)[free] * units
 
         bounds = list(zip(self.lower[free] / units, self.upper[free] / units, strict=True))
-        label = f"closed form, n = {self.flips}"
+        label = f"ansatz, n = {self.flips}"
         # Energies vary by a small part of the scale. Told so, L-BFGS takes a first step of useful length.
         scale = self.hamiltonian.scale / 10
         found = descend(
@@ -124,7 +124,8 @@ class _Search:
             warnings.append(
                 Doubt(
                     DoubtCode.PARAMETER_AT_BOUND,
-                    "The size ran to its upper bound, the torus itself: this is not a bound state of finite size.",
+                    "The size of the ansatz ran to its upper bound, which is the torus itself, so this is not a bound "
+                    "state of finite size. Either nothing binds, or the polaron needs a larger grid.",
                 )
             )
         at_bound = self.free & (
@@ -134,7 +135,8 @@ class _Search:
             warnings.append(
                 Doubt(
                     DoubtCode.PARAMETER_AT_BOUND,
-                    f"{name} ran to a bound: the closed form does not suit this band. Try the method free.",
+                    f"{name} ran to a bound of its allowed range, so this ansatz does not suit the band. "
+                    "Try the method free.",
                 )
             )
         center = np.where(self.free[CENTER], point[CENTER] % 1, point[CENTER])

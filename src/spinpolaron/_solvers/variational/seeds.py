@@ -5,10 +5,10 @@ import numpy as np
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._solvers.variational.parametric import trial_centers, typical_size
+from spinpolaron._solvers.variational.real_space import BlochMesh
 from spinpolaron._states.closed_forms import Vortex, leading_amplitude
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.real_space import BlochMesh
 
 _SEEDS_PURSUED = 3
 # A trace of the vortex gives a cloud enough pair orbitals for any number of flips.

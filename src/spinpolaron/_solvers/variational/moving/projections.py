@@ -9,14 +9,14 @@ from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import Shape, Solution, Variational
 from spinpolaron._solvers.variational.free import dissolved
-from spinpolaron._solvers.variational.moving import MovingSearch, Projected
-from spinpolaron._solvers.variational.sums import growing_sums
+from spinpolaron._solvers.variational.moving.search import MovingSearch, Projected
+from spinpolaron._solvers.variational.moving.sums import growing_sums
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import Geminals, as_sum
-from spinpolaron._states.projection import THIN_SHARE, sectors
-from spinpolaron._states.translates import QUICK, Accuracy
+from spinpolaron._states.projected.projection import THIN_SHARE, sectors
+from spinpolaron._states.projected.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
@@ -27,7 +27,7 @@ _SECTORS_PURSUED = 3
 
 
 def recentred(form: ClosedForm, found: Variational) -> list[Variational]:
-    """The same closed form about other centres."""
+    """The same ansatz about other centres."""
     assert found.shape.center is not None
     shapes: list[Shape] = [
         replace(found.shape, center=((found.shape.center[0] + x) % 1, (found.shape.center[1] + y) % 1))
@@ -62,17 +62,18 @@ class Projections:
         momentum = int(np.argmin(self.energies)) if momentum is None else momentum
         if np.isinf(self.energies[momentum]):
             raise InputError(
-                "This state has no weight at the momentum {},{}, since the Bloch function there "
-                "vanishes at its "
-                "centre. Give another center, or none.".format(*self._hamiltonian.grid.label(momentum))
+                "This state has no weight at the momentum {},{}, because the Bloch function of that momentum vanishes "
+                "at the state's centre. Give another center, or leave it out.".format(
+                    *self._hamiltonian.grid.label(momentum)
+                )
             )
         best = int(np.argmin(self._table[:, momentum]))
         candidate = self._candidates[best]
         if self._sectors[best].weights[momentum] * len(self.energies) < THIN_SHARE:
             thin = Doubt(
                 DoubtCode.LITTLE_WEIGHT,
-                "The state has little weight at this momentum, since the Bloch function there nearly "
-                "vanishes at its centre, so delta_e may be far too high. Give another center, or none.",
+                "The state has little weight at this momentum, because the Bloch function of that momentum nearly "
+                "vanishes at the state's centre. So delta_e may be far too high. Give another center, or leave it out.",
             )
             candidate = replace(candidate, warnings=(*candidate.warnings, thin))
         return replace(candidate, energy=float(self.energies[momentum]), momentum=momentum)

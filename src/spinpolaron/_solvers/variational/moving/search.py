@@ -1,7 +1,8 @@
 """Optimising every entry of one geminal, or of a sum of them, at a fixed total momentum.
 
-A step needs only the near translations. Their sum is no bound, and a descent can exploit what it leaves out, so
-each round ends with the checked sum, which alone decides what is kept and reported.
+A step uses only the matrix elements with nearby translates. An energy from those alone is not an upper bound, and a
+descent can exploit what is left out. So each round of steps ends with a "checked" energy, which takes translations
+until the rest are negligible. Only that decides what is kept and reported.
 """
 
 from collections.abc import Sequence
@@ -13,15 +14,15 @@ from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
-from spinpolaron._states.projection import Mixture, Sectors, best_mixture, sectors
-from spinpolaron._states.translates import QUICK, Accuracy
+from spinpolaron._states.projected.projection import Mixture, Sectors, best_mixture, sectors
+from spinpolaron._states.projected.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.descent import Stall
 
 _TRIAL_STEPS = 8
 _ROUNDS = (30, 40, 60, 80)
-# A new geminal's coefficient grows quickly at first, and each round fits its stride to it.
-_SUM_ROUNDS = (6, 8, 12, 30, 40, 60)
+# A new geminal moves far at first, so the translations that matter are soon found again.
+_SUM_ROUNDS = (12, 30, 40, 60)
 
 _CHECKED = Accuracy(cutoff=3e-7, contour=1e-9)
 _CHECKED_QUICKLY = replace(QUICK, cutoff=_CHECKED.cutoff)

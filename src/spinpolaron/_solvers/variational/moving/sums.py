@@ -8,12 +8,12 @@ import numpy as np
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.solution import Solution
 from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
-from spinpolaron._solvers.variational.moving import MovingSearch, Projected
-from spinpolaron._solvers.variational.written_out import WrittenOutSector, written_out_memory
+from spinpolaron._solvers.variational.moving.search import MovingSearch, Projected
+from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector, written_out_memory
 from spinpolaron._states.basis import Space
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
-from spinpolaron._states.projection import Mixture
+from spinpolaron._states.projected.projection import Mixture
 from spinpolaron._support.descent import Stall
 
 _COPIES, _PERTURBATION, _PERTURBED_ORBITALS = 4, 0.3, 8

@@ -14,7 +14,7 @@ from spinpolaron._solvers.diagonalisation.pair_removal import Rests
 from spinpolaron._solvers.diagonalisation.sector_operator import SectorOperator, operator_memory
 from spinpolaron._states.basis import Space, combinations
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals, pulled_back
-from spinpolaron._states.projection import Mixture, lowest_mixture
+from spinpolaron._states.projected.projection import Mixture, lowest_mixture
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
 

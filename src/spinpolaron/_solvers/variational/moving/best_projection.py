@@ -6,8 +6,8 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.projection import sectors
-from spinpolaron._states.translates import QUICK
+from spinpolaron._states.projected.projection import sectors
+from spinpolaron._states.projected.translates import QUICK
 
 _TRANSLATIONS_FOR_ONE_CHARGE = 19
 # Seconds on one core: for each N^3 of the matrix products, for each N^2 of the mean field, and for each entry of a

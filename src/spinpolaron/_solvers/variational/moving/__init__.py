@@ -1,0 +1,1 @@
+"""Variational states at a fixed total momentum."""

@@ -1,0 +1,1 @@
+"""Geminals projected on a total momentum, from their matrix elements with their translates."""
