@@ -4,28 +4,40 @@ strict: true
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
-  - Gallery: gallery.md
-  - Guides:
+  - Tutorial:
+      - tutorial.md
+      - choosing.md
+      - gallery.md
+  - How-to guides:
       - materials.md
+      - parent-state.md
+      - own-band.md
+      - wannier90.md
       - moving.md
       - pairs.md
       - quantum-hall.md
-      - own-band.md
-      - wannier90.md
       - studies.md
-  - Background:
+      - python.md
+      - paper.md
+  - Theory:
+      - physics.md
       - conventions.md
       - derivation.md
       - method.md
-      - paper.md
-      - performance.md
-  - Look-up:
+      - exact-plane.md
+      - coupled-cluster.md
+      - uncertainty.md
+  - Reference:
+      - glossary.md
+      - commands.md
+      - results.md
+      - warnings.md
       - models.md
       - files.md
-      - python.md
       - reference.md
-  - contributing.md
+      - performance.md
+      - upgrading.md
+      - contributing.md
 
 validation:
   omitted_files: warn
@@ -38,7 +50,8 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 extra_css: [theme/manual.css]
 exclude_docs: |
-  /theme/*.py
+  *.py
+  !/examples/**/*.py
   __pycache__/
 hooks: [docs/theme/pages.py, docs/theme/equations.py]
 watch: [README.md, src]

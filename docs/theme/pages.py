@@ -3,16 +3,11 @@
 import re
 from pathlib import Path
 
-import typer
 from mkdocs.structure.files import File
-from typer.testing import CliRunner
-
-from spinpolaron._cli import app
 
 ROOT = Path(__file__).parents[2].resolve()
 DOCS, README = ROOT / "docs", ROOT / "README.md"
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+")
-COMMANDS = "<!-- commands -->"
 
 
 def source_of(file):
@@ -45,13 +40,4 @@ def on_page_markdown(markdown, page, config, files):
             return link[0]
         return place_in_site(target)
 
-    text = LINK.sub(moved, source.read_text("utf-8"))
-    return text.replace(COMMANDS, command_help()) if COMMANDS in text else text
-
-
-def command_help():
-    sections = []
-    for name in typer.main.get_command(app).commands:
-        shown = CliRunner().invoke(app, [name, "--help"], prog_name="spinpolaron", terminal_width=96)
-        sections.append(f"### spinpolaron {name}\n\n```text\n{shown.output}```")
-    return "\n\n".join(sections)
+    return LINK.sub(moved, source.read_text("utf-8"))
