@@ -1,63 +1,66 @@
 """Where pairs bind, from a sweep over the charge and the flips."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import torus_of
-from spinpolaron._questions.charges.gap_points import read_values
-from spinpolaron._questions.charges.pair import ROUND_ONLY
-from spinpolaron._questions.charges.splits import Piece, Splits
+from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY
+from spinpolaron._questions.charges.splits import SolvedState, Splits
 from spinpolaron._studies.files.dataset import column, records_in
 from spinpolaron._studies.files.edited import tidied
 from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.files.old_warnings import stored_doubts
-from spinpolaron._studies.files.rebuild import magnet_of
+from spinpolaron._studies.files.records import Record, polaron_records
+from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative
+from spinpolaron._support.ranges import read_values
 
-_LADDER = ("charge", "flips", "zeeman")
-_ENERGIES = ("zeeman", "binding", "resolution", "critical_zeeman")
-_OF_THE_MAGNET = ("critical_zeeman", "critical_flips")
+_AXES_OF_ONE_SYSTEM = ("charge", "flips", "zeeman", "point")
+_OF_A_CELL = ("binding", "uncertainty", "resolution", "flips", "bound")
+_OF_THE_MAGNET = ("critical_zeeman", "critical_uncertainty", "critical_flips")
+_ENERGIES = ("zeeman", "binding", "uncertainty", "resolution", "critical_zeeman", "critical_uncertainty")
 _DEFAULT_VALUES = 120
 
 
-def _grid_of(described: dict[str, Any]) -> Grid | None:
-    return None if described["grid"] == "plane" else torus_of(magnet_of(described)).grid
+def _charge(record: Record) -> int:
+    return record["inputs"]["options"].get("charge", 1)
 
 
-def _splits(texts: Iterable[str], charge: int) -> Splits | None:
-    """None where the cluster, or the single polaron, failed at every number of flips."""
-    records = [record for record in map(json.loads, filter(None, texts)) if "result" in record]
-    if not {1, charge} <= {record["result"].get("charge", 1) for record in records}:
+def _splits(polarons: Sequence[Record], charge: int) -> Splits | None:
+    """Of one system. None where the cluster, or the single polaron, failed at every number of flips."""
+    if len({point_key(record["inputs"]["magnet"]) for record in polarons}) > 1:
+        raise InputError("These results are a list of points on several systems. Make the map from a sweep.")
+    if not {1, charge} <= set(map(_charge, polarons)):
         return None
-    grid, results = _grid_of(records[0]["inputs"]["magnet"]), [record["result"] for record in records]
-    pieces = [Piece.of(result, stored_doubts(result), grid) for result in results]
-    return Splits(pieces, results[0].get("magnon_gap") or 0.0)
+    results, on_torus = (
+        [record["result"] for record in polarons],
+        polarons[0]["inputs"]["magnet"]["grid"] != "plane",
+    )
+    states = [SolvedState.of(result, stored_doubts(result), on_torus) for result in results]
+    return Splits(states, results[0].get("magnon_gap") or 0.0)
 
 
 def _cell(splits: Splits | None, zeeman: float) -> dict[str, Any]:
     if splits is None:
-        unknown = dict.fromkeys(("binding", "resolution", "flips", *_OF_THE_MAGNET))
+        unknown = dict.fromkeys((*_OF_A_CELL, *_OF_THE_MAGNET))
         return unknown | {"bound": False, "doubts": DoubtCode.POINTS_FAILED.value}
-    found = splits.at(zeeman)
-    of_magnet = [
-        text for text in splits.ground(splits.charge, zeeman).warnings if code_of(text) not in OF_ONE_RESULT
-    ]
+    found, onset, cluster = splits.at(zeeman), splits.onset, splits.ground(splits.charge, zeeman)
     codes = [
         *[DoubtCode.UNRESOLVED] * (not found.resolved),
         *[DoubtCode.LADDER_TOO_SHORT] * bool(splits.cut_short(zeeman)),
-        *map(code_of, [*splits.doubts_of_pieces(zeeman), *of_magnet]),
+        *map(code_of, splits.doubts_of_states(zeeman)),
+        *(code for code in map(code_of, cluster.warnings) if code not in OF_ONE_RESULT),
     ]
-    return {name: getattr(found, name) for name in ("binding", "resolution", "flips", "bound")} | {
+    return {name: getattr(found, name) for name in _OF_A_CELL} | {
         "doubts": " ".join(dict.fromkeys(codes)),
         "critical_zeeman": splits.critical_zeeman,
-        "critical_flips": splits.onset and splits.onset.flips,
+        "critical_uncertainty": onset and splits.critical_error.total,
+        "critical_flips": onset and onset.flips,
     }
 
 
@@ -74,31 +77,27 @@ def _default_energies(splits: Iterable[Splits | None]) -> list[float]:
 def pair_map(results: xr.Dataset, zeeman: ArrayLike | None = None) -> xr.Dataset:
     """The verdict of `pair` over the Zeeman energy and a sweep's other parameters.
 
-    The dataset has `binding`, `bound`, `resolution`, `flips` and `doubts`, and `critical_zeeman` and
-    `critical_flips`, which do not depend on the Zeeman energy.
+    The dataset has `binding`, `uncertainty`, `bound`, `resolution`, `flips` and `doubts`. It also has
+    `critical_zeeman`, `critical_uncertainty` and `critical_flips`, which do not depend on the Zeeman energy.
 
     Args:
-        results: A sweep over `charge = [1, 2]` and a range of `flips`. Its largest charge is the cluster.
+        results: A sweep over `charge = [1, 2]` and a range of `flips`, whose largest charge is the cluster, or a
+            sweep of the question `pair`.
         zeeman: The energies. Default: from zero to a little above the highest at which a pair binds.
     """
     if not isinstance(results, xr.Dataset) or "record" not in results:
-        raise InputError(f"pair_map takes the dataset of a sweep, not a {type(results).__name__}.")
+        raise wrong_type("pair_map", "the dataset of a sweep", results)
     results = tidied(results)
-    solved = [record["inputs"] for record in records_in(results) if record]
-    records, charges = results["record"], sorted({inputs["options"].get("charge", 1) for inputs in solved})
+    axes = [str(name) for name in results["record"].dims if name not in _AXES_OF_ONE_SYSTEM]
+    shape = [results.sizes[name] for name in axes]
+    texts = results["record"].transpose(*axes, ...).values.reshape(int(np.prod(shape)), -1)  # [system, point]
+    systems = [[each for text in row if text for each in polaron_records(json.loads(text))] for row in texts]
+    charges = sorted({_charge(record) for polarons in systems for record in polarons})
     if len(charges) < 2 or charges[0] != 1:
         raise InputError(
             "A map of pairs needs a sweep with charge = [1, 2] and a range of flips in [solver]."
         )
-    axes = [str(name) for name in records.dims if name not in (*_LADDER, "point")]
-    shape = [results.sizes[name] for name in axes]
-    ladders = records.transpose(*axes, ...).values.reshape(int(np.prod(shape)), -1)
-    if any(
-        len({point_key(json.loads(text)["inputs"]["magnet"]) for text in each if text}) > 1
-        for each in ladders
-    ):
-        raise InputError("These results are a list of points on several magnets. Make the map from a sweep.")
-    splits = [_splits(texts, charges[-1]) for texts in ladders]
+    splits = [_splits(polarons, charges[-1]) for polarons in systems]
     energies = _default_energies(splits) if zeeman is None else read_values("zeeman", zeeman)
     require_nonnegative(zeeman=min(energies))
     cells = [_cell(each, energy) for each in splits for energy in energies]
@@ -107,21 +106,29 @@ def pair_map(results: xr.Dataset, zeeman: ArrayLike | None = None) -> xr.Dataset
             name: ([*axes, "zeeman"], column([cell[name] for cell in cells]).reshape(*shape, -1))
             for name in cells[0]
         },
-        coords={name: results[name] for name in axes} | {"zeeman": energies},
+        coords={name: results[name].variable for name in axes} | {"zeeman": energies},
         attrs={"title": results.attrs.get("title", ""), "charge": charges[-1]},
     )
     for name in _OF_THE_MAGNET:
         found[name] = found[name].isel(zeeman=0, drop=True)
+    unit = " or ".join(
+        dict.fromkeys(record["units"]["energy"] for polarons in systems for record in polarons)
+    )
     for name in _ENERGIES:
-        found[name].attrs["units"] = results["delta_e"].attrs.get("units", "")
+        found[name].attrs["units"] = unit
     issue_warnings(map_doubts(results))
     return found
 
 
 def map_doubts(results: xr.Dataset) -> list[Doubt]:
-    """What holds for the map as a whole."""
-    failed = int((tidied(results)["error"] != "").sum())
-    missing = Doubt(
-        DoubtCode.POINTS_FAILED, f"{failed} points of the sweep failed, and the map is made without them."
-    )
-    return [missing] * bool(failed) + [ROUND_ONLY] * bool((results["grid"] == "plane").any())
+    """The warnings that hold for the map as a whole."""
+    records, found = records_in(tidied(results)), []
+    if failed := sum("error" in record for record in records):
+        text = (
+            f"{failed} points of the sweep failed, and the map is made without them. Their `error` says why."
+        )
+        found.append(Doubt(DoubtCode.POINTS_FAILED, text))
+    polarons = [each["inputs"] for record in records for each in polaron_records(record)]
+    if any(each["magnet"]["grid"] == "plane" and each["options"]["method"] != "exact" for each in polarons):
+        found.append(ROUND_ONLY)
+    return found

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from spinpolaron._plotting.answers.source import one_answer
+from spinpolaron._plotting.answers.source import answers_in, one_answer
 from spinpolaron._plotting.marks import error_bars
 from spinpolaron._plotting.style import (
     axes,
@@ -21,10 +21,8 @@ from spinpolaron._plotting.style import (
 from spinpolaron._questions.charges.crystal import Crystal
 from spinpolaron._questions.charges.pair import Pairing
 from spinpolaron._questions.charges.products import PairPotential
-from spinpolaron._support.arguments import one_or_more, require_type
 from spinpolaron._support.errors import require_choice
 from spinpolaron._support.uncertainty import with_uncertainty
-from spinpolaron._support.units import units_of
 
 _OF_A_CRYSTAL = {
     "polarization": "spin polarization",
@@ -53,47 +51,58 @@ def pair(found: Pairing | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def pair_potential(found: PairPotential, *, ax: Axes | None = None) -> Axes:
+def pair_potential(found: PairPotential | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The result of `pair_potential` against the distance, with one line for each angle."""
-    require_type("plot.pair_potential", "the result of pair_potential", found, PairPotential)
-    ax, units, order = axes(ax), units_of(found.magnet.band), np.argsort(found.distance)
-    distance = found.distance[order]
-    for angle, energies in zip(found.angle, found.at_angle, strict=True):
+    potential = one_answer("plot.pair_potential", found, "potential", "the result of pair_potential")
+    ax, units, order = axes(ax), potential.units, np.argsort(potential["distance"])
+    distance = potential["distance"][order]
+    for angle, energies in zip(potential["angle"], potential["at_angle"], strict=True):
         ax.plot(distance, energies[order], "o-", ms=3, label=f"angle {angle:g}\N{DEGREE SIGN}")
-    ax.plot(distance, found.at_fixed_flips[order], "ks", ms=5, mfc="none", label="fixed flips")
-    ax.axhline(0, color="0.6", lw=0.8, zorder=0)
+    ax.plot(distance, potential["at_fixed_flips"][order], "ks", ms=5, mfc="none", label="fixed flips")
+    # One uncertainty holds for all the curves, so one of them shows it.
+    error_bars(
+        ax, distance, potential["at_fixed_flips"][order], np.full(len(order), potential["uncertainty"]), "k"
+    )
+    zero_line(ax)
     # Point charges diverge where polarons do not, so they do not set the scale.
     ax.set_ylim(ax.get_ylim())
-    if np.isfinite(found.point_charges).any():
-        ax.plot(distance, found.point_charges[order], "--", color="0.4", label="point charges")
+    if np.isfinite(potential["point_charges"]).any():
+        ax.plot(distance, potential["point_charges"][order], "--", color="0.4", label="point charges")
     ax.set(xlabel=with_unit("distance", units["length"]), ylabel=with_unit("interaction", units["energy"]))
-    ax.set_title("Two polarons with {} and {} flips".format(*found.flips))
+    ax.set_title("Two polarons with {} and {} flips".format(*potential["flips"]))
     legend(ax)
     return ax
 
 
-def crystal(crystals: Sequence[Crystal], *, quantity: str = "polarization", ax: Axes | None = None) -> Axes:
+def crystal(
+    crystals: Sequence[Crystal] | xr.Dataset, *, quantity: str = "polarization", ax: Axes | None = None
+) -> Axes:
     """Results of `crystal` against the filling. For the cell of one, use `texture(crystal.polaron)`.
 
     `quantity` is "polarization", "flips_per_charge" or "energy_per_charge".
     """
-    listed = one_or_more("plot.crystal", "one or more results of crystal", crystals, Crystal)
+    listed = answers_in("plot.crystal", crystals, "crystal", "one or more results of crystal")
     require_choice("quantity", quantity, _OF_A_CRYSTAL)
     ax, text = axes(ax), _OF_A_CRYSTAL[quantity]
-    ordered = sorted(listed, key=lambda c: c.filling)
-    fillings = [each.filling for each in ordered]
+    ordered = sorted(listed, key=lambda each: each["filling"])
+
+    def values(name: str) -> list[float]:
+        return [each[name].item() for each in ordered]
+
     if quantity == "energy_per_charge":
         for shape, marker in (("square", "s-"), ("triangular", "^--")):
-            ax.plot(fillings, [each.starts[shape] for each in ordered], marker, ms=4, label=f"{shape} start")
-        text = with_unit(text, units_of(ordered[0].magnet.band)["energy"])
+            ax.plot(values("filling"), values(f"starts_{shape}"), marker, ms=4, label=f"{shape} start")
+        uncertainties = np.array([each.uncertainty(quantity) for each in ordered])
+        error_bars(ax, values("filling"), values(quantity), uncertainties, "0.3")
+        text = with_unit(text, ordered[0].units["energy"])
     else:
-        ax.plot(fillings, [getattr(each, quantity) for each in ordered], "o-", ms=4)
+        ax.plot(values("filling"), values(quantity), "o-", ms=4)
     ax.set(xlabel=label("nu"), ylabel=text)
     legend(ax)
     return ax
 
 
-def crystal_figure(crystals: Sequence[Crystal]) -> Figure:
+def crystal_figure(crystals: Sequence[Crystal] | xr.Dataset) -> Figure:
     figure, panels = plt.subplots(1, len(_OF_A_CRYSTAL), figsize=(12, 3.9), layout="constrained")
     for ax, quantity in zip(panels, _OF_A_CRYSTAL, strict=True):
         crystal(crystals, quantity=quantity, ax=ax)

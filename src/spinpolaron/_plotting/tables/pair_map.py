@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spinpolaron._plotting.colors import diverging, span
+from spinpolaron._plotting.marks import error_bars
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, units_in, with_unit
 from spinpolaron._studies import pair_map as maps
 from spinpolaron._studies.files.edited import tidied
@@ -48,6 +49,7 @@ def pair_map(results: xr.Dataset, x: str | None = None, *, ax: Axes | None = Non
     ax.figure.colorbar(image, ax=ax, label=with_unit("binding", unit), shrink=0.9, extend=extend)
     ax.set_facecolor("0.8")
     ax.plot(xs, found["critical_zeeman"], "ko-", ms=3, label="critical Zeeman energy")
+    error_bars(ax, xs, found["critical_zeeman"], found["critical_uncertainty"].values, "k")
     doubtful = (codes != "") & np.isfinite(binding)
     if doubtful.any():
         marks = np.ma.masked_where(~doubtful, binding)
