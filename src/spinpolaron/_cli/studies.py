@@ -6,13 +6,18 @@ from typing import Annotated, Any
 import typer
 
 import spinpolaron as sp
-from spinpolaron._cli.output import Json, print_json, print_table, print_warnings, working
+from spinpolaron._cli.output import Json, print_json, print_table, working
+from spinpolaron._cli.warnings import print_warnings
 
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local worker processes. [default: one for each core]")
+    int | None,
+    typer.Option(metavar="N", help="The number of local worker processes. [default: one for each core]"),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler, as tcp://HOST:PORT.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Use the workers of an existing Dask scheduler, at tcp://HOST:PORT."
+    ),
 ]
 
 
@@ -29,24 +34,40 @@ def _print_plan(labels: list[dict[str, Any]], sizes: list[float], json: bool) ->
 
 
 def sweep(
-    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
+    study: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STUDY.toml", help="A TOML file that describes the system and the values to sweep."
+        ),
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The results, .nc or .csv. [default: STUDY.nc]")
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the results in this .nc or .csv file. [default: STUDY.nc]"),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check that every point can run, list its memory, and stop.")
+        bool,
+        typer.Option(
+            "--dry-run", help="Only check that every point can run, and list the memory that it needs."
+        ),
     ] = False,
     workers: Workers = None,
-    threads: Annotated[int, typer.Option(metavar="N", help="Threads for each point.")] = 1,
+    threads: Annotated[int, typer.Option(metavar="N", help="The number of threads for each point.")] = 1,
     memory: Annotated[
-        float | None, typer.Option(metavar="GB", help="Memory for each point. [default: a worker's share]")
+        float | None,
+        typer.Option(
+            metavar="GB", help="The memory that each point may use. [default: an equal share for each worker]"
+        ),
     ] = None,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Run every point of a study. Run it again to resume it, or to add the values that are new.
+    """Compute every combination of the parameter values in a study file.
 
-    The exit status is 1 if any point failed; the others are still computed and saved.
+    Each combination is called a point, and is stored as soon as it is finished. Run the command again to resume the
+    sweep, or after adding values to the study: only the missing points are computed. If a point fails, the others are
+    still computed and saved, and the exit status is 1.
+
+    A study asks what `solve` does, unless it has a line such as question = "gap". Its `solver` holds the options.
 
     \b
     A study file:
@@ -57,6 +78,7 @@ def sweep(
     """
     from spinpolaron._studies.study import read_study
     from spinpolaron._studies.sweep import check_study, run_study
+    from spinpolaron._studies.warning_counts import counted_warnings
 
     out = out or study.with_suffix(".nc")
     resources = {"workers": workers, "threads": threads, "memory": memory, "scheduler": scheduler}
@@ -78,8 +100,7 @@ def sweep(
             "{count} points: {computed} computed, {reused} reused".format(**counts)
             + f", {len(run.failures)} failed. Saved to {out}."
         )
-    if doubtful := int((run.dataset["warnings"] != "").sum()):
-        print_warnings([f"{doubtful} points carry warnings: see the variable `warnings` in {out}."])
+    print_warnings(counted_warnings(run.dataset))
     for failure in run.failures:
         typer.echo(f"Failed: {failure}", err=True)
     if run.failures:
@@ -87,24 +108,35 @@ def sweep(
 
 
 def plot(
-    results: Annotated[Path, typer.Argument(metavar="RESULTS.nc", help="A file that solve or sweep saved.")],
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS.nc", help="A file that any command saved with --out.")
+    ],
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help=".png, .pdf or .svg; .csv exports the table. [default: RESULTS.png]"
+            metavar="FILE",
+            help="The picture, as .png, .pdf or .svg. A .csv file gets the table instead. [default: RESULTS.png]",
         ),
     ] = None,
     kind: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="energy, phase, texture, dispersion, dispersion-path, magnons, geometry or pairs. [default: "
-            "energy, or phase for two swept parameters]",
+            help="The kind of picture: energy (lines), phase (a map over two parameters), pairs, texture, "
+            "geometry, dispersion, dispersion-path, magnons, gap, pair, potential or crystal. [default: the one that "
+            "suits the file]",
         ),
     ] = None,
-    x: Annotated[str | None, typer.Option("--x", metavar="NAME", help="The parameter along x.")] = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="NAME", help="The swept parameter on the horizontal axis.")
+    ] = None,
     y: Annotated[
-        str | None, typer.Option("--y", metavar="NAME", help="For phase, the parameter along y.")
+        str | None,
+        typer.Option(
+            "--y",
+            metavar="NAME",
+            help="The second parameter of a phase diagram, or the quantity of a line plot.",
+        ),
     ] = None,
     value: Annotated[
         str | None,
@@ -113,16 +145,21 @@ def plot(
         ),
     ] = None,
     select: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="Keep one value of a swept parameter. You can give this several times."
+        ),
     ] = None,
 ) -> None:
-    """Draw saved results.
+    """Draw the saved answer of any command, or the results of a sweep.
 
-    A texture needs results saved with --states. It, and the dispersion, the magnons and the geometry, are drawn
-    for the last point selected; those three are computed from its inputs.
+    A picture of one answer, such as a texture, shows the last point that is selected. A texture needs results that
+    were saved with --states. The kind geometry samples the band again, and the kinds dispersion and magnons are
+    computed if the file holds only polarons. Nothing else is computed.
 
     \b
     Examples:
+      spinpolaron plot gap.nc
       spinpolaron plot study.nc --kind phase --x gamma --y distance --select flips=2
       spinpolaron plot polaron.nc --kind texture --out texture.pdf
     """
@@ -140,14 +177,19 @@ def reproduce(
         list[str] | None,
         typer.Argument(
             metavar="[FIGURE]...",
-            help="1a 1b 1d 2a 2b 2c 2d geometry bandwidth flat-hole; 1 or 2 for all their panels. "
+            help="Any of 1a 1b 1d 2a 2b 2c 2d geometry bandwidth flat-hole. 1 or 2 stands for all its panels. "
             "[default: all]",
         ),
     ] = None,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where data and plots go. A second run resumes.")
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder for the data and the pictures. A second run resumes from it."
+        ),
     ] = Path("figures"),
-    quick: Annotated[bool, typer.Option("--quick", help="Smaller grids and fewer points.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use smaller grids and fewer points than the paper.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     json: Json = False,
@@ -181,7 +223,9 @@ def reproduce(
         typer.echo(f"\nData and plots are in {out}.")
     if quick:
         print_warnings(
-            ["--quick uses smaller grids than the paper: claims that these cannot judge read undecided."]
+            [
+                "--quick uses smaller grids than the paper. A claim that needs larger ones is marked as undecided."
+            ]
         )
     for failure in failures:
         typer.echo(f"Failed: {failure}", err=True)

@@ -24,6 +24,8 @@ from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Record, polaron_records, polarons_from, record_of
 from spinpolaron._studies.pair_map import map_doubts
 from spinpolaron._studies.results import load, read_state, write_results
+from spinpolaron._studies.warning_counts import counted_warnings
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, notice, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
 from spinpolaron.bands import band_from_spec
@@ -69,10 +71,11 @@ def _draw_table(
         drawn = phase_diagram(dataset, x, y or spare.pop(0), value=value)
     else:
         drawn = energy(dataset, x=x, y=y or value)
-    counts = {name: int((dataset[name] != "").sum()) for name in ("warnings", "error") if name in dataset}
-    return drawn, [
-        f"{count} of these points have an entry in `{name}`." for name, count in counts.items() if count
-    ]
+    failed = int((dataset["error"] != "").sum()) if "error" in dataset.variables else 0
+    missing = Doubt(
+        DoubtCode.POINTS_FAILED, f"{failed} points failed. The variable `error` gives the reasons."
+    )
+    return drawn, [missing] * bool(failed) + counted_warnings(dataset)
 
 
 def _draw_texture(record: Record, results: Path, number: int) -> Picture:

@@ -56,7 +56,7 @@ class Range(BaseModel):
             self.log and (self.step or min(self.start, self.stop) <= 0)
         ):
             raise InputError(
-                f"{key}: a range takes either step or count, and log needs count and positive ends."
+                f"{key}: give a range either a step or a count. With log = true, it needs a count and positive ends."
             )
         steps = (self.stop - self.start) / (self.step or math.nan) if self.count is None else self.count - 1
         if not steps >= 0:

@@ -20,7 +20,9 @@ from spinpolaron._studies.running.dry_run import refusals, refusals_on_a_tiny_gr
 from spinpolaron._studies.running.store import Store
 from spinpolaron._studies.running.tasks import Budget
 from spinpolaron._studies.study import Study, read_study
+from spinpolaron._studies.warning_counts import counted_warnings
 from spinpolaron._support.arguments import require_type
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings, notice, require_integer, require_positive
 from spinpolaron._support.files import require_output
 from spinpolaron._support.interrupts import Stopped
@@ -47,10 +49,12 @@ class Resources:
         if self.memory is not None:
             require_positive(memory=self.memory)
         if self.scheduler is not None and workers is not None:
-            raise InputError("workers starts a local cluster, so it cannot go with a scheduler.")
+            raise InputError(
+                "Give either workers, which starts local processes, or a scheduler, but not both."
+            )
         if workers is not None and workers * threads > 4 * CPU_COUNT:
             raise InputError(
-                f"{workers} workers with {threads} threads each are too many for {CPU_COUNT} cores."
+                f"{workers} workers with {threads} threads each are too many for {CPU_COUNT} cores. Use fewer."
             )
 
     def local_workers(self, points: int) -> int:
@@ -110,7 +114,9 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
     """Write the study's points from the store to a results file."""
     records = []
     for point in study.points:
-        record = store.record(point.key) or failure(point, InputError("Its file was removed from the store."))
+        record = store.record(point.key) or failure(
+            point, InputError("Its file was removed while the sweep ran. Run it again.")
+        )
         # The key ignores where a band file lies, so the record may remember another place.
         records.append(record | {"inputs": point.inputs})
     dataset = dataset_of(records, study.axes, study.attributes)
@@ -179,21 +185,17 @@ def sweep(
     `if __name__ == "__main__":`, since local workers are separate processes.
 
     Args:
-        study: A TOML file, or a dictionary laid out like one.
-        out: A .nc or .csv file.
-        workers: Local processes. By default, as many as the cores allow.
-        threads: Threads for each point.
-        memory: Gigabytes for each point. By default, a worker's share.
+        study: A TOML file, or a dictionary with the same keys. Its `question` is `solve` unless it names another.
+        out: The file for the results, whose name ends in .nc or .csv.
+        workers: The number of local processes. By default, as many as the cores allow.
+        threads: The number of threads for each point.
+        memory: The gigabytes that each point may use. By default, the memory is shared among the workers.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, in place of local workers.
     """
     require_type("sweep", "a study's file or dictionary", study, str | PathLike | Mapping)
     require_type("sweep", "the name of a file after the study", out, str | PathLike)
     plan = read_study(study)
     run = run_study(plan, Path(out), workers=workers, threads=threads, memory=memory, scheduler=scheduler)
-    doubtful = int((run.dataset["warnings"] != "").sum())
-    issue_warnings(
-        list(plan.warnings)
-        + [f"A point failed. {text}" for text in run.failures]
-        + [f"{doubtful} points carry warnings."] * bool(doubtful)
-    )
+    failures = [Doubt(DoubtCode.POINTS_FAILED, f"A point failed. {text}") for text in run.failures]
+    issue_warnings([*plan.warnings, *failures, *counted_warnings(run.dataset)])
     return run.dataset

@@ -50,7 +50,9 @@ def _plane_of(dataset: xr.Dataset, x: str, y: str) -> xr.Dataset:
     if _is_of_polarons(dataset) and "flips" in columns.swept(dataset) and "flips" not in (x, y):
         dataset = dataset.isel(flips=columns.lowest_energy(dataset).fillna(np.inf).argmin("flips"))
     if others := [name for name in columns.swept(dataset) if name not in (x, y)]:
-        raise InputError(f"Select one value of {' and '.join(others)} first.")
+        raise InputError(
+            f"A phase diagram shows two parameters. Select one value of {' and '.join(others)} first."
+        )
     return dataset.squeeze().sortby([n for n in (x, y) if columns.is_numeric(dataset[n])]).transpose(y, x)
 
 

@@ -38,7 +38,9 @@ class Store:
     def require_writable(self) -> None:
         folder = self.folder if self.folder.exists() else self.folder.parent
         if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"Cannot keep finished points in {self.folder}: it is a file, or is read-only.")
+            raise InputError(
+                f"Cannot keep finished points in {self.folder}: it is a file, or is read-only. Choose another --out."
+            )
 
     def record(self, key: str) -> Record | None:
         path = self.folder / f"{key}.json"
