@@ -1,6 +1,7 @@
 """A picture for a question that has none of its own, from the quantities that its answer declares."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from spinpolaron._plotting.answers.source import Drawn
@@ -9,53 +10,52 @@ from spinpolaron._plotting.style import axes, dataset_unit, label, legend, unit_
 from spinpolaron._support.errors import InputError
 
 
-def general_picture(answer: Drawn) -> Axes:
-    """The quantities with the unit of the first: as lines along their axis if they have one, and else side by side."""
-    dataset, reported = answer.dataset, answer.record["result"]["variables"]
-    errors = {dataset[name].attrs.get("ancillary_variables") for name in reported}
-    numbers = [
-        dataset[name]
-        for name in reported
-        if dataset[name].dtype.kind == "f"
-        and name not in {*errors, *dataset.dims}
-        and np.isfinite(answer[name]).any()
-    ]
+def _comparable_quantities(answer: Drawn) -> list[xr.DataArray]:
+    """Those that share the axis and the unit of the main one. Arrays come first, and then energies."""
+    reported = [answer.dataset[name] for name in answer.record["result"]["variables"]]
+    left_out = {*answer.dataset.dims, *(each.attrs.get("ancillary_variables") for each in reported)}
+    numbers = [each for each in reported if each.dtype.kind == "f" and each.name not in left_out]
+    numbers = [each for each in numbers if np.isfinite(each).any()]
     if not numbers:
         raise InputError("This answer holds no number to draw. A name that ends in .csv gives its table.")
-    # Arrays come before single numbers, and energies before the rest.
-    first = max(
-        numbers, key=lambda each: (each.ndim > 0, each.attrs.get("units") == answer.record["units"]["energy"])
-    )
-    alike = [
-        each
-        for each in numbers
-        if each.dims[:1] == first.dims[:1] and each.attrs.get("units") == first.attrs.get("units")
-    ]
-    ax, names = axes(None), [str(each.name) for each in alike]
-    for place, name in enumerate(names):
-        x = answer[str(first.dims[0])] if first.ndim else np.array([place])
-        for line, (values, error) in enumerate(
-            zip(
-                answer[name].reshape(len(x), -1).T,
-                answer.uncertainty(name).reshape(len(x), -1).T,
-                strict=True,
-            )
-        ):
-            ax.plot(
-                x,
-                values,
-                "o-",
-                ms=4,
-                color=f"C{place}",
-                label=label(name) if first.ndim and not line else None,
-            )
-            error_bars(ax, x, values, error, f"C{place}")
-    if first.ndim:
-        ax.set_xlabel(label(axis := str(first.dims[0]), dataset_unit(dataset, axis)))
-    else:
-        ax.set_xticks(range(len(names)), map(label, names))
-        ax.set_xlim(-0.5, len(names) - 0.5)
-        zero_line(ax)
-    ax.set_ylabel(unit_text(dataset_unit(dataset, names[0]) or ""))
+
+    def unit(quantity: xr.DataArray) -> str | None:
+        return quantity.attrs.get("units")
+
+    main = max(numbers, key=lambda each: (each.ndim > 0, unit(each) == answer.record["units"]["energy"]))
+    return [each for each in numbers if (each.dims[:1], unit(each)) == (main.dims[:1], unit(main))]
+
+
+def _draw_lines(ax: Axes, answer: Drawn, names: list[str], axis: str) -> None:
+    x = answer[axis]
+    for number, name in enumerate(names):
+        # Further axes give further lines: [line, x].
+        lines, uncertainties = (
+            array.reshape(len(x), -1).T for array in (answer[name], answer.uncertainty(name))
+        )
+        drawn = ax.plot(x, lines.T, "o-", ms=4, color=f"C{number}")
+        drawn[0].set_label(label(name))
+        for values, uncertainty in zip(lines, uncertainties, strict=True):
+            error_bars(ax, x, values, uncertainty, f"C{number}")
+    ax.set_xlabel(label(axis, dataset_unit(answer.dataset, axis)))
     legend(ax)
+
+
+def _draw_side_by_side(ax: Axes, answer: Drawn, names: list[str]) -> None:
+    places, values = range(len(names)), [answer[name].item() for name in names]
+    ax.plot(places, values, "o", ms=4, color="C0")
+    error_bars(ax, places, values, np.array([answer.uncertainty(name) for name in names]), "C0")
+    zero_line(ax)
+    ax.set_xticks(places, map(label, names))
+    ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def general_picture(answer: Drawn) -> Axes:
+    chosen = _comparable_quantities(answer)
+    ax, names = axes(None), [str(each.name) for each in chosen]
+    if chosen[0].dims:
+        _draw_lines(ax, answer, names, str(chosen[0].dims[0]))
+    else:
+        _draw_side_by_side(ax, answer, names)
+    ax.set_ylabel(unit_text(dataset_unit(answer.dataset, names[0]) or ""))
     return ax

@@ -49,25 +49,22 @@ def _main_quantity(dataset: xr.Dataset) -> str:
     )
 
 
+def _common_labels(array: xr.DataArray, dim: str) -> Array | None:
+    """Its values along `dim`, if they are distinct and are the same in every answer."""
+    if dim not in array.dims or not is_numeric(array):
+        return None
+    by_answer = array.transpose(..., dim).values.reshape(-1, array.sizes[dim])
+    finished = by_answer[~np.isnan(by_answer).all(axis=1)]
+    is_common = len(finished) and (finished == finished[0]).all()
+    return finished[0] if is_common and len(set(finished[0])) == array.sizes[dim] else None
+
+
 def _with_inner_labels(dataset: xr.Dataset, dim: str) -> xr.Dataset:
-    """An axis within each answer, such as the points of a gap, labelled by the input that varies along it."""
+    """An axis within each answer, such as the points of a gap, labelled by the first quantity that can label it."""
     for name, array in dataset.data_vars.items():
-        if dim in array.dims and is_numeric(array):
-            labels = (
-                array.broadcast_like(dataset["record"])
-                .transpose(dim, ...)
-                .values.reshape(array.sizes[dim], -1)
-            )
-            labels = labels[:, ~np.isnan(labels).all(axis=0)]  # without the points that failed
-            if labels.size and (labels == labels[:, :1]).all() and len(set(labels[:, 0])) == len(labels):
-                return (
-                    dataset.drop_vars([name])
-                    .assign_coords({name: (dim, labels[:, 0], array.attrs)})
-                    .swap_dims({dim: name})
-                )
-    return dataset.rename_dims({dim: f"{dim} number"}).assign_coords(
-        {f"{dim} number": range(dataset.sizes[dim])}
-    )
+        if (labels := _common_labels(array, dim)) is not None:
+            return dataset.assign({name: (dim, labels, array.attrs)}).swap_dims({dim: name})
+    return dataset.assign_coords({dim: range(dataset.sizes[dim])}).rename({dim: f"{dim} number"})
 
 
 def _as_list(dataset: xr.Dataset) -> xr.Dataset:
