@@ -1,1 +1,0 @@
-from spinpolaron._plotting.answers.gap import gap_figure  # noqa: F401

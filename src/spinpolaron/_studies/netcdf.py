@@ -1,1 +1,0 @@
-from spinpolaron._studies.files.netcdf import _UnfailingFile, write_netcdf  # noqa: F401

@@ -1,1 +1,0 @@
-from spinpolaron._studies.files.records import record_of  # noqa: F401

@@ -1,1 +1,0 @@
-from spinpolaron._studies.running.store import Store  # noqa: F401
