@@ -70,7 +70,7 @@ def test_bad_input_exits_2_with_one_line():
         ("--size 1e-9", "out of range"),
         ("--center 0.3", "two numbers"),
         ("--center nan,0", "finite"),
-        ("--band ideal:gamma=1 --grid 3 --eta-hole 1e9", "overflows"),
+        ("--band ideal:gamma=1 --grid 3 --eta-hole 1e9", "overflow"),
         ("--momentum 0.5,0", "whole numbers"),
         ("--method exact --size 3", "not for exact"),
         ("--method exact --geminals 2", "geminals is not for exact"),

@@ -34,7 +34,8 @@ _ALSO_FOUND_BY_SOLVE = (
 
 
 def _descendants(kind: type) -> Iterator[type]:
-    for child in kind.__subclasses__():
+    children: list[type] = kind.__subclasses__()
+    for child in children:
         yield from (child, *_descendants(child))
 
 
