@@ -24,7 +24,7 @@ ASKED = {
     "pair": lambda magnet: sp.pair(magnet, 0.02, method="exact", max_flips=1),
     "potential": lambda magnet: sp.pair_potential(magnet.with_grid(5), distance=[4, 5], angle=[0, 180]),
     "crystal": lambda magnet: sp.crystal(magnet, 2, 1),
-    "limit": lambda magnet: sp.extrapolate([ASKED["solve"](magnet.with_grid(n)) for n in (3, 4, 5)]),
+    "limit": lambda magnet: sp.extrapolate(magnet, 1, [3, 4, 5], method="exact"),
 }
 
 

@@ -36,6 +36,8 @@ _SYMBOLS = {
     "w1": "$w_1$",
     "phi": r"$\phi$",
     "gap": r"activation gap $\Delta$",
+    "best_gap": r"activation gap $\Delta$",
+    "best_critical_zeeman": "critical Zeeman energy",
     "critical_zeeman": "critical Zeeman energy",
     "stiffness": r"spin stiffness $\rho_s$",
     "at_fixed_flips": "interaction at fixed flips",

@@ -33,8 +33,8 @@ def gap(curve: GapCurve | xr.Dataset, *, quantity: str = "gap", ax: Axes | None 
     order = np.argsort(x)
     if quantity == "gap":
         ax.plot(x[order], found["bare_gap"][order], ".--", color="0.5", label="bare carriers")
-        ax.plot(x[order], found["gap"][order], "o-", ms=4, color="C0", label="polarons")
-        error_bars(ax, x, found["gap"], found.uncertainty("gap"), "C0")
+        ax.plot(x[order], found["best_gap"][order], "o-", ms=4, color="C0", label="polarons")
+        error_bars(ax, x, found["best_gap"], found.uncertainty("best_gap"), "C0")
         ax.set_ylabel(label("gap", found.units["energy"]))
         legend(ax)
     else:

@@ -24,8 +24,8 @@ _MAIN_QUANTITIES = {
     "solve": ("delta_e",),
     "dispersion": ("bandwidth",),
     "magnons": ("stiffness", "magnon_gap"),
-    "gap": ("gap",),
-    "pair": ("critical_zeeman", "binding"),
+    "gap": ("best_gap",),
+    "pair": ("best_critical_zeeman", "critical_zeeman", "best_binding", "binding"),
     "potential": ("at_fixed_flips",),
     "crystal": ("energy_per_charge",),
 }

@@ -26,6 +26,8 @@ Record = dict[str, Any]
 """`inputs`, `units`, `version`, and either `result` or `error`. docs/files.md describes them."""
 Arrays = dict[str, Array]
 
+# In a dataset, `error` is the reason why a point failed.
+_RENAMED = {"error": "estimated_error"}
 _METHODS_WITHOUT_STATE = ("coupled-cluster", "full")
 
 
@@ -62,8 +64,8 @@ def _variables(answer: Answer, units: Mapping[str, str]) -> dict[str, Any]:
                 }
                 stored[source := f"{name}_uncertainty"] = stored[name] | {"data": error, "attrs": attributes}
             # This is the attribute by which NetCDF's conventions link a variable to its error.
-            stored[name]["attrs"]["ancillary_variables"] = source
-    return stored
+            stored[name]["attrs"]["ancillary_variables"] = _RENAMED.get(source, source)
+    return {_RENAMED.get(name, name): variable for name, variable in stored.items()}
 
 
 def _for_pictures(answer: Answer) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from spinpolaron._studies.files.backups import no_row_is_lost
@@ -22,13 +23,13 @@ def _cell(value: Any) -> Any:
 
 def _columns(dataset: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
     """Each component of a vector gets a column of its own, as `minimum_1` and `minimum_2`."""
-    axes = [dim for dim in dataset.dims if not str(dim).endswith("_component")]
+    components = {dim for dim in dataset.dims if str(dim).endswith(("_component", "_part"))}
+    axes = [dim for dim in dataset.dims if dim not in components]
     for name in map(str, dict.fromkeys([*axes, *dataset.coords, *dataset.data_vars])):
         array = dataset[name]
-        if (component := f"{name}_component") in array.dims:
-            yield from ((f"{name}_{i + 1}", array[{component: i}]) for i in range(array.sizes[component]))
-        elif name != "record":
-            yield name, array
+        own = [dim for dim in array.dims if dim in components]
+        for index in np.ndindex(*(array.sizes[dim] for dim in own)) if name != "record" else ():
+            yield name + "".join(f"_{i + 1}" for i in index), array[dict(zip(own, index, strict=True))]
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
