@@ -10,7 +10,7 @@ import ast
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The one list of public names. Type checkers follow these imports, and `__getattr__` reads them from the source.
 if TYPE_CHECKING:
