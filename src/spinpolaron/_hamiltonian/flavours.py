@@ -30,6 +30,7 @@ from spinpolaron._hamiltonian.kernels.interaction import Kernels, SharedKernels,
 from spinpolaron._hamiltonian.kernels.modes import density_modes
 from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._hamiltonian.physics import Physics
+from spinpolaron._hamiltonian.relaxation import hole_relaxation
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron.backgrounds import hole_energy, normal_ordered
@@ -71,6 +72,11 @@ class Flavours(ABC):
         No polaron is built on these carriers. The term q = 0 is left out.
         """
         return np.empty(0)
+
+    @cached_property
+    def relaxation(self) -> float:
+        """What a bare carrier would gain if the partly filled flavours responded to it."""
+        return 0.0
 
     def roles(self, carrier: str) -> tuple[Flavour, Flavour]:
         """The flavours of the minority and of the majority carriers."""
@@ -185,6 +191,17 @@ class SeveralBands(Flavours):
         if carrier == "hole":
             return -levels_within(self._fock[0], self._filled[0]).ravel()
         return levels_within(self._fock[1], complement(self._filled[1])).ravel()
+
+    @cached_property
+    def relaxation(self) -> float:
+        total = 0.0
+        # The full flavour takes holes, and the flipped one electrons.
+        for terms, fock, vectors, sign in zip(self._terms, self._fock, self._filled, (-1, 1), strict=True):
+            if terms.is_partly_filled:
+                bands = [_eigenvectors_within(fock, each) for each in (vectors, complement(vectors))]
+                inner, outer = bands[::sign]
+                total += hole_relaxation(terms.modes, sign * fock, inner, outer, self.scale)
+        return total
 
     def whole_group(self) -> tuple[WholeFlavour, WholeFlavour]:
         (flipped, full), (flipped_fock, full_fock) = self._terms, self._fock

@@ -5,6 +5,7 @@ import numpy as np
 from spinpolaron._hamiltonian.flavours import Flavours
 from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
 from spinpolaron._hamiltonian.physics import Physics
+from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -84,10 +85,12 @@ def height_doubts(physics: Physics, flavours: Flavours) -> list[Doubt]:
 
 
 def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doubt:
+    least, most = (frozen_error(flavours.relaxation, binding) for binding in (0, np.inf))
     message = (
-        "The filled bands are frozen in their Hartree-Fock form: the flipped spin may use every empty band of its "
-        "flavour, but the filled bands cannot respond to the carrier. delta_e is a difference of two such energies, "
-        "so it is no bound, and its error can exceed it and change its sign."
+        "The filled bands are frozen in their Hartree-Fock form, so they cannot respond to the added charge. That "
+        f"can shift the energy of each flip by {least:.2g} {unit} either way, and that of a bound one up by as much "
+        f"as {most:.2g} {unit}. delta_e is therefore no upper bound, and even its sign may be wrong. For one flip, "
+        "--method coupled-cluster on a small grid lets the bands respond."
     )
     hole, electron = flavours.full.energies.min(), flavours.empty.energies.min()
     in_next_band = flavours.in_other_flavour("electron").min(initial=np.inf)

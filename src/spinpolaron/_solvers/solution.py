@@ -52,8 +52,8 @@ class Response:
     """Of the ferromagnet, for each particle of the filled bands."""
     frozen_weight: float
     """The share of the state in which the filled bands stay as they are."""
-    error: float | None
-    """The method's own error. None if it cannot be estimated."""
+    error: float
+    """The estimated error of the method itself."""
     magnon_gap: float | None
     """This and the next two replace the values with frozen bands."""
     carrier_bandwidth: float

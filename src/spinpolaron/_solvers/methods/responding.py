@@ -7,15 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from spinpolaron._hamiltonian.relaxation import coupled_cluster_error
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Spectrum
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.solution import AnySolution, Response, Sector, Solution
 from spinpolaron._support.errors import InputError
-
-# Of the shift from the frozen energy. From `python benchmarks/correlated.py accuracy`.
-_ERROR_OF_COUPLED_CLUSTER = 0.15
 
 
 class RespondingMethod(TorusMethod):
@@ -32,7 +30,7 @@ class RespondingMethod(TorusMethod):
         return responding_spectrum(self.problem, self.name)
 
     @abstractmethod
-    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float | None: ...
+    def _error(self, frozen_weight: float) -> float: ...
 
     @abstractmethod
     def _pair_gap(self, spectrum: Spectrum) -> float | None: ...
@@ -95,7 +93,7 @@ class RespondingMethod(TorusMethod):
             response,
             correlation_energy=spectrum.correlation_energy,
             frozen_weight=found.frozen_weight,
-            error=self._error(spectrum, energy, frozen.energy),
+            error=self._error(found.frozen_weight),
         )
         converged = found.converged and bare.converged and spectrum.converged
         warnings = spectrum.warnings_about([polaron, carrier])
@@ -105,7 +103,7 @@ class RespondingMethod(TorusMethod):
 class Full(RespondingMethod):
     name = "full"
 
-    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float:
+    def _error(self, frozen_weight: float) -> float:
         return 0.0
 
     def _pair_gap(self, spectrum: Spectrum) -> None:
@@ -125,8 +123,8 @@ class CoupledCluster(RespondingMethod):
             )
         super().check(sector)
 
-    def _error(self, spectrum: Spectrum, energy: float, frozen_energy: float) -> float | None:
-        return _ERROR_OF_COUPLED_CLUSTER * abs(energy - frozen_energy) if spectrum.converged else None
+    def _error(self, frozen_weight: float) -> float:
+        return coupled_cluster_error(self.problem.flavours.relaxation, frozen_weight)
 
     def _pair_gap(self, spectrum: Spectrum) -> float:
         return float(sum(spectrum.carrier_energies(carrier).min() for carrier in ("hole", "electron")))
