@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
-from spinpolaron._results.motion import motion_doubts
 from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states import view_for
-from spinpolaron._results.verdict import doubts, is_bound
+from spinpolaron._results.uncertainty import estimate_uncertainty
+from spinpolaron._results.uncertainty.bands import has_bands_nearby
+from spinpolaron._results.verdict import is_bound, motion_doubts, size_doubts, validity_doubts
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Response, Sector
@@ -152,8 +153,17 @@ class Calculation:
             **self._of_the_ferromagnet(found.response, flips * options.zeeman),
             **vars(view.readings(found, options.zeeman)),
         )
-        of_motion = motion_doubts(polaron, self.problem.resolution) if may_move else []
-        return replace(polaron, warnings=(*found.warnings, *doubts(polaron), *of_motion))
+        polaron = replace(polaron, warnings=(*found.warnings, *validity_doubts(polaron)))
+        budget = estimate_uncertainty(polaron, found, self._frozen_twin(polaron))
+        polaron = replace(polaron, error_budget=budget)
+        of_motion = motion_doubts(polaron) if may_move else []
+        return replace(polaron, warnings=(*polaron.warnings, *size_doubts(polaron), *of_motion))
+
+    def _frozen_twin(self, polaron: Polaron) -> Polaron | None:
+        """A method that keeps no state cannot tell what its outermost band holds. The frozen polaron can."""
+        if polaron.state is not None or polaron.flips == 0 or not has_bands_nearby(self.magnet):
+            return None
+        return self._exact_twin(polaron.momentum).polaron(polaron.flips)
 
     def _of_the_ferromagnet(self, response: Response | None, zeeman_energy: float) -> dict[str, Any]:
         """The fields of a `Polaron` that depend on whether the filled bands respond."""

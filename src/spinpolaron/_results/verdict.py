@@ -1,15 +1,19 @@
-"""How far a result can be trusted."""
+"""The warnings that follow from a result's own numbers."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
-from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.group_size import group_doubts
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.uncertainty import BANDS, TORUS
+
+# A part of the uncertainty gets a warning of its own above this share of the energy. These decide no verdict.
+_NOTABLE_TORUS, _NOTABLE_BANDS = 0.02, 0.05
+# The same for what a polaron gains by moving.
+_NOTABLE_MOTION = 0.1
 
 
 def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
@@ -26,87 +30,108 @@ def magnet_doubts(
     ]
     lowest = magnon_gap if responds and magnon_gap is not None else lowest_magnons(problem).min()
     if lowest < -problem.resolution:
-        messages.append(
-            Doubt(
-                DoubtCode.UNSTABLE,
-                f"The ferromagnet is unstable: a magnon has the energy {lowest:.3g} {magnet.units.energy}. "
-                "A negative delta_e then does not show a bound polaron.",
-            )
+        message = (
+            f"The ferromagnet is unstable, because a magnon has the negative energy {lowest:.3g} "
+            f"{magnet.units.energy}. A negative delta_e then does not show that a polaron is bound."
         )
+        messages.append(Doubt(DoubtCode.UNSTABLE, message))
     return messages
 
 
-def _binds_only_in_motion(polaron: Polaron) -> bool:
-    """The localised state has dissolved, but the moving polaron, which is exact for one flip, is bound."""
-    return polaron.flips == polaron.charge == 1 and polaron.bound and polaron.attached_magnons > 0.5
-
-
-def largest_radius(flips: int, charge: int) -> float:
-    """In periods of the torus: where a localised Landau polaron departs from that of the plane by about 1%."""
-    return 0.18 if charge > 1 else min(0.115 + 0.012 * float(np.log2(flips)), 0.16)
-
-
-def _is_squeezed(polaron: Polaron) -> bool:
-    if not isinstance(torus := problem_of(polaron.magnet), Torus) or polaron.flips == 0:
-        return False
-    if polaron.momentum is None and polaron.radius is not None and not _binds_only_in_motion(polaron):
-        return polaron.radius > largest_radius(polaron.flips, polaron.charge) * torus.grid.torus.spacing
-    # A flip bound by less than it costs to move a magnon has a tail that reaches around the torus.
-    cheapest, magnons = polaron.magnon_gap or 0.0, lowest_magnons(torus)
-    binding = cheapest + polaron.zeeman - polaron.lowest_delta_e / polaron.flips
-    moving = magnons[magnons > cheapest + torus.resolution] if cheapest else magnons[1:]
-    return bool(torus.resolution < binding < 1.4 * (moving.min(initial=np.inf) - cheapest))
-
-
-def _is_spread(polaron: Polaron) -> bool:
-    """Whether several charges are not known to form one cluster, which alone has the energy of the plane."""
-    if polaron.charge == 1 or polaron.radius is None:
-        return polaron.charge > 1
-    # Seen from one of its charges, a cluster is up to sqrt(2) wider than about its centre.
-    widest = np.sqrt(2) * largest_radius(polaron.flips, polaron.charge)
-    return (
-        polaron.momentum is not None and polaron.radius > widest * torus_of(polaron.magnet).grid.torus.spacing
-    )
-
-
-def doubts(polaron: Polaron) -> list[str]:
-    responds, n = polaron.frozen_delta_e is not None, polaron.flips
+def validity_doubts(polaron: Polaron) -> list[str]:
+    """What is known before the uncertainty, and may rule out an estimate of it."""
+    responds = polaron.frozen_delta_e is not None
     messages = magnet_doubts(polaron.magnet, responds=responds, magnon_gap=polaron.magnon_gap)
     if not polaron.converged:
         meaning = "unreliable" if responds else "only an upper bound"
-        messages.append(Doubt(DoubtCode.UNCONVERGED, f"n = {n} did not converge, so delta_e is {meaning}."))
-    on_torus = isinstance(problem_of(polaron.magnet), Torus)
-    if on_torus and polaron.attached_magnons > 0.5 and not _binds_only_in_motion(polaron):
-        mend = "spin=own finds the polaron itself, and a" if polaron.method == "exact" else "A"
-        # For one flip and one charge, moving_delta_e is the best momentum's energy already.
-        if polaron.momentum is None and (polaron.moving_delta_e is None or n + polaron.charge > 2):
-            mend = "momentum=best or a"
-        messages.append(
-            Doubt(
-                DoubtCode.MAGNONS_ATTACHED,
-                f"n = {n} is a smaller polaron or a bare carrier with {polaron.attached_magnons:.2g} "
-                f"zero-momentum magnons attached, not a state that binds all its flips. {mend} larger grid may "
-                "bind a weak one.",
-            )
-        )
-    elif on_torus and _is_spread(polaron):
+        message = f"n = {polaron.flips} did not converge, so delta_e is {meaning}."
+        messages.append(Doubt(DoubtCode.UNCONVERGED, message))
+    return messages
+
+
+def _has_free_magnons(polaron: Polaron) -> bool:
+    """A localised state of one flip may have dissolved although the moving polaron, which is exact, is bound."""
+    binds_in_motion = polaron.flips == polaron.charge == 1 and polaron.bound
+    return polaron.attached_magnons > 0.5 and not binds_in_motion
+
+
+def _magnons_attached(polaron: Polaron) -> Doubt:
+    ways = ["a larger grid"]
+    if polaron.method == "exact":
+        ways.append("--spin own, which excludes such states,")
+    # For one flip and one charge, moving_delta_e is the best momentum's energy already.
+    elif polaron.momentum is None and (polaron.moving_delta_e is None or polaron.flips + polaron.charge > 2):
+        ways.append("--momentum best")
+    return Doubt(
+        DoubtCode.MAGNONS_ATTACHED,
+        f"n = {polaron.flips} does not bind all its flips: the state is a smaller polaron or a bare carrier with "
+        f"{polaron.attached_magnons:.2g} zero-momentum magnons attached. If the polaron is only weakly bound, "
+        f"{' or '.join(ways)} may find it.",
+    )
+
+
+def _torus_doubts(polaron: Polaron) -> list[Doubt]:
+    problem, n = problem_of(polaron.magnet), polaron.flips
+    if _has_free_magnons(polaron):
+        return [_magnons_attached(polaron)]
+    if polaron.charge > 1 and polaron.radius is None:
         verb = "are" if polaron.momentum is None else "may be"
-        messages.append(
-            Doubt(
-                DoubtCode.TOO_LARGE,
-                f"With n = {n} the {polaron.charge} charges {verb} spread over the torus "
-                f"{torus_of(polaron.magnet).grid}. delta_e then holds their repulsion across it, and changes "
-                "with the grid. `pair` tells whether they bind.",
-            )
+        message = (
+            f"With n = {n} the {polaron.charge} charges {verb} spread over the torus {problem.name}, so delta_e "
+            "includes their repulsion across it and changes with the grid. To learn whether they bind, run "
+            "spinpolaron pair."
         )
-    elif _is_squeezed(polaron):
-        messages.append(
-            Doubt(
-                DoubtCode.TOO_LARGE,
-                f"n = {n} is too large for the torus {torus_of(polaron.magnet).grid}: check it on a larger grid.",
-            )
+        return [Doubt(DoubtCode.TOO_LARGE, message)]
+    binding = abs(n * ((polaron.magnon_gap or 0.0) + polaron.zeeman) - polaron.lowest_delta_e)
+    error = polaron.error_budget.parts.get(TORUS) or 0.0
+    if not problem.resolution < binding < error / _NOTABLE_TORUS:
+        return []
+    message = (
+        f"n = {n} is too large for the torus {problem.name}, which may shift its energy by {error:.2g} "
+        f"{problem.units.energy}. Check it on a larger grid."
+    )
+    return [Doubt(DoubtCode.TOO_LARGE, message)]
+
+
+def _group_doubts(polaron: Polaron) -> list[Doubt]:
+    problem, error = problem_of(polaron.magnet), polaron.error_budget.parts.get(BANDS) or 0.0
+    if error < max(
+        _NOTABLE_BANDS * abs(polaron.delta_e - polaron.flips * polaron.zeeman), problem.resolution
+    ):
+        return []
+    message = (
+        f"n = {polaron.flips} may need more bands. The outermost of the {problem.physics.empty_bands} still "
+        f"matters, so those that are left out may shift the energy by {error:.2g} {problem.units.energy}. Widen "
+        "band_index until delta_e settles."
+    )
+    return [Doubt(DoubtCode.MORE_BANDS, message)]
+
+
+def size_doubts(polaron: Polaron) -> list[Doubt]:
+    """Whether the torus and the group of bands are large enough for a polaron that has its uncertainty."""
+    return [*_torus_doubts(polaron), *_group_doubts(polaron)] if problem_of(polaron.magnet).is_finite else []
+
+
+def motion_doubts(polaron: Polaron) -> list[Doubt]:
+    """For a localised result that should have a `moving_delta_e`."""
+    n, remedy = polaron.flips, '--momentum best (in Python, momentum="best")'
+    if polaron.moving_delta_e is None:
+        message = (
+            f"n = {n} is a localised state, and a moving polaron may lie lower. Its energy would take too much time "
+            f"or memory here, so moving_delta_e is left out. Try {remedy} on a smaller grid."
         )
-    return messages + group_doubts(polaron)
+        return [Doubt(DoubtCode.MOVING_UNKNOWN, message)]
+    resolution = problem_of(polaron.magnet).resolution
+    binding, gain = n * polaron.zeeman - polaron.moving_delta_e, polaron.delta_e - polaron.moving_delta_e
+    matters = binding > resolution or (polaron.magnon_gap or 0) > 0
+    if not matters or gain < max(_NOTABLE_MOTION * abs(binding - gain), resolution):
+        return []
+    message = (
+        f"n = {n} lies much lower when it moves: at {polaron.moving_delta_e:.4g}, against delta_e = "
+        f"{polaron.delta_e:z.4g} at rest. The radius and the state are those at rest. For those of the moving "
+        f"polaron, use {remedy}."
+    )
+    return [Doubt(DoubtCode.MOVING_LOWER, message)]
 
 
 def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
@@ -123,7 +148,7 @@ def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
         ):
             message = Doubt(
                 DoubtCode.ABOVE_SMALLER,
-                f"n = {n} lies above n = {lowest[1]}: with this method and grid, the last flips are not bound.",
+                f"n = {n} lies above n = {lowest[1]}, so with this method and grid the last flips are not bound.",
             )
             polaron = replace(polaron, warnings=(*polaron.warnings, message))
         checked[n], lowest = polaron, min(lowest, (energy, n))

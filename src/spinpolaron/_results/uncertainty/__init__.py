@@ -1,0 +1,52 @@
+"""The estimated distance from a polaron's energy to the exact answer of the infinite system.
+
+`evidence` measures, `formulas` turn the measurements into parts with the fitted `constants`, and `remedies` say how to
+shrink each part.
+"""
+
+from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
+from spinpolaron._hamiltonian.relaxation import frozen_error
+from spinpolaron._results.polaron import Polaron
+from spinpolaron._results.uncertainty import remedies
+from spinpolaron._results.uncertainty.constants import Constants
+from spinpolaron._results.uncertainty.evidence import gather
+from spinpolaron._results.uncertainty.formulas import bands_error, torus_and_state_errors
+from spinpolaron._solvers.solution import AnySolution
+from spinpolaron._support.doubts import DoubtCode
+from spinpolaron._support.uncertainty import BANDS, FILLED_BAND, PARTS, STATE, TORUS, Uncertainty
+
+_NO_ESTIMATE = {
+    DoubtCode.UNSTABLE: "The ferromagnet is unstable, so the exact ground state is not a polaron.",
+    DoubtCode.METAL: "The Hartree-Fock state is a metal, so the exact ground state is not a polaron.",
+    DoubtCode.UNCONVERGED: "The calculation did not converge.",
+}
+_ZERO = Uncertainty(dict.fromkeys(PARTS, 0.0))
+
+
+def _filled_band(polaron: Polaron, found: AnySolution) -> Uncertainty:
+    if not problem_of(polaron.magnet).physics.is_partly_filled:
+        return _ZERO
+    if found.response is not None:
+        return Uncertainty.of(FILLED_BAND, found.response.error, remedies.responding_band(polaron))
+    relaxation = torus_of(polaron.magnet).flavours.relaxation * (polaron.flips + polaron.charge - 1)
+    binding = polaron.flips * polaron.zeeman - polaron.lowest_delta_e
+    return Uncertainty.of(FILLED_BAND, frozen_error(relaxation, binding), remedies.responding_band(polaron))
+
+
+def estimate_uncertainty(polaron: Polaron, found: AnySolution, frozen: Polaron | None = None) -> Uncertainty:
+    """`polaron` has the warnings of its method and its ferromagnet. `frozen` is as for `gather`."""
+    for code, reason in _NO_ESTIMATE.items():
+        if code in polaron.doubts:
+            return Uncertainty.of(STATE, None, reason)
+    if polaron.flips + polaron.charge == 1:
+        return _ZERO
+    problem, seen, fit = problem_of(polaron.magnet), gather(polaron, frozen), Constants()
+    torus, state = torus_and_state_errors(seen, fit, problem.resolution)
+    if problem.is_finite:
+        estimated = Uncertainty.of(TORUS, torus, remedies.larger_grid(polaron))
+    else:
+        estimated = _ZERO
+    if STATE not in found.uncertainty.parts:
+        estimated += Uncertainty.of(STATE, state, remedies.better_state(polaron, seen))
+    estimated += Uncertainty.of(BANDS, bands_error(seen, fit), remedies.MORE_BANDS)
+    return _ZERO + estimated + _filled_band(polaron, found) + found.uncertainty
