@@ -76,7 +76,7 @@ class Determinants:
         self._is_filled = np.arange(self._orbitals[1]) % full.modes.bands < full.filled
         self._densities = [_densities(each) for each in self._flavours]
 
-    def _integrals(self, first: int, second: int) -> Array:
+    def integrals(self, first: int, second: int) -> Array:
         """<pq|rs>, with p and r in the first flavour, and q and s in the second."""
         weights, left, right = (
             self._flavours[0].modes.weights,
@@ -87,7 +87,7 @@ class Determinants:
 
     def _within(self, flavour: int, electrons: int) -> csr_array:
         one_body = block_diag(*self._flavours[flavour].one_body)
-        return _operator(one_body, electrons) + _operator(self._integrals(flavour, flavour) / 2, electrons)
+        return _operator(one_body, electrons) + _operator(self.integrals(flavour, flavour) / 2, electrons)
 
     def _momenta(self, flavour: int, electrons: int) -> Array:
         """Of each determinant, less that of the filled bands: (i, j)."""
@@ -105,7 +105,7 @@ class Determinants:
         """At each momentum, the eigenvalues of left H right. These two act on the full flavour."""
         ups, downs = self._electrons[0] + flipped, self._electrons[1] + full
         total = self.grid.index(self._momenta(0, ups)[:, None] + momenta).ravel()
-        across, within_flipped = self._integrals(0, 1), self._within(0, ups)
+        across, within_flipped = self.integrals(0, 1), self._within(0, ups)
         terms = [(within_flipped, left @ right)]
         terms.append((eye_array(within_flipped.shape[0]), left @ (self._within(1, downs) @ right)))
         for p, r in product(range(self._orbitals[0]), repeat=2):
