@@ -7,6 +7,7 @@ about two hours, of which the release's groups on 12x12 take half. If py-spy is 
 time in BLAS, LAPACK and FFT. The row `costs` checks the constants by which the solvers choose their way.
 """
 
+import compileall
 import io
 import json
 import os
@@ -202,6 +203,9 @@ def main():
         )
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(scratch, filter="data")
+        # An installed package comes compiled, and start-up would otherwise time the compiler.
+        for source in (scratch, ROOT):
+            compileall.compile_dir(source / "src", quiet=1)
         print(HEAD, flush=True)
         for name in names:
             if name in ROWS:
