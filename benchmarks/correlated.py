@@ -26,7 +26,7 @@ def mote2(theta, epsilon, bands=2, layers=True):
 
 def tbg(w0, nu=1, hbn=0):
     band = f"tbg:theta=1.08,w0={w0},hbar_v=594.4,rotate_cones=false,band_index=0..1,hbn_mass={hbn}"
-    label = f"TBG, w0 = {w0}, ν = {nu}" + ", hBN" * bool(hbn)
+    label = f"TBG, w0 = {w0}, filling {nu}" + ", hBN" * bool(hbn)
     return label, (band, "dual-gate:distance=20,epsilon=10"), {"background": f"filling:nu={nu}", "filled": 1}
 
 

@@ -8,7 +8,7 @@ from spinpolaron._results.states.gauge import carried
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal import Geminal, geminal_overlap
 from spinpolaron._states.geminal_sum import Geminals, as_sum
-from spinpolaron._states.projection import SMALLEST_SHARE, THIN_SHARE, projected_overlaps
+from spinpolaron._states.projected.projection import SMALLEST_SHARE, THIN_SHARE, projected_overlaps
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings

@@ -112,7 +112,7 @@ class Determinants:
             hop = np.zeros((self._orbitals[0],) * 2)
             hop[p, r] = 1
             terms.append((_operator(hop, ups), left @ (_operator(across[p, :, r], downs) @ right)))
-        matrix = sum(kron(up, csr_array(down), format="csr") for up, down in terms)
+        matrix: csr_array = sum(kron(up, csr_array(down), format="csr") for up, down in terms)
         sectors = [np.flatnonzero(total == momentum) for momentum in range(self.grid.size)]
         return [np.sort_complex(np.linalg.eigvals(matrix[rows][:, rows].toarray())) for rows in sectors]
 

@@ -24,7 +24,7 @@ from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
-from spinpolaron._states.translates import transition_memory
+from spinpolaron._states.projected.translates import transition_memory
 from spinpolaron._support.answers import Answer, Layout, Quantity, computed, question
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed

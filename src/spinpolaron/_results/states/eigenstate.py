@@ -14,9 +14,9 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._results.texture import Texture
-from spinpolaron._states.expectations import Expectations, expectations
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal_sum import Geminals
+from spinpolaron._states.projected.expectations import Expectations, expectations
 from spinpolaron._states.structure import exact_structure_factors
 from spinpolaron._support.arrays import Array
 

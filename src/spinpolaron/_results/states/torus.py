@@ -17,10 +17,10 @@ from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
-from spinpolaron._states.expectations import Expectations
 from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import Geminal, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, geminal_arrays, restored_geminals
+from spinpolaron._states.projected.expectations import Expectations
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 

@@ -42,11 +42,10 @@ def estimate_uncertainty(polaron: Polaron, found: AnySolution, frozen: Polaron |
         return _ZERO
     problem, seen, fit = problem_of(polaron.magnet), gather(polaron, frozen), Constants()
     torus, state = torus_and_state_errors(seen, fit, problem.resolution)
+    estimated = _ZERO
     if problem.is_finite:
-        estimated = Uncertainty.of(TORUS, torus, remedies.larger_grid(polaron))
-    else:
-        estimated = _ZERO
+        estimated += Uncertainty.of(TORUS, torus, remedies.larger_grid(polaron))
     if STATE not in found.uncertainty.parts:
         estimated += Uncertainty.of(STATE, state, remedies.better_state(polaron, seen))
     estimated += Uncertainty.of(BANDS, bands_error(seen, fit), remedies.MORE_BANDS)
-    return _ZERO + estimated + _filled_band(polaron, found) + found.uncertainty
+    return estimated + _filled_band(polaron, found) + found.uncertainty

@@ -90,7 +90,7 @@ def _skyrmion_binding(torus: Torus, magnon_steps: Array) -> float:
 
 
 def _image_energy(torus: Torus) -> float:
-    """l_B^2 times the Laplacian of the images' potential: the sum of q^2 V(q) less its integral, as in Ewald's method."""
+    """l_B^2 times the Laplacian of the images' potential: the sum of q^2 V(q) less its integral (Ewald's method)."""
     if isinstance(torus.physics.interaction, Hubbard):
         return 0.0
     grid, potential = torus.grid, potential_of(torus.physics.interaction, torus.units)

@@ -10,7 +10,7 @@ _UNIFORM_RADIUS, _TYPICAL_RADIUS = 0.4, 0.2
 
 
 def _tail_error(seen: Evidence, fit: Constants) -> float:
-    """A flip bound by E has the decay constant kappa of a magnon with the energy -E, so kappa * side ~ sqrt(E / step)."""
+    """A flip bound by E decays as a magnon with the energy -E would, over 1 / kappa: kappa * side ~ sqrt(E / step)."""
     if seen.magnon_step == 0:
         return 0.0
     if seen.charge > 1:
@@ -59,7 +59,7 @@ def bands_error(seen: Evidence, fit: Constants) -> float:
 
 
 def deepest_binding(seen: Evidence, fit: Constants) -> float:
-    """The most that these flips can bind: a share of a large skyrmion's gain, less the cost of localising the carrier."""
+    """The most that the flips can bind: a share of a large skyrmion's gain, less the cost of pinning the carrier."""
     share = min(fit.deepest * seen.flips ** (1 / 3), 1.0)
     return max(share * seen.skyrmion_binding - seen.mean_kinetic_energy, 0.0)
 

@@ -88,7 +88,7 @@ class Reference:
         The flavours swap their roles, and a hole keeps the label k of the electron that is missing.
         """
         everything = [replace(orbitals, filled=orbitals.bands) for orbitals in (self.full, self.flipped)]
-        density = sum(orbitals.density for orbitals in everything)
+        density = everything[0].density + everything[1].density
         holes = [
             Orbitals(
                 whole.grid,
@@ -167,7 +167,7 @@ class Reference:
 
     def integrals(self, spaces: str) -> Tensor:
         """The block "ovvo", say, of <pq||rs> = <pq|rs> - <pq|sr>. Unlike flavours have no exchange."""
-        p, q, r, s = spaces
+        p, q, r, s = list(spaces)
         # A tensor is antisymmetrised over indices of one space and side, which adds the exchange by itself.
         direct = self._direct(p, q, r, s)
         if p == q and r == s:

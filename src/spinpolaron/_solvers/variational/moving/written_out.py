@@ -100,7 +100,8 @@ class WrittenOutSector:
 
     def written(self, geminal: Geminal, dtype: type | None = None) -> Written:
         space, dtype = self._space, dtype or self._operator.rough_type
-        f, g = np.split(np.vstack(normalised(geminal)).astype(dtype), [len(geminal.f)])
+        stacked: Array = np.vstack(normalised(geminal)).astype(dtype)
+        f, g = np.split(stacked, [len(geminal.f)])
         factor = float(np.sqrt(space.grid.size) * np.exp(-pair_orbitals(geminal).contour.log_norm / 2))
         g[0] *= factor
         rest = _minors(space.grid, space.bands, f, g, space.flips - 1)
