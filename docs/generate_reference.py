@@ -12,10 +12,10 @@ from typing import get_args
 import typer
 
 from spinpolaron._cli import app
+from spinpolaron._questions.band_structure import BandStructure
 from spinpolaron._questions.table import QUESTIONS
 from spinpolaron._support.answers.quantities import descriptions, layout_of, quantities
 from spinpolaron._support.doubts import MEANINGS, DoubtCode
-from spinpolaron.bands._report import Survey
 
 NOTICE = "<!-- Written by docs/generate_reference.py. Change the code, and run that script. -->"
 SHARED_FROM = 5
@@ -107,7 +107,7 @@ def results_page():
         'apply, or is not finite, is `null`. The units "energy" and "length" are '
         "[those of the band](conventions.md#units)."
     )
-    answers = {name: question.answer_class for name, question in QUESTIONS.items()} | {"bands": Survey}
+    answers = {name: question.answer_class for name, question in QUESTIONS.items()} | {"bands": BandStructure}
     listed = set(answers.values())
     for command, kind in answers.items():
         yield from result_section(kind, f"## {command}", f"The result is a `{kind.__name__}`.")

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from spinpolaron import plot as plot
     from spinpolaron import wavefunctions as wavefunctions
     from spinpolaron._hamiltonian.ferromagnet import Ferromagnet as Ferromagnet
+    from spinpolaron._questions.band_structure import BandStructure as BandStructure
+    from spinpolaron._questions.band_structure import band_structure as band_structure
     from spinpolaron._questions.charges.crystal import Crystal as Crystal
     from spinpolaron._questions.charges.crystal import crystal as crystal
     from spinpolaron._questions.charges.gap import GapCurve as GapCurve

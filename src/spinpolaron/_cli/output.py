@@ -12,7 +12,6 @@ from typing import Annotated, Any
 import typer
 
 from spinpolaron._cli.flags import FLAGS
-from spinpolaron._cli.warnings import print_warnings as print_warnings
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.progress import reporting
 

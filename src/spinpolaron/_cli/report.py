@@ -38,18 +38,6 @@ class Report:
     interrupted: bool = False
 
 
-def model_text(described: Mapping[str, Any] | str) -> str:
-    """A band or an interaction as its flag takes it."""
-    if not isinstance(described, Mapping):
-        return str(described)
-    keys = ",".join(
-        f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
-        for key, value in described.items()
-        if key not in ("name", "contents") and value is not None
-    )
-    return f"{described['name']}:{keys}" if keys else str(described["name"])
-
-
 def _described(answers: Sequence["Answer"]) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """The system and the settings: those that the answers share, and those that differ between them."""
     from spinpolaron._support.answers.answer import settings_of, system_of
@@ -61,8 +49,9 @@ def _described(answers: Sequence["Answer"]) -> tuple[dict[str, Any], dict[str, l
 
 
 def _header(answers: Sequence["Answer"]) -> Iterator[str]:
-    from spinpolaron._support.answers.answer import band_of
+    from spinpolaron._support.answers.answer import band_of, stored_units
     from spinpolaron._support.answers.tables import cell_text
+    from spinpolaron._support.specs import model_text
 
     shared, _ = _described(answers)
     for key in ("band", "interaction"):
@@ -75,10 +64,10 @@ def _header(answers: Sequence["Answer"]) -> Iterator[str]:
         yield ", ".join(f"{key} {text}" for key, text in texts.items())
     if state := _hartree_fock(answers[0]):
         yield state.report()
-    is_physical = band_of(answers[0]).units.physical
-    yield (
-        "energies in meV, lengths in nm" if is_physical else "reduced units: e^2 = 1, energies in e^2/length"
-    )
+    if band_of(answers[0]).units.physical:
+        yield "energies in {energy}, lengths in {length}".format_map(stored_units(answers[0]))
+    else:
+        yield "reduced units: e^2 = 1, energies in e^2/length"
 
 
 def _hartree_fock(answer: "Answer") -> Any:
@@ -124,7 +113,7 @@ def _summary(found: Any) -> Any:
 
 
 def _json(report: Report, inputs: Mapping[str, Any]) -> dict[str, Any]:
-    from spinpolaron._support.answers.answer import band_of, settings_of, system_of
+    from spinpolaron._support.answers.answer import settings_of, stored_units, system_of
 
     if isinstance(found := report.found, list):
         first = found[0]
@@ -135,7 +124,7 @@ def _json(report: Report, inputs: Mapping[str, Any]) -> dict[str, Any]:
     # The flags as they were typed, unless the answer says how it read them.
     context = {
         "inputs": {**system_of(first), **inputs, **first.options, **settings_of(first)},
-        "units": content.get("units") or band_of(first).units.describe(),
+        "units": content.get("units") or stored_units(first),
         "version": sp.__version__,
     }
     if state := _hartree_fock(first):

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron._plotting.answers.choice import answer_picture
-from spinpolaron._plotting.geometry import geometry_figure  # noqa: F401
 from spinpolaron._plotting.tables.lines import energy
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.table import question_of

@@ -45,8 +45,7 @@ def displayed(*names: str, more: Sequence[str] = (), columns: Sequence[str] = ()
         if listed := _entries(self, columns):
             headers = [f"{name} ({unit})" if unit else name for name, _, unit in listed]
             tables.append(html_table(zip(*(values for _, values, _ in listed), strict=True), headers))
-        notes = [f"<p><b>Warning:</b> {escape(text)}</p>" for text in getattr(self, "warnings", ())]
-        return f"<div>{''.join(tables + notes)}</div>"
+        return f"<div>{''.join(tables)}{html_warnings(getattr(self, 'warnings', ()))}</div>"
 
     def decorate(cls: Any) -> Any:
         cls.__repr__, cls._repr_html_ = short, html
@@ -115,3 +114,7 @@ def html_table(rows: Iterable[Sequence[Any]], headers: Sequence[str] = (), capti
     title = f"<caption><b>{escape(caption)}</b></caption>" if caption else ""
     head = f"<thead>{line('th', headers)}</thead>" if headers else ""
     return f"<table>{title}{head}<tbody>{''.join(line('td', row) for row in listed)}</tbody></table>"
+
+
+def html_warnings(warnings: Iterable[str]) -> str:
+    return "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings)

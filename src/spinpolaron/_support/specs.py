@@ -110,3 +110,15 @@ def _convert(key: str, value: Any, hint: Any) -> Any:
         hint = " Write decimals with a point, not a comma." if "," in value else ""
         raise InputError(f"{key} must be {wanted}, not {value!r}.{hint}") from None
     return value
+
+
+def model_text(described: Mapping[str, Any] | str) -> str:
+    """A band or an interaction as its flag takes it."""
+    if not isinstance(described, Mapping):
+        return str(described)
+    keys = ",".join(
+        f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
+        for key, value in described.items()
+        if key not in ("name", "contents") and value is not None
+    )
+    return f"{described['name']}:{keys}" if keys else str(described["name"])

@@ -15,11 +15,13 @@ from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.display import html_table
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import Model
 from spinpolaron._support.units import REDUCED, Units
+from spinpolaron.bands._outline import BandPath, UnitCell
 from spinpolaron.bands._report import Geometry, Survey
 
 _BYTES_PER_SURVEYED_MOMENTUM = 4000
@@ -51,6 +53,10 @@ class Band(Model, ABC):
     def geometry(self, grid: str | int | Sequence[int] = (24, 24)) -> Geometry:
         """Berry curvature and quantum metric at the momenta of a grid, numbered i * N2 + j."""
         return self._geometry(self._mesh(grid))
+
+    def _repr_html_(self) -> str:
+        parameters = {key: value for key, value in self.describe().items() if value is not None}
+        return html_table(parameters.items(), caption=type(self).__name__)
 
     def _mesh(self, grid: str | int | Sequence[int]) -> Grid:
         mesh = Grid(self.lattice, grid_shape(grid))
@@ -131,6 +137,14 @@ class Band(Model, ABC):
         """A mesh on which the geometry is smooth to the eye, and affordable."""
         return (60, 60) if self._structured else self._default_grid
 
+    def _band_path(self) -> BandPath | None:
+        """None for a band that has no energies of its own."""
+        return None
+
+    def _unit_cell(self) -> UnitCell | None:
+        """None for a model that has no orbitals."""
+        return None
+
     @abstractmethod
     def _sample(self, grid: Grid) -> Sample:
         """The band on a grid. Raises InputError where it touches another band."""
@@ -192,6 +206,10 @@ def _as_holes(electrons: Sample) -> Sample:
         return holes
     lowest_first = np.eye(holes.bands)[::-1]
     return holes.rotated(np.tile(lowest_first, (holes.grid.size, 1, 1)))
+
+
+def outline_of(band: Band) -> tuple[BandPath | None, UnitCell | None]:
+    return band._band_path(), band._unit_cell()
 
 
 def advice_on(band: Band, background: str, filled: int) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinpolaron._geometry.grid import Grid
+from spinpolaron._geometry.zone import zone_path
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
@@ -16,7 +17,8 @@ from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import counted, progress
 from spinpolaron.bands._base import Band
 from spinpolaron.bands._groups import BandIndex, label_of, lone_band_advice, read_bands, require_within
-from spinpolaron.bands._report import BandReport, Geometry, Survey
+from spinpolaron.bands._outline import BandPath
+from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 from spinpolaron.bands._zone_search import lowest_minima, patch, simplex_minimum, total_flux
 
 _DERIVATIVE_STEP = 1e-6
@@ -244,10 +246,13 @@ class BlochBand(Band):
             list(self._notes),
         )
         isolated = [bands for bands, report in reports.items() if report.isolated]
+        geometry_map = None
         if isolated and self._has_geometry:
             grid = grid or Grid(self.lattice, (self._mesh_side, self._mesh_side))
             for bands, geometry in zip(isolated, self._geometries(grid, isolated), strict=True):
                 report = reports[bands] = reports[bands].with_geometry(geometry, self.lattice)
+                if bands == self._bands:
+                    geometry_map = GeometryMap.of(geometry, grid.shape)
                 if (
                     abs(geometry.curvature.mean() * 2 * np.pi / self.lattice.area - (report.chern or 0))
                     > 0.05
@@ -258,4 +263,12 @@ class BlochBand(Band):
                     )
                     notes.append(Doubt(DoubtCode.COARSE_GRID, message))
         together = reports.pop(self._bands) if group else None
-        return Survey(tuple(reports.values()), self._report_unit[0], tuple(notes), together)
+        return Survey(tuple(reports.values()), self._report_unit[0], tuple(notes), together, geometry_map)
+
+    def _band_path(self) -> BandPath:
+        side = max(2 * self._mesh_side, 36)
+        path = zone_path(Grid(self.lattice, (side, side)))
+        energies = self._energies(path.steps / side) / self._report_unit[1]
+        chosen = range(energies.shape[1])[self._levels(self._bands)]
+        wavevectors = path.steps / side @ self.lattice.reciprocal.vectors
+        return BandPath(wavevectors, path.labels, energies, tuple(chosen))

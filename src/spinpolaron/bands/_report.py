@@ -1,13 +1,16 @@
 """What is reported of a band before any interaction is added."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
 
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.answers import Energy, Layout, Quantity
+from spinpolaron._support.answers.tables import table_of
+from spinpolaron._support.answers.views import json_view
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.display import displayed
+from spinpolaron._support.display import displayed, html_table, html_warnings
 from spinpolaron._support.doubts import warning_summary
 
 
@@ -24,28 +27,59 @@ class Geometry:
     metric: Array
 
 
+@dataclass(frozen=True, eq=False)
+class GeometryMap:
+    """The Berry curvature and the trace of the quantum metric on a mesh, each of shape (N1, N2)."""
+
+    curvature: Array
+    metric_trace: Array
+
+    @classmethod
+    def of(cls, geometry: Geometry, shape: tuple[int, int]) -> "GeometryMap":
+        trace = np.trace(geometry.metric, axis1=1, axis2=2)
+        return cls(geometry.curvature.reshape(shape), trace.reshape(shape))
+
+
 @dataclass(frozen=True, kw_only=True)
 class BandReport:
     """One band, or a group of bands as a whole. A gap is None where there is no band on that side."""
 
-    index: int | str
+    layout = Layout(
+        shown=(
+            *("index", "isolated", "chern", "emin", "emax", "bandwidth"),
+            *("direct_gap_below", "direct_gap_above", "indirect_gap_above"),
+            *("curvature_spread", "trace_excess"),
+        )
+    )
+
+    index: Annotated[int | str, Quantity(label="band")]
+    """The value of `band_index` that chooses it."""
     isolated: bool
-    chern: int | None
-    emin: float
-    emax: float
-    direct_gap_below: float | None = None
-    direct_gap_above: float | None = None
-    indirect_gap_below: float | None = None
-    indirect_gap_above: float | None = None
-    curvature_spread: float | None = None
-    """The standard deviation of Omega over the zone, in units of 2 pi / (area of the zone)."""
-    trace_excess: float | None = None
-    """The integral of (tr g - |Omega|) / 2 pi, which vanishes for an ideal band."""
-    gap: float | None = None
+    """Whether a direct gap separates it from the other bands at every momentum."""
+    chern: Annotated[int | None, Quantity(label="Chern")]
+    """The Chern number, which only an isolated band has."""
+    emin: Annotated[float, Quantity("energy", label="min")]
+    """Its lowest energy."""
+    emax: Annotated[float, Quantity("energy", label="max")]
+    """Its highest energy."""
+    direct_gap_below: Annotated[float | None, Quantity("energy", label="direct gap\nbelow")] = None
+    """The smallest distance to the band below at one momentum."""
+    direct_gap_above: Annotated[float | None, Quantity("energy", label="direct gap\nabove")] = None
+    """The smallest distance to the band above at one momentum."""
+    indirect_gap_below: Energy | None = None
+    """Its minimum less the maximum of the band below."""
+    indirect_gap_above: Annotated[float | None, Quantity("energy", label="indirect gap\nabove")] = None
+    """The minimum of the band above less its maximum."""
+    curvature_spread: Annotated[float | None, Quantity(label="curvature\nspread")] = None
+    """The standard deviation of the Berry curvature Omega over the zone, in units of 2 pi / (area of the zone)."""
+    trace_excess: Annotated[float | None, Quantity(label="trace\nexcess")] = None
+    """The integral of (tr g - |Omega|) / 2 pi, where g is the quantum metric. It vanishes for an ideal band."""
+    gap: Energy | None = None
     """The smallest direct gap to another band, where one is known."""
 
     @property
-    def bandwidth(self) -> float:
+    def bandwidth(self) -> Annotated[float, Quantity("energy", label="width")]:
+        """`emax` less `emin`."""
         return self.emax - self.emin
 
     def with_geometry(self, geometry: Geometry, lattice: Lattice) -> "BandReport":
@@ -66,15 +100,20 @@ class Survey:
     warnings: tuple[str, ...] = ()
     group: BandReport | None = None
     """The chosen bands together, if they are several."""
+    geometry_map: GeometryMap | None = field(default=None, repr=False, compare=False)
+    """Of the chosen band or group, if it is isolated and its orbitals' centres are known."""
 
     def summary(self) -> dict[str, Any]:
-        """As `spinpolaron bands --json` prints it."""
-
-        def row(band: BandReport) -> dict[str, Any]:
-            return asdict(band) | {"bandwidth": band.bandwidth}
-
+        """The numbers and warnings as plain values."""
         return {
-            "bands": [row(band) for band in self.bands],
-            "group": None if self.group is None else row(self.group),
+            "bands": [json_view(band) for band in self.bands],
+            "group": self.group and json_view(self.group),
             "units": {"energy": self.energy_unit},
         } | warning_summary(self.warnings)
+
+    def _repr_html_(self) -> str:
+        table = table_of([*self.bands, *filter(None, [self.group])])
+        caption = f"Bands, with energies in {self.energy_unit}"
+        return (
+            f"<div>{html_table(table.rows, list(table.columns), caption)}{html_warnings(self.warnings)}</div>"
+        )

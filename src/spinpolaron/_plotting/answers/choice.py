@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron._plotting.answers import charges, gap, spectra
+from spinpolaron._plotting.answers.band_structure import band_structure_figure
 from spinpolaron._plotting.answers.general import general_picture
 from spinpolaron._plotting.answers.source import Drawn
 from spinpolaron._studies.files.records import Record, question_in
@@ -27,6 +28,8 @@ PICTURES: dict[str, tuple[str, Callable[..., Axes | Figure]]] = {
 def answer_picture(records: list[Record], kind: str | None = None) -> Axes | Figure:
     """Of the last record. Only crystals are drawn several at a time."""
     question = question_in(records[-1])
+    if kind is None and question == "BandStructure":
+        return band_structure_figure(Drawn(records[-1]))
     if kind is None and question not in PICTURES:
         return general_picture(Drawn(records[-1]))
     needed, draw = PICTURES[kind or question]

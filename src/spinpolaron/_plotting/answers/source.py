@@ -37,9 +37,9 @@ class Drawn:
     def uncertainty(self, name: str) -> Array:
         return uncertainty_of(self.dataset, name)
 
-    def field(self, name: str) -> Any:
-        """A field of the answer that is no reported quantity, and holds no polaron."""
-        return FieldReader((), (), band_from_spec).read(self.record["fields"][name])
+    def field(self, name: str, kind: type | None = None) -> Any:
+        """A field of the answer that is no reported quantity, and holds no polaron. A dataclass needs its `kind`."""
+        return FieldReader((), (), band_from_spec).read(self.record["fields"][name], kind)
 
     @property
     def units(self) -> dict[str, str]:

@@ -13,7 +13,7 @@ from spinpolaron._results.stored import restored_polaron, stored_state
 from spinpolaron._studies.files.fields import FieldReader, FieldWriter
 from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._support.answers import Answer
-from spinpolaron._support.answers.answer import band_of, system_of
+from spinpolaron._support.answers.answer import band_of, stored_units, system_of
 from spinpolaron._support.answers.quantities import quantities
 from spinpolaron._support.answers.views import variables
 from spinpolaron._support.arrays import Array
@@ -75,7 +75,7 @@ def _for_pictures(answer: Answer) -> dict[str, Any]:
 
 
 def record_of(result: Answer) -> Record:
-    units = band_of(result).units.describe()
+    units = stored_units(result)
     stamps = {"units": units, "version": spinpolaron.__version__}
     if isinstance(result, Polaron):
         inputs = {"magnet": result.magnet.describe(), "flips": result.flips, "options": result.options}

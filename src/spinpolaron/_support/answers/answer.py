@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
 from spinpolaron._support.answers.tables import Table, shown, single_values, tables
 from spinpolaron._support.answers.views import json_view
-from spinpolaron._support.display import brief, html_table
+from spinpolaron._support.display import brief, html_table, html_warnings
 from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
 from spinpolaron._support.specs import plain
 from spinpolaron._support.units import units_of
@@ -72,8 +72,7 @@ class Answer:
         parts = [html_table(values, caption=type(self).__name__)]
         parts += [html_table(each.rows, _headings(each, units), each.title) for each in tables(self)]
         parts += [f"<p>{escape(text)}</p>" for text in self.remarks_on([self])]
-        parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings]
-        return f"<div>{''.join(parts)}</div>"
+        return f"<div>{''.join(parts)}{html_warnings(self.warnings)}</div>"
 
 
 def _headings(table: Table, units: dict[str, str]) -> list[str]:
@@ -85,9 +84,17 @@ def band_of(answer: Answer) -> Any:
     return getattr(getattr(answer, "magnet", answer), "band", None)
 
 
+def stored_units(answer: Answer) -> dict[str, str]:
+    """Its "energy" and its "length", as JSON and files name them. An `energy_unit` overrides that of the band."""
+    units = band_of(answer).units.describe()
+    return units | {"energy": getattr(answer, "energy_unit", units["energy"])}
+
+
 def unit_names(answer: Answer) -> dict[str, str]:
-    """The names of its "energy" and its "length" for a reader."""
-    return {} if (band := band_of(answer)) is None else units_of(band)
+    """The same for a reader."""
+    if (band := band_of(answer)) is None:
+        return {}
+    return stored_units(answer) if band.units.physical else units_of(band)
 
 
 def system_of(answer: Answer) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from spinpolaron._support.errors import (
 from spinpolaron._support.units import HBAR_OVER_E, MEV_NM, REDUCED, UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import Band
 from spinpolaron.bands._models.ideal_fit import fit_ideal_band
-from spinpolaron.bands._report import BandReport, Geometry, Survey
+from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 
 _HIGHEST_LEVEL = 10
 
@@ -126,9 +126,11 @@ class MagneticBand(Band):
         return Geometry(grid.momenta, self.berry_curvature(grid.momenta), self.quantum_metric(grid.momenta))
 
     def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
-        geometry = self._geometry(grid or Grid(self.lattice, (48, 48)))
+        grid = grid or Grid(self.lattice, (48, 48))
+        geometry = self._geometry(grid)
         report = BandReport(index=0, isolated=True, chern=self.chern, emin=0.0, emax=0.0)
-        return Survey((report.with_geometry(geometry, self.lattice),), self.units.energy)
+        reports = (report.with_geometry(geometry, self.lattice),)
+        return Survey(reports, self.units.energy, geometry_map=GeometryMap.of(geometry, grid.shape))
 
     def _norm(self, momenta: ArrayLike) -> Array:
         return self._modulation.norm(-self.chern * self.lattice.reciprocal.coordinates(np.asarray(momenta)))

@@ -16,6 +16,7 @@ from spinpolaron.bands._bloch import BlochBand
 from spinpolaron.bands._checks.centers import width_doubts
 from spinpolaron.bands._groups import BandIndex
 from spinpolaron.bands._hoppings import Hoppings
+from spinpolaron.bands._outline import UnitCell, unit_cell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +90,9 @@ class LatticeBand(BlochBand):
     def _sites(self) -> Array | None:
         """A label that each orbital shares with its partner of the other spin, if the model holds both."""
         return None
+
+    def _unit_cell(self) -> UnitCell:
+        return unit_cell(self._hoppings, self._positions, self._report_unit[1])
 
     def _periodic_eigensystem(self, momenta: Array, vectors: bool) -> tuple[Array, Array]:
         hoppings = self._hoppings

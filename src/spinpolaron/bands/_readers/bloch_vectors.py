@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._geometry.zone import zone_path
 from spinpolaron._sampling.orbital import OrbitalSample, orbital_bytes_per_momentum, orbital_tables
 from spinpolaron._sampling.plane_wave import PlaneWaveSample, edge_warnings, tables_within
 from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, Sample
@@ -32,6 +33,7 @@ from spinpolaron.bands._checks.zone_edge import (
     read_plane_waves,
 )
 from spinpolaron.bands._groups import BandIndex, label_of, lone_band_advice, read_bands, require_within
+from spinpolaron.bands._outline import BandPath
 from spinpolaron.bands._own import OwnBand, require_sign
 from spinpolaron.bands._readers.given_states import (
     geometry_from_overlaps,
@@ -41,7 +43,7 @@ from spinpolaron.bands._readers.given_states import (
 )
 from spinpolaron.bands._readers.mesh import Mesh, mesh_at
 from spinpolaron.bands._readers.npz import GROUP_FORMAT, ONE_BAND_FORMAT, read_arrays, write_arrays
-from spinpolaron.bands._report import BandReport, Geometry, Survey
+from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -311,13 +313,23 @@ class BlochVectors(OwnBand):
             emax=float(whole.energies.max()),
             gap=whole.gap if np.isfinite(whole.gap) else None,
         )
+        geometry_map = None
         if whole.isolated:
-            report = report.with_geometry(self._geometry(grid or whole.grid), self.lattice)
+            geometry = self._geometry(grid := grid or whole.grid)
+            report = report.with_geometry(geometry, self.lattice)
+            geometry_map = GeometryMap.of(geometry, grid.shape)
         if whole.bands == 1:
-            return Survey((report,), self.units.energy, whole.notes)
+            return Survey((report,), self.units.energy, whole.notes, geometry_map=geometry_map)
         # Single members mean nothing in a gauge that may mix them.
         notes = (*whole.notes, *self._doubts_of_the_chern_number)
-        return Survey((), self.units.energy, notes, report)
+        return Survey((), self.units.energy, notes, report, geometry_map)
+
+    def _band_path(self) -> BandPath:
+        grid = self._whole.grid
+        path = zone_path(grid)
+        energies = self._whole.energies.reshape(grid.size, -1)[grid.index(path.steps)]
+        wavevectors = path.steps @ grid.torus.reciprocal.vectors
+        return BandPath(wavevectors, path.labels, energies, tuple(range(self._whole.bands)))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an .npz file that `--band FILE` reads: one array for each field that is set."""
