@@ -10,10 +10,11 @@ from spinpolaron._cli.serve import command
         "I,J|NAME",
         "A point of the grid, or a named point such as Gamma, M or K. The flag may be repeated. [default: a path "
         "through the zone]",
-    )
+    ),
+    method="exact keeps the filled bands frozen, while coupled-cluster and full let them respond.",
 )
 def magnons(
-    magnet: "sp.Ferromagnet", momentum: list[str] | None = None, levels: int = 2
+    magnet: "sp.Ferromagnet", momentum: list[str] | None = None, levels: int = 2, method: str = "exact"
 ) -> "sp.MagnonSpectrum":
     """Find the magnon spectrum, the spin stiffness and the energy of a large skyrmion.
 
@@ -22,7 +23,7 @@ def magnons(
       spinpolaron magnons --interaction dual-gate:distance=10 --grid 18x18 --plot magnons.png
       spinpolaron magnons --band haldane --interaction hubbard:u=1.2 --grid 24x24 --momentum 12,0
     """
-    return sp.magnons(magnet, momentum or None, levels=levels)
+    return sp.magnons(magnet, momentum or None, levels=levels, method=method)
 
 
 @command(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -11,13 +10,15 @@ from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.zone import point_index, point_name, zone_path
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_of, torus_of
 from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spectrum
+from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
 from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, require_integer
+from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.errors import InputError, require_choice, require_integer
 from spinpolaron._support.progress import counted
 
 Momenta = Iterable[Sequence[int] | str]
@@ -32,6 +33,7 @@ class MagnonSpectrum(Answer):
             *("momenta", "wavevectors", "energies"),
             *("magnon_gap", "carrier_gap", "stiffness", "skyrmion_energy", "skyrmion_over_gap"),
         ),
+        settings=("method",),
         row_axis="point",
         rows_key="magnons",
     )
@@ -55,7 +57,9 @@ class MagnonSpectrum(Answer):
     converged: bool
     """Whether the eigensolver converged at every Q."""
     magnon_gap: Energy | None = None
-    """The lowest magnon energy on the whole grid. It is given only where the total spin is not conserved."""
+    """The lowest magnon energy on the whole grid. With frozen bands it is left out where symmetry makes it zero."""
+    method: str = field(default="exact", repr=False)
+    """The method that found the energies."""
     magnet: Ferromagnet = field(repr=False)
     stops: dict[int, str] = field(default_factory=dict, repr=False)
     """The names of the momenta at which the path turns, by their place in it."""
@@ -114,68 +118,113 @@ def _read_path(grid: Grid, momenta: Momenta | None) -> tuple[Array, dict[int, st
     }
 
 
-def _on_a_torus(
-    magnet: Ferromagnet, pairs: Array, stops: dict[int, str], found: list[tuple[Array, bool]]
-) -> MagnonSpectrum:
-    """`found` has the levels at the first momenta of the path, and whether they converged."""
-    torus, pairs = torus_of(magnet), pairs[: len(found)]
-    messages, converged = magnet_doubts(magnet), all(converged for _, converged in found)
-    if not converged:
-        text = "Some magnon levels did not converge, so they are only upper bounds."
-        messages.append(Doubt(DoubtCode.UNCONVERGED, text))
-    if abs(chern := torus.flavours.chern) != 1:
-        text = (
-            f"With the Chern number {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete "
-            "with one carrier."
-        )
-        messages.append(Doubt(DoubtCode.SKYRMION_CHARGE, text))
-    return MagnonSpectrum(
-        momenta=tuple(map(tuple, pairs.tolist())),
-        wavevectors=pairs @ torus.grid.torus.reciprocal.vectors,
-        energies=np.array([energies for energies, _ in found]),
-        stops={place: name for place, name in stops.items() if place < len(found)},
-        stiffness=np.nan,
-        stiffness_error=np.nan,
-        carrier_gap=magnet.gap / 2,
-        converged=converged,
-        warnings=tuple(messages),
-        magnet=magnet,
-    )
+class _TorusMagnons:
+    """The steps of a spectrum on a grid, with the filled bands frozen or free to respond."""
 
+    def __init__(self, magnet: Ferromagnet, method: str, pairs: Array, stops: dict[int, str]) -> None:
+        self._magnet, self._method, self._pairs, self._stops = magnet, method, pairs, stops
+        self._torus = torus_of(magnet)
+        self._responding = responding_spectrum(self._torus, method)
 
-def _with_stiffness_and_gap(spectrum: MagnonSpectrum) -> MagnonSpectrum:
-    torus = torus_of(spectrum.magnet)
-    spectrum = replace(spectrum, magnon_gap=magnon_gap(torus))
-    if torus.physics.flipped != "same":  # A stiffness belongs to a Goldstone mode.
-        return spectrum
-    stiffness, error = spin_stiffness(torus.hamiltonian())
-    if not error <= 0.02 * stiffness:
-        text = (
-            "The stiffness is not resolved to 2%, because the grid is too coarse or the magnons curve downwards. "
-            "Try a larger grid."
+    def check(self, count: int) -> float:
+        """Refuse what does not fit. Gives the bytes that the work needs, by estimate."""
+        if not self._responding:
+            return self._torus.memory()
+        self._responding.check(MAGNON, count)
+        return self._torus.memory() + max(
+            self._responding.memory(MAGNON, count), self._responding.check_carriers()
         )
-        spectrum = replace(spectrum, warnings=(*spectrum.warnings, Doubt(DoubtCode.ROUGH_STIFFNESS, text)))
-    return replace(spectrum, stiffness=stiffness, stiffness_error=error)
+
+    def levels_at(self, momentum: int, count: int) -> tuple[Array, bool]:
+        if self._responding:
+            return self._responding.magnon_levels(momentum, count)
+        return magnon_levels(self._torus.hamiltonian(), momentum, count)
+
+    def spectrum(self, found: list[tuple[Array, bool]]) -> MagnonSpectrum:
+        """`found` has the levels at the first momenta of the path, and whether they converged."""
+        pairs, energies = self._pairs[: len(found)], np.array([energies for energies, _ in found])
+        messages = self._parent_warnings(energies.min())
+        if not (converged := all(converged for _, converged in found)):
+            meaning = "unreliable" if self._responding else "only upper bounds"
+            text = f"Some magnon levels did not converge, so they are {meaning}."
+            messages.append(Doubt(DoubtCode.UNCONVERGED, text))
+        if abs(chern := self._torus.flavours.chern) != 1:
+            text = (
+                f"With the Chern number {chern}, a skyrmion carries the charge {abs(chern)}, so it does not compete "
+                "with one carrier."
+            )
+            messages.append(Doubt(DoubtCode.SKYRMION_CHARGE, text))
+        return MagnonSpectrum(
+            momenta=tuple(map(tuple, pairs.tolist())),
+            wavevectors=pairs @ self._torus.grid.torus.reciprocal.vectors,
+            energies=energies,
+            stops={place: name for place, name in self._stops.items() if place < len(found)},
+            stiffness=np.nan,
+            stiffness_error=np.nan,
+            carrier_gap=np.nan if self._responding else self._magnet.gap / 2,
+            converged=converged,
+            method=self._method,
+            warnings=tuple(messages),
+            magnet=self._magnet,
+        )
+
+    def _parent_warnings(self, lowest_magnon: float) -> list[str]:
+        if not self._responding:
+            return magnet_doubts(self._magnet)
+        parent = magnet_doubts(self._magnet, responds=True, magnon_gap=lowest_magnon)
+        return [*parent, *self._responding.warnings_about([MAGNON])]
+
+    def with_gaps_and_stiffness(self, spectrum: MagnonSpectrum) -> MagnonSpectrum:
+        if responding := self._responding:
+            # The lowest magnon of the zone may lie off the path, and tell of an instability that the path does not.
+            others = [text for text in spectrum.warnings if code_of(text) != DoubtCode.UNSTABLE]
+            messages = dict.fromkeys([*self._parent_warnings(responding.magnon_gap), *others])
+            spectrum = replace(
+                spectrum,
+                magnon_gap=responding.magnon_gap,
+                carrier_gap=responding.gap / 2,
+                warnings=tuple(messages),
+            )
+        else:
+            spectrum = replace(spectrum, magnon_gap=magnon_gap(self._torus))
+        if self._torus.physics.flipped != "same":  # A stiffness belongs to a Goldstone mode.
+            return spectrum
+        stiffness, error = spin_stiffness(
+            self._torus.grid, lambda momentum: self.levels_at(momentum, 1)[0][0]
+        )
+        if not error <= 0.02 * stiffness:
+            text = (
+                "The stiffness is not resolved to 2%, because the grid is too coarse or the magnons curve downwards. "
+                "Try a larger grid."
+            )
+            spectrum = replace(
+                spectrum, warnings=(*spectrum.warnings, Doubt(DoubtCode.ROUGH_STIFFNESS, text))
+            )
+        return replace(spectrum, stiffness=stiffness, stiffness_error=error)
 
 
 @question
-def magnons(magnet: Ferromagnet, momenta: Momenta | None = None, *, levels: int = 2) -> MagnonSpectrum:
+def magnons(
+    magnet: Ferromagnet, momenta: Momenta | None = None, *, levels: int = 2, method: str = "exact"
+) -> MagnonSpectrum:
     """The magnon spectrum, with the spin stiffness and the energy of a large skyrmion.
 
     Args:
         magnet: The system.
         momenta: Points (i, j) of the grid, or names such as "K". The default is the path Gamma-M-K-Gamma.
         levels: How many of the lowest levels to find at each momentum.
+        method: "exact" keeps the filled bands frozen. "coupled-cluster" and "full" let them respond.
     """
     require_integer(1, levels=levels)
-    problem = problem_of(magnet)
+    require_choice("method", method, ("exact", *RESPONDING_METHODS))
+    problem_of(magnet)
     if magnet.grid == "plane":
         if momenta is not None:
             raise InputError("Momenta (i, j) are points of a grid. On the plane, leave them out.")
-        return computed(map(_on_the_plane, [magnet]), lambda found: found[0])
-    torus = torus_of(magnet)
-    pairs, stops = _read_path(torus.grid, momenta)
-    numbers = counted(torus.grid.index(pairs).tolist(), "momentum")
-    steps = (magnon_levels(torus.hamiltonian(), number, levels) for number in numbers)
-    assemble = partial(_on_a_torus, magnet, pairs, stops)
-    return computed(steps, assemble, complete=_with_stiffness_and_gap, memory=problem.memory())
+        return computed(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
+    grid = torus_of(magnet).grid
+    pairs, stops = _read_path(grid, momenta)
+    scan = _TorusMagnons(magnet, method, pairs, stops)
+    memory = scan.check(levels)
+    steps = (scan.levels_at(number, levels) for number in counted(grid.index(pairs).tolist(), "momentum"))
+    return computed(steps, scan.spectrum, complete=scan.with_gaps_and_stiffness, memory=memory)

@@ -12,6 +12,7 @@ from spinpolaron._questions.flip_search import PolaronsByFlips
 from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
+from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError
@@ -64,6 +65,9 @@ class GapSearch:
             polarons.calculation.check(1)
         self.memory = max(polarons.calculation.memory(1) for polarons in self._by_carrier.values())
         self._exact: dict[int, Polaron] = {}
+        self._responding = None if magnet.grid == "plane" else responding_spectrum(torus_of(magnet), method)
+        if self._responding:
+            self.memory = max(self.memory, self._responding.check_carriers())
 
     def _polarons(self, method: str, carrier: str, most: int) -> PolaronsByFlips:
         options = checked_options({"method": method, "carrier": carrier})
@@ -77,7 +81,8 @@ class GapSearch:
 
     def _ladder_with(self, *more: Polaron) -> ZeemanLadder:
         polarons = [polaron for each in self._solved.values() for polaron in each.values()]
-        return zeeman_ladder([*polarons, *more], g_factor=self._g_factor)
+        ladder = zeeman_ladder([*polarons, *more], g_factor=self._g_factor)
+        return replace(ladder, pair_gap=self._responding.gap) if self._responding else ladder
 
     @property
     def ladder(self) -> ZeemanLadder:
@@ -124,6 +129,7 @@ class GapSearch:
             for flips in () if polarons else (1, max(guess, 1), guess + 1):
                 polarons.solve(flips)
         self._close_in(zeeman)
+        _ = self._other_flavour  # It can be long work, which belongs to the step that Ctrl-C may interrupt.
         if critical := self.critical[0]:
             self._close_in(critical * (1 + 1e-6))
         return self._flips(zeeman, "hole")
@@ -133,7 +139,8 @@ class GapSearch:
         """By how much a bare carrier costs more in its other flavour, where that has room for it."""
         if self._magnet.grid == "plane":
             return {}
-        costs = {carrier: torus_of(self._magnet).bare_carriers(carrier) for carrier in CARRIERS}
+        levels = self._responding or torus_of(self._magnet)
+        costs = {carrier: levels.bare_carriers(carrier) for carrier in CARRIERS}
         return {
             carrier: cost[_OTHER_FLAVOUR[carrier]] - cost[USUAL_FLAVOUR[carrier]]
             for carrier, cost in costs.items()
@@ -191,6 +198,8 @@ class GapSearch:
                         yield text
                     elif n == ground or (abs(n - ground) == 1 and code in _OF_A_NEIGHBOUR):
                         yield text if len(self._solved) == 1 else Doubt(code, f"For the {carrier}: {text}")
+        if self._responding:
+            yield from self._responding.warnings
         if self.ladder.warnings(zeeman):
             most = max(max(polarons) for polarons in self._solved.values())
             remedy = "Raise max_flips." if most == self._max_flips else "This grid and method take no more."

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.correlated.reference import Orbitals, Reference
 from spinpolaron._solvers.diagonalisation.davidson import lies_above
@@ -139,12 +140,21 @@ class Spectrum(ABC):
             what = f"The {change} on {self.grid} by the method {self.name}"
             require_memory(needed, what, f"Use {', or '.join(choices)}.")
 
-    def check_magnons(self, count: int = 1) -> None:
-        self.check(MAGNON, count)
+    def _bare_changes(self, carrier: str) -> dict[str, Change]:
+        """A bare carrier in each flavour, "full" or "flipped", that has room for one."""
+        physics, changes = self.torus.physics, {}
+        if carrier == "hole" or not self.conjugated:
+            changes["full"] = Change(-1 if carrier == "hole" else 1, 0)
+        if carrier == "electron" or physics.flipped_filled:
+            changes["flipped"] = Change(0, -1 if carrier == "hole" else 1)
+        return changes
 
-    def check_carriers(self) -> None:
-        for change in (Change(-1, 0), Change(0, 1), self._unflipped):
+    def check_carriers(self) -> float:
+        """Refuse if some bare carrier does not fit. Gives the bytes that the largest of them needs."""
+        changes = [change for carrier in CARRIERS for change in self._bare_changes(carrier).values()]
+        for change in changes:
             self.check(change)
+        return max(map(self.memory, changes))
 
     @cached_property
     def _digest(self) -> str:
@@ -200,22 +210,29 @@ class Spectrum(ABC):
             raise InputError(f"The grid {self.grid} has no room for this {change}. Use a larger grid.")
         return best, replace(lowest, converged=decided)
 
-    def _at_every_momentum(self, change: Change) -> Array:
+    def _cheapest(self, change: Change) -> float:
+        return self.lowest(change)[1].energies[0] + self.torus.zero_transfer
+
+    def carrier_energies(self, carrier: str) -> Array:
+        """The cost of the cheapest bare hole or flipped electron at each momentum."""
+        change = Change.of(carrier, 1, 0)
         firsts, classes = np.unique(self.representatives(change), return_inverse=True)
         found = [self.at(change, momentum) for momentum in counted(firsts.tolist(), f"{change}, momentum")]
         return np.array([each.energies[0] for each in found])[classes] + self.torus.zero_transfer
 
-    def carrier_energies(self, carrier: str) -> Array:
-        """The cost of the cheapest bare hole or flipped electron at each momentum."""
-        return self._at_every_momentum(Change.of(carrier, 1, 0))
+    def bare_carriers(self, carrier: str) -> dict[str, float]:
+        """The cost of the cheapest bare carrier in each flavour that has room for one."""
+        return {flavour: self._cheapest(change) for flavour, change in self._bare_changes(carrier).items()}
 
-    @property
-    def _unflipped(self) -> Change:
-        return Change(0, -1) if self.conjugated else Change(1, 0)
+    @cached_property
+    def gap(self) -> float:
+        """The cost of a bare hole and a flipped electron far apart."""
+        return sum(self._cheapest(Change.of(carrier, 1, 0)) for carrier in CARRIERS)
 
-    def unflipped_energies(self) -> tuple[str, Array]:
-        """The carrier that can also be added to the partly filled flavour, and its cost there at each momentum."""
-        return self._unflipped.carrier, self._at_every_momentum(self._unflipped)
+    @cached_property
+    def magnon_gap(self) -> float:
+        lowest = self.lowest(MAGNON)[1].energies[0]
+        return 0.0 if abs(lowest) < self.torus.resolution else lowest
 
     def magnon_levels(self, momentum: int, count: int) -> tuple[Array, bool]:
         """Also whether they converged."""

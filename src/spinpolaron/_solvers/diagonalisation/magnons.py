@@ -1,10 +1,13 @@
 """One spin flip: the Hamiltonian diag(E_electron(k) + E_hole(k+Q)) - X_Q."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit
 from scipy.sparse.linalg import LinearOperator
 
+from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
@@ -89,17 +92,16 @@ def magnon_gap(problem: Torus | Plane) -> float | None:
     return 0.0 if abs(lowest) < problem.resolution else lowest
 
 
-def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
+def spin_stiffness(grid: Grid, lowest_at: Callable[[int], float]) -> tuple[float, float]:
     """rho_s from omega = 2 rho_s A_cell q^2, and its error from the extrapolation to q = 0.
 
-    An anisotropic stiffness gives the geometric mean, which sets the skyrmion's energy. It is NaN where the
-    magnons curve downwards.
+    `lowest_at` gives omega at a momentum. An anisotropic stiffness gives the geometric mean, which sets the skyrmion's
+    energy. It is NaN where the magnons curve downwards.
     """
-    grid = hamiltonian.grid
     multiples = np.arange(1, np.clip(min(grid.shape) // 3, 2, 4) + 1)
     levels = np.array(
         [
-            [magnon_levels(hamiltonian, int(grid.index(sign * m * step)), 1)[0][0] for sign in (1, -1)]
+            [lowest_at(int(grid.index(sign * m * step))) for sign in (1, -1)]
             for m in multiples
             for step in grid.directions
         ]
@@ -107,9 +109,7 @@ def spin_stiffness(hamiltonian: Hamiltonian) -> tuple[float, float]:
     curvatures = levels.mean(axis=1).reshape(len(multiples), 3) / multiples[:, None] ** 2
 
     def extrapolated(points: int) -> float:
-        at_zero = np.polynomial.polynomial.polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)[
-            0
-        ]
+        at_zero, *_ = polyfit(multiples[:points] ** 2, curvatures[:points], points - 1)
         principal = np.linalg.eigvalsh(grid.quadratic_form(at_zero))
         return float(np.sqrt(principal.prod()) / (2 * grid.lattice.area)) if principal[0] > 0 else np.nan
 

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from spinpolaron._support.errors import InputError
 
 class RespondingMethod(TorusMethod):
     accepts = frozenset({"momentum", "charge"})
-    most_flips: ClassVar[int | None] = None
 
     @cached_property
     def frozen(self) -> Exact:
@@ -57,10 +55,7 @@ class RespondingMethod(TorusMethod):
         )
 
     def magnon_gap(self) -> float | None:
-        if (spectrum := self.spectrum) is None:
-            return super().magnon_gap()
-        lowest = spectrum.lowest(MAGNON)[1].energies[0]
-        return 0.0 if abs(lowest) < self.problem.resolution else lowest
+        return self.spectrum.magnon_gap if self.spectrum else super().magnon_gap()
 
     def carrier_bandwidth(self) -> float:
         if (spectrum := self.spectrum) is None:
@@ -112,7 +107,6 @@ class Full(RespondingMethod):
 
 class CoupledCluster(RespondingMethod):
     name = "coupled-cluster"
-    most_flips = 1
 
     def check(self, sector: Sector) -> None:
         if self.spectrum and (sector.flips > 1 or sector.charge > 1):
@@ -127,4 +121,4 @@ class CoupledCluster(RespondingMethod):
         return coupled_cluster_error(self.problem.flavours.relaxation, frozen_weight)
 
     def _pair_gap(self, spectrum: Spectrum) -> float:
-        return float(sum(spectrum.carrier_energies(carrier).min() for carrier in ("hole", "electron")))
+        return spectrum.gap
