@@ -1,0 +1,75 @@
+"""The estimated uncertainty against errors that are known. benchmarks/uncertainty.py does this on many systems."""
+
+import numpy as np
+import pytest
+from helpers import flavoured
+
+import spinpolaron as sp
+from spinpolaron._geometry.grid import Grid
+from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._hamiltonian.ferromagnet import torus_of
+from spinpolaron._hamiltonian.relaxation import hole_relaxation
+from spinpolaron._results.uncertainty.evidence import missed_minimum
+from spinpolaron._slow.determinants import Determinants
+
+# The exact energies of one and two flips in the lowest Landau level with the Coulomb interaction.
+EXACT = {1: -0.054459, 2: -0.08504}
+
+
+@pytest.mark.parametrize(
+    ("grid", "flips", "method"),
+    [(4, 1, "exact"), (6, 1, "free"), (6, 1, "vortex"), (5, 2, "exact"), (7, 2, "free"), ("plane", 2, "free")],
+)
+def test_the_true_error_lies_within_the_uncertainty_and_not_far_below_it(grid, flips, method):
+    polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", grid), flips, method=method)
+    error = abs(polaron.lowest_delta_e - EXACT[flips])
+    assert error < polaron.uncertainty < 8 * error
+    assert polaron.uncertainty == pytest.approx(sum(polaron.uncertainty_parts.values()))
+
+
+def test_a_torus_that_is_too_small_for_a_weak_binding_is_noticed():
+    on_a_torus, on_the_plane = (
+        sp.solve(sp.Ferromagnet("graphene-landau:level=1", "keldysh:r0=1", grid), method="exact")
+        for grid in (6, "plane")
+    )
+    assert 0.05 < abs(on_a_torus.delta_e / on_the_plane.delta_e - 1)
+    assert abs(on_a_torus.delta_e - on_the_plane.delta_e) < on_a_torus.uncertainty
+    assert "too-large" in on_a_torus.doubts
+    assert "--grid 9x9" in on_a_torus.uncertainty_advice
+
+
+def test_each_part_vanishes_with_its_cause():
+    def parts(grid, method):
+        polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", grid), 2, method=method)
+        return {part for part, size in polaron.uncertainty_parts.items() if size}
+
+    assert parts(4, "exact") == {"torus"}
+    assert parts("plane", "free") == {"state"}
+    assert parts(4, "free") == {"torus", "state"}
+
+
+def test_an_unstable_ferromagnet_has_no_uncertainty_and_says_why():
+    polaron = sp.solve(sp.Ferromagnet("haldane", "hubbard:u=0.1", 4), method="exact")
+    assert polaron.uncertainty is None
+    assert "unstable" in polaron.uncertainty_advice
+
+
+def test_a_minimum_between_the_momenta_of_the_grid_is_measured():
+    grid = Grid(Lattice(np.eye(2)), (3, 3))
+    band = np.cos(2 * np.pi * grid.reduced).sum(axis=1)
+    assert missed_minimum(grid, band) == pytest.approx(1)  # -1 on the grid, and -2 at the zone's corner
+    assert missed_minimum(grid, -band) == pytest.approx(0, abs=1e-12)
+
+
+def test_the_relaxation_equals_second_order_perturbation_theory_in_orbitals():
+    torus = torus_of(flavoured("one of two", (3, 2)))
+    flipped, full = torus.whole_group
+    size, direct = torus.grid.size, Determinants(flipped, full).integrals(1, 1)
+    levels = np.einsum("kaa->ka", full.fock).real
+    filled, empty = np.arange(0, 2 * size, 2), np.arange(1, 2 * size, 2)
+    coupling = (direct - direct.swapaxes(2, 3))[np.ix_(filled, empty, filled, filled)]  # <m a||i j>
+    m, a, i, j = np.ix_(levels[:, 0], levels[:, 1], levels[:, 0], levels[:, 0])
+    falls = (np.abs(coupling) ** 2 / 2 / (a + m - i - j)).sum(axis=(1, 2, 3))
+    unit = np.tile(np.eye(2), (size, 1, 1))
+    found = hole_relaxation(full.modes, full.fock, unit[..., :1], unit[..., 1:], scale=0.0)
+    assert found == pytest.approx(falls.max(), rel=1e-4)
