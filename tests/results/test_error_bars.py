@@ -2,23 +2,30 @@
 
 import numpy as np
 import pytest
-from helpers import flavoured
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.relaxation import hole_relaxation
-from spinpolaron._results.uncertainty.evidence import missed_minimum
+from spinpolaron._results.uncertainty.evidence import gather, missed_minimum
 from spinpolaron._slow.determinants import Determinants
 
 # The exact energies of one and two flips in the lowest Landau level with the Coulomb interaction.
 EXACT = {1: -0.054459, 2: -0.08504}
+WIDE = ("graphene-landau:level=1", "keldysh:r0=1")
 
 
 @pytest.mark.parametrize(
     ("grid", "flips", "method"),
-    [(4, 1, "exact"), (6, 1, "free"), (6, 1, "vortex"), (5, 2, "exact"), (7, 2, "free"), ("plane", 2, "free")],
+    [
+        (4, 1, "exact"),
+        (6, 1, "free"),
+        (6, 1, "vortex"),
+        (5, 2, "exact"),
+        (7, 2, "free"),
+        ("plane", 2, "free"),
+    ],
 )
 def test_the_true_error_lies_within_the_uncertainty_and_not_far_below_it(grid, flips, method):
     polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", grid), flips, method=method)
@@ -27,13 +34,19 @@ def test_the_true_error_lies_within_the_uncertainty_and_not_far_below_it(grid, f
     assert polaron.uncertainty == pytest.approx(sum(polaron.uncertainty_parts.values()))
 
 
-def test_a_torus_that_is_too_small_for_a_weak_binding_is_noticed():
+@pytest.mark.parametrize(("band", "interaction"), [("landau", "coulomb"), WIDE])
+def test_the_spread_of_the_charge_on_a_torus_is_the_angular_momentum_on_the_plane(band, interaction):
     on_a_torus, on_the_plane = (
-        sp.solve(sp.Ferromagnet("graphene-landau:level=1", "keldysh:r0=1", grid), method="exact")
-        for grid in (6, "plane")
+        sp.solve(sp.Ferromagnet(band, interaction, grid), method="exact") for grid in (9, "plane")
     )
-    assert 0.05 < abs(on_a_torus.delta_e / on_the_plane.delta_e - 1)
-    assert abs(on_a_torus.delta_e - on_the_plane.delta_e) < on_a_torus.uncertainty
+    assert gather(on_a_torus).charge_spread == pytest.approx(on_the_plane.angular_momentum, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["exact", "free"])
+def test_a_torus_that_is_too_small_for_a_wide_charge_is_noticed(method):
+    on_a_torus = sp.solve(sp.Ferromagnet(*WIDE, 6), method=method)
+    exact = sp.solve(sp.Ferromagnet(*WIDE, "plane"), method="exact").delta_e
+    assert 0.05 * abs(exact) < abs(on_a_torus.lowest_delta_e - exact) < on_a_torus.uncertainty
     assert "too-large" in on_a_torus.doubts
     assert "--grid 9x9" in on_a_torus.uncertainty_advice
 
@@ -62,7 +75,7 @@ def test_a_minimum_between_the_momenta_of_the_grid_is_measured():
 
 
 def test_the_relaxation_equals_second_order_perturbation_theory_in_orbitals():
-    torus = torus_of(flavoured("one of two", (3, 2)))
+    torus = torus_of(sp.Ferromagnet("mote2:band_index=0..1", "dual-gate:distance=30,epsilon=10", (3, 2)))
     flipped, full = torus.whole_group
     size, direct = torus.grid.size, Determinants(flipped, full).integrals(1, 1)
     levels = np.einsum("kaa->ka", full.fock).real

@@ -14,6 +14,7 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._results.texture import Texture
+from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.few_body_state import FewBodyState, basis_of
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._states.projected.expectations import Expectations, expectations
@@ -76,6 +77,20 @@ def relative_radius(grid: Grid, means: Expectations) -> float | None:
     # To second order in q, the logarithm falls by <(q.r)^2> / 2.
     squared = np.trace(grid.quadratic_form(-2 * np.log(decay)))
     return float(np.sqrt(squared)) if squared > 0 else None
+
+
+def charge_spread(holes: Sample, means: Expectations) -> float:
+    """For one carrier, from `means` at the grid's `directions`. In a Landau level it is the angular momentum L."""
+    grid = holes.grid
+    overlaps = np.array(
+        [holes.form_matrices((i, j))[:, :, 0] for i, j in grid.directions.tolist()]
+    )  # [q, k, a]
+    bare = np.sum(np.abs(overlaps) ** 2, axis=(1, 2)) / grid.size
+    decay = _seen_from_the_charge(means)[0].real / np.maximum(bare, np.finfo(float).tiny)
+    if decay.min() <= 0:
+        return 0.0
+    # To second order in q, the logarithm falls by L (q l_B)^2.
+    return float(np.trace(grid.quadratic_form(-np.log(decay))) * np.pi / grid.lattice.area)
 
 
 def relative_texture(eigenstate: Eigenstate) -> Texture:

@@ -9,7 +9,12 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.states.eigenstate import Eigenstate, relative_radius, relative_texture
+from spinpolaron._results.states.eigenstate import (
+    Eigenstate,
+    charge_spread,
+    relative_radius,
+    relative_texture,
+)
 from spinpolaron._results.states.gauge import from_recorded_gauge, gauge_record, in_recorded_gauge
 from spinpolaron._results.states.torus_texture import torus_radius, torus_texture
 from spinpolaron._results.states.view import Level, Readings, State, StateView
@@ -106,6 +111,10 @@ class _AtMomentum(_OnTorus[State]):
 
     def occupations(self) -> tuple[Array, Array]:
         return self._means.occupations
+
+    def charge_spread(self) -> float:
+        _, holes = self.torus.samples(self.carrier)
+        return charge_spread(holes, self._means)
 
 
 class ProjectedGeminals(_AtMomentum[Geminals]):

@@ -77,6 +77,10 @@ class StateView(Generic[State]):
         """The mean numbers of minority and of majority carriers in each of their states."""
         raise self.lacks("occupations")
 
+    def charge_spread(self) -> float:
+        """How far the charge's second moment exceeds a bare carrier's, in units of 2 l_B^2. Zero if it is not known."""
+        return 0.0
+
     def arrays(self) -> dict[str, Array]:
         """The stored form. Its names tell the kind, and are part of the file format."""
         return {}

@@ -11,9 +11,12 @@ from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.polaron import Polaron
+from spinpolaron._results.polaron import Polaron, view_of
+from spinpolaron._results.states.torus import ExactLevel
 from spinpolaron._results.uncertainty.bands import outer_bands_gain
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
+from spinpolaron._solvers.methods.exact import lowest_with_one_flip
+from spinpolaron._solvers.solution import Sector
 from spinpolaron._solvers.variational.free import descent_from
 from spinpolaron._support.arrays import Array
 from spinpolaron.interactions import Hubbard, potential_of
@@ -36,7 +39,7 @@ class Freedom(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """Every float but `relative_radius` is an energy. What does not apply is zero."""
+    """Every float but `charge_spread` and `relative_radius` is an energy. What does not apply is zero."""
 
     flips: int
     charge: int
@@ -61,6 +64,8 @@ class Evidence:
     magnon_is_gapped: bool = False
     image_energy: float = 0.0
     """What the periodic images of a charge add to its energy, if it is spread over one magnetic length."""
+    charge_spread: float = 0.0
+    """The second moment of the charge beyond a bare carrier's, in units of 2 l_B^2, where the state can tell it."""
     missed_minimum: float = 0.0
     """How far the bare carrier's band dips below its lowest value on the grid."""
     mean_kinetic_energy: float = 0.0
@@ -114,6 +119,17 @@ def missed_minimum(grid: Grid, energies: Array) -> float:
     return max(float(energies.min() - np.fft.ifft2(padded, norm="forward").real.min()), 0.0)
 
 
+def _charge_spread(torus: Torus, polaron: Polaron) -> float:
+    """Of the state that has the lowest energy, if that is an exact level of one carrier."""
+    if polaron.charge > 1 or polaron.flips == 0 or _freedom(polaron) != Freedom.EXACT:
+        return 0.0
+    if polaron.moving_delta_e is None:
+        return view_of(polaron).charge_spread()
+    index, levels = lowest_with_one_flip(torus, polaron.carrier)
+    sector = Sector(carrier=polaron.carrier, charge=1, flips=1, momentum=index)
+    return ExactLevel.of_solution(polaron.magnet, sector, torus.grid.label(index), levels).charge_spread()
+
+
 def _freedom(polaron: Polaron) -> Freedom:
     moves = polaron.momentum is not None or polaron.moving_delta_e is not None
     if polaron.method in _DIAGONALISING or polaron.flips + polaron.charge == 1:
@@ -136,6 +152,7 @@ def _on_a_torus(common: Evidence, torus: Torus, polaron: Polaron, frozen: Polaro
         magnon_step=float(steps.mean()),
         magnon_is_gapped=bool(polaron.magnon_gap),
         image_energy=torus.remembered("image energy", lambda: _image_energy(torus)),
+        charge_spread=_charge_spread(torus, polaron),
         missed_minimum=missed_minimum(grid, band),
         mean_kinetic_energy=float(band.mean()),
         relative_radius=polaron.radius and polaron.radius / grid.torus.spacing,

@@ -25,9 +25,8 @@ def _tail_error(seen: Evidence, fit: Constants) -> float:
 
 
 def torus_error(seen: Evidence, fit: Constants) -> float:
-    images = (
-        fit.images * seen.image_energy * (seen.flips + seen.charge - 1) ** fit.images_power * seen.charge**2
-    )
+    usual_spread = (seen.flips + seen.charge - 1) ** fit.images_power * seen.charge**2
+    images = fit.images * seen.image_energy * max(usual_spread, seen.charge_spread)
     return _tail_error(seen, fit) + images + fit.missed_minimum * seen.charge * seen.missed_minimum
 
 

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver, exact_memory, require_exact_fits
 from spinpolaron._solvers.method import TorusMethod
@@ -12,6 +13,12 @@ from spinpolaron._support.memory import memory_budget
 # Of the blocks that scatter a pair. One band on 21x21 is within it.
 _AFFORDABLE_ENTRIES = 1.1e8
 _HEADROOM = 1.3
+
+
+def lowest_with_one_flip(torus: Torus, carrier: str) -> tuple[int, Levels]:
+    """The momentum and the level, which are found once for each torus."""
+    key = ("lowest with one flip", carrier)
+    return torus.remembered(key, lambda: ExactSolver(torus.hamiltonian(carrier), 1).lowest(1))
 
 
 class Exact(TorusMethod):
@@ -40,8 +47,8 @@ class Exact(TorusMethod):
         work = space.grid.size**3 * max(space.bands[0] * space.bands[1], space.bands[1] ** 2) ** 2
         if work > _AFFORDABLE_ENTRIES or _HEADROOM * (others + self.memory(sector)) > memory_budget():
             return None
-        key = ("lowest with one flip", sector.carrier)
-        return self.problem.remembered(key, lambda: float(self.solver.lowest(1)[1].energies[0]))
+        _, levels = lowest_with_one_flip(self.problem, sector.carrier)
+        return float(levels.energies[0])
 
     def solve(self, sector: Sector) -> Solution[Levels]:
         count, own_spin = self.options.levels, self.options.spin == "own"
