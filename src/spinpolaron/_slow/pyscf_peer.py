@@ -42,11 +42,11 @@ class PyscfPeer:
 
         integrals = self._integrals
         orbitals, electrons = len(integrals.fock), integrals.nocc
+        scf.hf.MUTE_CHKFILE = True
         mean_field = scf.GHF(gto.M(verbose=0))
-        mean_field.e_tot = 0.0
-        solver = gccsd.GCCSD(
-            mean_field, mo_coeff=np.eye(orbitals), mo_occ=1.0 * (np.arange(orbitals) < electrons)
-        )
+        mean_field.mo_coeff, mean_field.mo_occ = np.eye(orbitals), 1.0 * (np.arange(orbitals) < electrons)
+        solver = gccsd.GCCSD(mean_field)
+        solver.get_e_hf = lambda *_: 0.0  # There is no molecule whose mean-field energy it could compute.
         solver.conv_tol, solver.conv_tol_normt, solver.max_cycle, solver.diis_space = 1e-9, 1e-7, 300, 16
         solver.max_memory = 8000
         energy, solver.t1, solver.t2 = solver.ccsd(eris=integrals)

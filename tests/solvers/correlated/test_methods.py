@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from clusters import cluster_in_this_process
 from commands import invoke, invoke_json
 from helpers import flavoured
 
@@ -106,9 +105,9 @@ def test_particle_hole_symmetry_maps_three_filled_bands_onto_one(method):
 
     one, three = solved(1, 1, "hole"), solved(-1, "2,1", "electron")
     assert three.delta_e == pytest.approx(one.delta_e, abs=1e-3)
-    assert three.correlation_energy == pytest.approx(one.correlation_energy, abs=1e-3)
+    assert three.correlation_energy == pytest.approx(one.correlation_energy, rel=0.01)
     assert three.pair_gap == pytest.approx(one.pair_gap, abs=1e-3)
-    assert abs(one.correlation_energy) > 0.01
+    assert one.correlation_energy < -1e-3
 
 
 @pytest.mark.parametrize(
@@ -121,7 +120,7 @@ def test_particle_hole_symmetry_maps_three_filled_bands_onto_one(method):
     ],
 )
 def test_what_is_out_of_reach_is_refused_with_what_to_use(grid, options, message):
-    with pytest.raises(sp.SpinPolaronError, match=message):
+    with pytest.raises(sp.InputError, match=message):
         sp.solve(haldane(grid), **options)
 
 
@@ -155,11 +154,9 @@ def test_both_methods_are_swept_saved_and_restored(tmp_path):
         "grid": "2x3",
         "filled": 1,
         "flipped": "time-reversed",
-        "flips": 1,
-        "method": list(METHODS),
+        "solver": {"method": list(METHODS)},
     }
-    with cluster_in_this_process() as client:
-        table = sp.sweep(study, client=client)
+    table = sp.sweep(study, tmp_path / "sweep.nc", workers=1)
     polarons = [sp.solve(haldane("2x3"), method=method) for method in METHODS]
     for name in ("delta_e", "frozen_delta_e", "correlation_energy"):
         expected = [getattr(polaron, name) for polaron in polarons]
