@@ -4,6 +4,7 @@ The pages are committed, so that they can be read without building the site. A t
 """
 
 import inspect
+import re
 from collections import Counter
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -36,17 +37,17 @@ def table(headings, rows):
 
 
 def flag_row(parameter):
+    meaning = re.sub(r"\\?\[default: (.*)\]$", r"The default is \1.", prose(parameter.help or ""))
     if not parameter.opts[0].startswith("-"):
-        return f"`{parameter.metavar or parameter.name.upper()}`", prose(parameter.help or "")
+        return f"`{parameter.metavar or parameter.name.upper()}`", meaning
     name = parameter.opts[0]
     values = [] if parameter.is_flag else (parameter.metavar or "VALUE").split("|")
     usage = " or ".join(
         f"`{name} {value}`" if not place else f"`{value}`" for place, value in enumerate(values)
     )
-    has_default = not (parameter.default is None or parameter.is_flag)
-    return usage or f"`{name}`", prose(
-        parameter.help or ""
-    ) + f" The default is `{parameter.default}`." * has_default
+    if not (parameter.default is None or parameter.is_flag):
+        meaning += f" The default is `{parameter.default}`."
+    return usage or f"`{name}`", meaning
 
 
 def command_help(command):
