@@ -1,15 +1,14 @@
 """Groups of bands: how they are named, sampled, reported and stored."""
 
-import json
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from commands import invoke_json
 from helpers import skew_continuum
 
 import spinpolaron as sp
-from spinpolaron._cli.bands import bands as bands_command
 from spinpolaron._geometry.grid import Grid
 from spinpolaron.bands import BlochVectors, Haldane, Hofstadter, Kagome, band_from_spec
 from spinpolaron.bands._base import advice_on, sample_band, traits_of
@@ -152,9 +151,8 @@ def test_a_band_of_arrays_prints_on_one_line():
     assert len(text) < 300
 
 
-def test_the_bands_command_reports_a_group(capsys):
-    bands_command("kagome", "0..1", json=True)
-    printed = json.loads(capsys.readouterr().out)
+def test_the_bands_command_reports_a_group():
+    printed = invoke_json("bands --band kagome --band-index 0..1")
     assert [band["index"] for band in printed["bands"]] == [0, 1]
     assert printed["group"]["chern"] == sum(band["chern"] for band in printed["bands"])
     assert printed["group"]["gap"] == printed["bands"][1]["direct_gap_above"]

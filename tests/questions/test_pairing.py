@@ -139,7 +139,8 @@ def test_rounding_errors_are_no_binding():
 def test_the_table_of_exact_pairs():
     """The independent value for two holes and one flip is -0.027269658."""
     printed = invoke(f"pair --interaction {GATES} --grid 5x5 --method exact --max-flips 1").stdout
-    assert "bind below the Zeeman energy 0.02727, at first with n = 1" in printed
+    assert "-0.02727" in printed
+    assert "bind below the Zeeman energy 0.027(5), at first with n = 1" in printed
 
 
 def test_the_summary_hedges_where_the_torus_cannot_tell():

@@ -3,6 +3,7 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._support.display import brief, html_table
+from spinpolaron._support.uncertainty import with_uncertainty
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,7 @@ def test_results_have_a_repr_of_one_line_and_a_table(objects):
 
 def test_a_table_names_the_unit_and_hides_no_warning(objects):
     polaron = objects[1]
-    assert f"{polaron.delta_e:.6g} e^2/l_B" in polaron._repr_html_()
+    assert f"{with_uncertainty(polaron.delta_e, polaron.uncertainty)} e^2/l_B" in polaron._repr_html_()
     assert polaron._repr_html_().count("Warning:") == len(polaron.warnings) > 0
     assert "warning" in repr(polaron)
 
