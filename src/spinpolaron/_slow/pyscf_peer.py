@@ -44,11 +44,16 @@ class PyscfPeer:
         orbitals, electrons = len(integrals.fock), integrals.nocc
         scf.hf.MUTE_CHKFILE = True
         mean_field = scf.GHF(gto.M(verbose=0))
-        mean_field.mo_coeff, mean_field.mo_occ = np.eye(orbitals), 1.0 * (np.arange(orbitals) < electrons)
+        # PySCF keeps its vectors real unless the orbitals are complex.
+        mean_field.mo_coeff = np.eye(orbitals, dtype=complex)
+        mean_field.mo_occ = 1.0 * (np.arange(orbitals) < electrons)
         solver = gccsd.GCCSD(mean_field)
         solver.get_e_hf = lambda *_: 0.0  # There is no molecule whose mean-field energy it could compute.
         solver.conv_tol, solver.conv_tol_normt, solver.max_cycle, solver.diis_space = 1e-9, 1e-7, 300, 16
         solver.max_memory = 8000
         energy, solver.t1, solver.t2 = solver.ccsd(eris=integrals)
-        holes = eom_gccsd.EOMIP(solver).kernel(nroots=electrons, eris=integrals)[0]
+        equation = eom_gccsd.EOMIP(solver)
+        equation.conv_tol = 1e-9
+        # Each root must start from its own orbital, or the search never reaches some of the momenta.
+        holes = equation.kernel(nroots=electrons, koopmans=True, eris=integrals)[0]
         return float(energy), np.sort(np.real(holes))
