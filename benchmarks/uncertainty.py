@@ -29,7 +29,7 @@ from spinpolaron._results.uncertainty.evidence import Evidence, gather
 STORE = Path(__file__).with_suffix(".json")
 KEPT = json.loads(STORE.read_text()) if STORE.exists() else {}
 # The share of the errors that each part is fitted to cover. Other systems are covered a little less often.
-COVERAGE = 0.95
+COVERAGE = 0.97
 # Smaller errors, as a share of the binding, are lost in those of the references.
 SMALLEST_ERROR = 3e-4
 ZERO = 1e-7
@@ -210,7 +210,7 @@ def derive():
     constants = Constants(deepest=deepest_share())
     for names, formula, samples in (
         (
-            "tail tail_power tail_decay gapped images images_power missed_minimum",
+            "tail tail_power tail_decay gapped gapped_decay images images_power missed_minimum",
             formulas.torus_error,
             torus_samples(),
         ),

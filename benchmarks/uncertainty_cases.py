@@ -1,6 +1,6 @@
 """The systems on which uncertainties are calibrated, and those on which they are checked.
 
-The two share no system, and the second was drawn up before any fit.
+The two share no system. One whose check leads to a change of the formulas moves to the first, and is replaced.
 """
 
 from dataclasses import dataclass, field
@@ -53,6 +53,11 @@ LANDAU_LEVELS = [
     System("landau:aspect=1.4", "single-gate:distance=4"),
     System("graphene-landau:level=3", "coulomb"),
     System("landau:level=1", "coulomb"),
+    System("graphene-landau:level=1", "keldysh:r0=1"),
+    System("landau", "dual-gate:distance=3"),
+    System("landau", "coulomb:well_width=1"),
+    System("graphene-landau:level=2", "dual-gate:distance=5"),
+    System("landau:angle=90", "single-gate:distance=1"),
 ]
 BANDS = [
     System("ideal:gamma=0.1", GATES),
@@ -70,16 +75,6 @@ BANDS = [
     System("tmbg", FILM, "flat-hole"),
     System("mote2", MOTE2_GATES),
     System("haldane", "hubbard:u=1.2"),
-]
-
-HELD_OUT_LANDAU_LEVELS = [
-    System("graphene-landau:level=1", "keldysh:r0=1"),
-    System("landau", "dual-gate:distance=3"),
-    System("landau", "coulomb:well_width=1"),
-    System("graphene-landau:level=2", "dual-gate:distance=5"),
-    System("landau:angle=90", "single-gate:distance=1"),
-]
-HELD_OUT_BANDS = [
     System("ideal:gamma=0.15", "dual-gate:distance=6"),
     System("kagome:orbital_width=0.2", "dual-gate:distance=4", "flat-hole"),
     System("tbg:theta=1.08,w0=60", FILM, "filling:nu=0"),
@@ -88,6 +83,25 @@ HELD_OUT_BANDS = [
     System("tdbg", FILM, "flat-hole"),
     System("checkerboard:orbital_width=0.2", "dual-gate:distance=2", flipped="time-reversed"),
     System("ideal:gamma=0.23", "coulomb"),
+]
+
+HELD_OUT_LANDAU_LEVELS = [
+    System("landau", "keldysh:r0=0.7"),
+    System("landau:aspect=0.8", "dual-gate:distance=2"),
+    System("graphene-landau:level=1", "dual-gate:distance=4"),
+    System("landau", "coulomb:fang_howard_length=0.5"),
+    System("landau:angle=75", "single-gate:distance=2"),
+]
+HELD_OUT_BANDS = [
+    System("ideal:gamma=0.12", "coulomb"),
+    System("kagome:orbital_width=0.25", "coulomb", "flat-hole"),
+    System("tbg:w0=30", FILM, "filling:nu=-1"),
+    System("ideal:gamma=1.4", "dual-gate:distance=3", "flat-hole"),
+    System("haldane:t2=0.28,orbital_width=0.25", "dual-gate:distance=4,epsilon=0.4"),
+    System("tdbg:delta=25", "dual-gate:distance=10,epsilon=15", "flat-hole"),
+    System("kagome:orbital_width=0.2", "dual-gate:distance=3", flipped="time-reversed"),
+    System("mote2:theta=3.5", "dual-gate:distance=20,epsilon=15"),
+    System("ideal:gamma=-0.1", "dual-gate:distance=8"),
 ]
 
 # The outermost band_index of each group is left open. MoTe2 at 3.7 degrees needs its layers: without them its Chern

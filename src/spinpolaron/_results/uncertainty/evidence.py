@@ -61,6 +61,8 @@ class Evidence:
 
     magnon_step: float = 0.0
     """What the lowest magnon costs one step of the grid from its minimum. It falls as 1 / side^2."""
+    carrier_step: float = 0.0
+    """The same for the bare carrier."""
     magnon_is_gapped: bool = False
     image_energy: float = 0.0
     """What the periodic images of a charge add to its energy, if it is spread over one magnetic length."""
@@ -76,14 +78,18 @@ class Evidence:
     outer_bands_gain: float = 0.0
 
 
-def _magnon_steps(torus: Torus) -> Array:
-    """From the lowest magnon to its neighbours along the grid's two shortest directions."""
-    grid, magnons = torus.grid, lowest_magnons(torus)
-    lowest = 0 if torus.physics.has_spin_symmetry else int(np.argmin(magnons))
+def _steps(grid: Grid, band: Array, lowest: int) -> Array:
+    """How far a band rises in one step from the momentum `lowest`, along the grid's two shortest directions."""
     forwards, backwards = (
-        magnons[grid.index(grid.pairs[lowest] + sign * grid.directions[:2])] for sign in (1, -1)
+        band[grid.index(grid.pairs[lowest] + sign * grid.directions[:2])] for sign in (1, -1)
     )
-    return np.maximum(np.minimum(forwards, backwards) - magnons[lowest], 0)
+    # The mean of the two sides measures the curvature even if the minimum lies between two momenta.
+    return np.maximum((forwards + backwards) / 2 - band[lowest], 0)
+
+
+def _magnon_steps(torus: Torus) -> Array:
+    magnons = lowest_magnons(torus)
+    return _steps(torus.grid, magnons, 0 if torus.physics.has_spin_symmetry else int(np.argmin(magnons)))
 
 
 def _skyrmion_binding(torus: Torus, magnon_steps: Array) -> float:
@@ -150,6 +156,7 @@ def _on_a_torus(common: Evidence, torus: Torus, polaron: Polaron, frozen: Polaro
         skyrmion_binding=_skyrmion_binding(torus, steps),
         descent_gain=descent_from(hamiltonian, polaron.state).expected_gain if common.is_ansatz else 0.0,
         magnon_step=float(steps.mean()),
+        carrier_step=float(_steps(grid, band, int(np.argmin(band))).mean()),
         magnon_is_gapped=bool(polaron.magnon_gap),
         image_energy=torus.remembered("image energy", lambda: _image_energy(torus)),
         charge_spread=_charge_spread(torus, polaron),

@@ -16,12 +16,12 @@ def _tail_error(seen: Evidence, fit: Constants) -> float:
     if seen.charge > 1:
         radius = (seen.relative_radius or _UNIFORM_RADIUS) / _TYPICAL_RADIUS
         return fit.cluster_tail * seen.magnon_step * radius**fit.cluster_tail_power
-    binding = max(seen.binding, 0.0) / seen.flips
-    decay = math.exp(-fit.tail_decay * math.sqrt(binding / seen.magnon_step))
-    # A magnon with a gap can have its minimum, and the polaron with it, between the momenta of the grid.
-    return seen.magnon_step * (
-        fit.tail * seen.flips**fit.tail_power * decay + fit.gapped * seen.magnon_is_gapped
-    )
+    # The magnon and the carrier move about each other with their reduced mass, so their steps add.
+    tightness = math.sqrt(max(seen.binding, 0.0) / seen.flips / (seen.magnon_step + seen.carrier_step))
+    share = fit.tail * seen.flips**fit.tail_power * math.exp(-fit.tail_decay * tightness)
+    # Without SU(2) the attraction does not vanish for a slow magnon, so a small torus binds it too strongly.
+    share += seen.magnon_is_gapped * fit.gapped * math.exp(-fit.gapped_decay * tightness)
+    return share * seen.magnon_step
 
 
 def torus_error(seen: Evidence, fit: Constants) -> float:
