@@ -122,7 +122,7 @@ def cluster_torus_samples():
 
 def state_samples():
     """Each against the exact level on the same grid."""
-    for system in cases.LANDAU_LEVELS:
+    for system in filter(cases.has_round_polarons, cases.LANDAU_LEVELS):
         for flips in (1, 2):
             exact = energy(Case(system, "plane", flips))
             yield from (against(Case(system, "plane", flips, method), exact) for method in ("free", "vortex"))
@@ -216,7 +216,7 @@ def derive():
         ),
         ("cluster_tail cluster_tail_power", formulas.torus_error, cluster_torus_samples()),
         (
-            "skyrmion binding kinetic projected motion moving last_geminal descent ansatz",
+            "skyrmion binding broken_spin kinetic projected motion moving last_geminal descent ansatz",
             formulas.state_error,
             state_samples(),
         ),

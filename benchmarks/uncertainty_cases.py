@@ -133,3 +133,8 @@ PAIRING = [LANDAU_LEVELS[1], LANDAU_LEVELS[5]]
 def takes_vortex(system):
     """The ansatz needs SU(2) and |C| = 1."""
     return system.flipped is None and not system.band.startswith(("mote2", "tmbg", "tdbg"))
+
+
+def has_round_polarons(system):
+    """The exception has the angular momentum 3, which no geminal on the plane has and no evidence reveals."""
+    return system != System("graphene-landau:level=1", "keldysh:r0=1")

@@ -16,15 +16,16 @@ class Constants(NamedTuple):
     cluster_tail: float = 0.0236
     cluster_tail_power: float = 1.89
     # The state: one geminal at rest, then what moving, further geminals or a mere ansatz change in its error.
-    skyrmion: float = 0.00704
-    binding: float = 0.0651
-    kinetic: float = 0.0936
-    projected: float = 1.84
-    motion: float = 0.485
-    moving: float = 1.8
-    last_geminal: float = 0.128
-    descent: float = 1.13
-    ansatz: float = 0.00551
+    skyrmion: float = 0.00951
+    binding: float = 0.00817
+    broken_spin: float = 0.0721
+    kinetic: float = 0.203
+    projected: float = 0.64
+    motion: float = 0.623
+    moving: float = 0.392
+    last_geminal: float = 0.0832
+    descent: float = 1.26
+    ansatz: float = 0.000922
     cluster_state: float = 0.252
     cluster_state_power: float = 1.39
     # The bands that are left out.

@@ -45,6 +45,7 @@ class Evidence:
     charge: int
     binding: float
     """How far the result lies below the bare carriers and free magnons."""
+    conserves_spin: bool
     can_dissolve: bool
     """Whether the exact answer is known to be no higher than one bare carrier, as it is with SU(2)."""
     skyrmion_binding: float
@@ -175,6 +176,7 @@ def gather(polaron: Polaron, frozen: Polaron | None = None) -> Evidence:
         flips=polaron.flips,
         charge=polaron.charge,
         binding=polaron.flips * magnon - polaron.lowest_delta_e,
+        conserves_spin=problem.physics.has_spin_symmetry,
         can_dissolve=polaron.charge == 1
         and problem.physics.has_spin_symmetry
         and polaron.options.get("momentum") in (None, "best"),

@@ -30,23 +30,26 @@ def torus_error(seen: Evidence, fit: Constants) -> float:
     return _tail_error(seen, fit) + images + fit.missed_minimum * seen.charge * seen.missed_minimum
 
 
-def _localised_error(seen: Evidence, fit: Constants) -> float:
-    """Of the best single geminal at rest."""
+def _geminal_error(seen: Evidence, fit: Constants) -> float:
+    """Of the best single geminal, apart from the cost of holding it in one place."""
     if seen.charge > 1:
         # Charges that sit side by side lie below a round cluster.
         share = fit.cluster_state * (seen.charge / 2) * max(seen.flips, 1) ** -fit.cluster_state_power
         return share * seen.skyrmion_binding * (seen.flips > 0)
-    pinning = fit.kinetic * seen.mean_kinetic_energy / seen.flips
-    return fit.skyrmion * seen.skyrmion_binding + fit.binding * max(seen.binding, 0.0) / seen.flips + pinning
+    # A geminal is exact for a contact interaction only if the total spin is conserved.
+    share = fit.skyrmion if seen.conserves_spin else fit.broken_spin
+    return share * seen.skyrmion_binding + fit.binding * max(seen.binding, 0.0) / seen.flips
 
 
 def state_error(seen: Evidence, fit: Constants) -> float:
     if seen.freedom == Freedom.EXACT:
         return 0.0
-    error = _localised_error(seen, fit)
-    if seen.freedom == Freedom.PROJECTED:
+    error = _geminal_error(seen, fit)
+    if seen.freedom == Freedom.AT_REST:
+        error += fit.kinetic * seen.mean_kinetic_energy / seen.flips if seen.charge == 1 else 0.0
+    elif seen.freedom == Freedom.PROJECTED:
         error = fit.projected * error + fit.motion * seen.motion_gain
-    elif seen.freedom == Freedom.MOVING:
+    else:
         error = fit.moving * error / seen.geminals**2 + fit.last_geminal * seen.last_geminal_gain
     if seen.descent_gain is None:
         return max(error, deepest_binding(seen, fit) - seen.binding)
