@@ -134,7 +134,8 @@ def check_shares(rows):
 def accuracy():
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
     calibration, held_out = (
-        [compared(*case) for case in cases] + [compared(*case, 2) for case in cases if case[1] == "2x3"][:2]
+        [compared(*case) for case in cases]
+        + [compared(*case, 2) for case in [each for each in cases if each[1] == "2x3"][:2]]
         for cases in (CALIBRATION, HELD_OUT)
     )
     derive_shares(calibration)

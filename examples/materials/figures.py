@@ -12,23 +12,58 @@ import spinpolaron as sp
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
 
+METHODS = {"exact": ("Frozen band", "C1", "s--"), "coupled-cluster": ("Coupled cluster", "C0", "o-")}
+QUANTITIES = {"delta_e": "Polaron, $\\Delta E$", "magnon_gap": "Magnon gap", "pair_gap": "Charge gap"}
+AXES = {"grid": "Grid", "theta": "Twist angle (degrees)", "band_index": "Number of bands"}
 
-def two_panels():
-    return plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+
+def positions(results, axis):
+    """The places along the horizontal axis. A group of bands such as "0..2" is drawn at its size."""
+    values = results[axis].values
+    if axis == "band_index":
+        return [int(group.rpartition(".")[2]) + 1 for group in values]
+    return [int(grid.partition("x")[0]) for grid in values] if axis == "grid" else list(values)
 
 
-figure, (left, right) = two_panels()
-for ax, name, title in (
-    (left, "tbg_one_sector", "One Chern sector"),
-    (right, "tbg_both_bands", "Both flat bands"),
-):
-    sp.plot.phase_diagram(sp.load(folder / f"{name}.nc"), "w0", "nu", ax=ax).set_title(title)
-figure.savefig(folder / "tbg.png", dpi=130)
+def draw_row(row, results, axis, title):
+    x = positions(results, axis)
+    for ax, (quantity, name) in zip(row, QUANTITIES.items(), strict=True):
+        for method, (label, colour, style) in METHODS.items():
+            line = results.sel(method=method)
+            ax.plot(x, line[quantity], style, color=colour, label=label)
+            if quantity == "delta_e":
+                low, high = (line[quantity] + sign * line["uncertainty"] for sign in (-1, 1))
+                ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+        ax.axhline(0, color="black", linewidth=0.6)
+        ax.set_xticks(x, results[axis].values if axis == "grid" else None)
+        ax.set(xlabel=AXES[axis], ylabel=f"{name} (meV)")
+    row[1].set_title(title)
 
-ax = sp.plot.energy(sp.load(folder / "pentalayer.nc"), x="layer_step")
-ax.figure.savefig(folder / "pentalayer.png", dpi=130)
 
-figure, (left, right) = two_panels()
-for ax, quantity in ((left, "magnon_gap"), (right, "delta_e")):
-    sp.plot.energy(sp.load(folder / "mote2.nc"), x="band_index", y=quantity, ax=ax)
-figure.savefig(folder / "mote2.png", dpi=130)
+def draw(name, rows):
+    """Each row is a dataset, its horizontal axis and its title."""
+    figure, axes = plt.subplots(
+        len(rows), 3, figsize=(10, 3 * len(rows) + 0.3), squeeze=False, layout="constrained"
+    )
+    for row, contents in zip(axes, rows, strict=True):
+        draw_row(row, *contents)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.savefig(folder / f"{name}.png", dpi=120)
+
+
+tbg, mote2, angles, bands, pentalayer = (
+    sp.load(folder / f"{name}.nc") for name in ("tbg", "mote2", "mote2_angles", "mote2_bands", "pentalayer")
+)
+draw(
+    "tbg",
+    [(tbg.sel(hbn_mass=0), "grid", "Without hBN"), (tbg.sel(hbn_mass=15), "grid", "With aligned hBN")],
+)
+draw(
+    "mote2",
+    [(mote2, "grid", "3.7°, ε = 10, three bands"), (bands, "band_index", "3.7°, ε = 10, on 4x4")],
+)
+draw(
+    "mote2-angles",
+    [(angles.sel(epsilon=value), "theta", f"ε = {value:g}, on 4x4") for value in angles["epsilon"].values],
+)
+draw("pentalayer", [(pentalayer, "grid", "Pentalayer graphene with C = 1")])
