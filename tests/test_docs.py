@@ -25,7 +25,9 @@ IN_A_TABLE = re.compile(r"^\|.*\| `(spinpolaron [^`]+)` \|", re.MULTILINE)
 SMALLER = [
     (r"--grid 15x15 --charge 8 --flips 24", "--grid 4x4 --charge 2 --flips 4"),
     (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
-    (r"(?m)^grid = (?!\"plane\").*", "grid = 4"),
+    (r"(?m)^grid = \[3, 4, 5, 6\]", "grid = [3]"),
+    (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
+    (r"(?m)(theta|epsilon|band_index) = (\[[^,\]]+), [^\]]+\](?=[\s\S]*coupled-cluster)", r"\1 = \2]"),
     (r"^(?!.*--grid)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
     (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
 ]
