@@ -7,6 +7,7 @@ import shutil
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -27,7 +28,12 @@ SMALLER = [
     (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
     (r"(?m)^grid = \[3, 4, 5, 6\]", "grid = [3]"),
     (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
-    (r"(?m)(theta|epsilon|band_index) = (\[[^,\]]+), [^\]]+\](?=[\s\S]*coupled-cluster)", r"\1 = \2]"),
+    (r"(theta|epsilon|band_index) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
+    (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 2]"),
+    (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 2, 4]"),
+    (r"--charge 2,3,4,6", "--charge 2,3"),
+    (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
+    (r"--field 2\.\.8", "--field 4 --max-flips 1"),
     (r"^(?!.*--grid)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
     (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
 ]
@@ -74,7 +80,8 @@ def run_shell(text, command):
         if line.startswith("spinpolaron "):
             command(smaller(line))
         elif line.startswith("python examples/"):
-            runpy.run_path(line.split()[1], run_name="__main__")
+            with patch.object(sys, "argv", line.split()[1:]):
+                runpy.run_path(sys.argv[0], run_name="__main__")
         else:
             # CI installs the package and builds the site, and the benchmarks take too long for a test.
             assert re.match(r"$|#|python3 -m venv|pip install|python benchmarks/|bash \.ci/", line), line

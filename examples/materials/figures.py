@@ -29,7 +29,7 @@ def draw_row(row, results, axis, title):
     x = positions(results, axis)
     for ax, (quantity, name) in zip(row, QUANTITIES.items(), strict=True):
         for method, (label, colour, style) in METHODS.items():
-            line = results.sel(method=method)
+            line = results.sel(method=method, flips=1)
             ax.plot(x, line[quantity], style, color=colour, label=label)
             if quantity == "delta_e":
                 low, high = (line[quantity] + sign * line["uncertainty"] for sign in (-1, 1))
