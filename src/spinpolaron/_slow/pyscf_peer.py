@@ -53,7 +53,7 @@ class PyscfPeer:
         solver.max_memory = 8000
         energy, solver.t1, solver.t2 = solver.ccsd(eris=integrals)
         equation = eom_gccsd.EOMIP(solver)
-        equation.conv_tol = 1e-9
+        equation.conv_tol, equation.max_cycle = 1e-9, 200
         # Each root must start from its own orbital, or the search never reaches some of the momenta.
         holes = equation.kernel(nroots=electrons, koopmans=True, eris=integrals)[0]
         return float(energy), np.sort(np.real(holes))
