@@ -28,7 +28,7 @@ SMALLER = [
     (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
     (r"(?m)^grid = \[3, 4, 5, 6\]", "grid = [3]"),
     (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
-    (r"(theta|epsilon|band_index) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
+    (r"(theta|band_index) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
     (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 2]"),
     (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 2, 4]"),
     (r"--charge 2,3,4,6", "--charge 2,3"),

@@ -19,7 +19,7 @@ AXES = {"grid": "Grid", "theta": "Twist angle (degrees)", "band_index": "Number 
 
 def positions(results, axis):
     """The places along the horizontal axis. A group of bands such as "0..2" is drawn at its size."""
-    values = results[axis].values
+    values = results[axis].values.ravel()
     if axis == "band_index":
         return [int(group.rpartition(".")[2]) + 1 for group in values]
     return [int(grid.partition("x")[0]) for grid in values] if axis == "grid" else list(values)
@@ -29,13 +29,13 @@ def draw_row(row, results, axis, title):
     x = positions(results, axis)
     for ax, (quantity, name) in zip(row, QUANTITIES.items(), strict=True):
         for method, (label, colour, style) in METHODS.items():
-            line = results.sel(method=method, flips=1)
-            ax.plot(x, line[quantity], style, color=colour, label=label)
+            line = results.sel({"method": method})  # As a keyword, `method` would be xarray's own.
+            y, error = line[quantity].values.ravel(), line["uncertainty"].values.ravel()
+            ax.plot(x, y, style, color=colour, label=label)
             if quantity == "delta_e":
-                low, high = (line[quantity] + sign * line["uncertainty"] for sign in (-1, 1))
-                ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+                ax.fill_between(x, y - error, y + error, color=colour, alpha=0.15, linewidth=0)
         ax.axhline(0, color="black", linewidth=0.6)
-        ax.set_xticks(x, results[axis].values if axis == "grid" else None)
+        ax.set_xticks(x, results[axis].values.ravel() if axis == "grid" else None)
         ax.set(xlabel=AXES[axis], ylabel=f"{name} (meV)")
     row[1].set_title(title)
 
