@@ -16,6 +16,10 @@ from nbclient import NotebookClient
 from shown_output import missing_rows
 
 from spinpolaron._cli import main
+from spinpolaron._questions.table import QUESTIONS
+from spinpolaron._solvers.methods import METHODS
+from spinpolaron.bands._registry import BANDS
+from spinpolaron.interactions import _INTERACTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +33,7 @@ SMALLER = [
     (r"(?m)^grid = \[3, 4, 5, 6\]", "grid = [3]"),
     (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
     (r"(theta|band_index) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
-    (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 2]"),
+    (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 5]"),
     (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 2, 4]"),
     (r"--charge 2,3,4,6", "--charge 2,3"),
     (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
@@ -87,9 +91,21 @@ def run_shell(text, command):
             assert re.match(r"$|#|python3 -m venv|pip install|python benchmarks/|bash \.ci/", line), line
 
 
+@contextmanager
+def tables_restored():
+    """The recipes for contributors add entries to the package's tables, which later tests must not see."""
+    methods = METHODS.copy()
+    with patch.dict(BANDS), patch.dict(_INTERACTIONS), patch.dict(QUESTIONS):
+        try:
+            yield
+        finally:
+            METHODS[:] = methods
+
+
 def run_python(script, capsys):
     Path("page.py").write_text(script, "utf-8")
-    runpy.run_path(str(Path("page.py").resolve()), run_name="__main__")
+    with tables_restored():
+        runpy.run_path(str(Path("page.py").resolve()), run_name="__main__")
     shown = "\n".join(re.findall(r"^\s*print\(.*  # (.*)$", script, re.MULTILINE))
     assert_shown(shown, capsys.readouterr().out)
 
