@@ -65,32 +65,33 @@ def _seen_from_the_charge(means: Expectations) -> Array:
     return np.array([with_charge @ _CHARGE, with_charge @ _SPIN])
 
 
+def _second_moment(grid: Grid, decay: Array) -> float:
+    """<r^2> of a density, from its Fourier components at the grid's `directions`. Zero if it fills the torus."""
+    if decay.min() <= 0:
+        return 0.0
+    # To second order in q, the logarithm falls by <(q.r)^2> / 2.
+    return float(np.trace(grid.quadratic_form(-2 * np.log(decay))))
+
+
 def relative_radius(grid: Grid, means: Expectations) -> float | None:
     """The spin's root-mean-square distance from the charge, from `means` at the grid's three `directions`.
 
     None if it fills the torus.
     """
     total = sum(occupations.sum() for occupations in means.occupations) / 2
-    decay = _seen_from_the_charge(means)[1].real / total
-    if decay.min() <= 0:
-        return None
-    # To second order in q, the logarithm falls by <(q.r)^2> / 2.
-    squared = np.trace(grid.quadratic_form(-2 * np.log(decay)))
+    squared = _second_moment(grid, _seen_from_the_charge(means)[1].real / total)
     return float(np.sqrt(squared)) if squared > 0 else None
 
 
 def charge_spread(holes: Sample, means: Expectations) -> float:
     """For one carrier, from `means` at the grid's `directions`. In a Landau level it is the angular momentum L."""
     grid = holes.grid
-    overlaps = np.array(
-        [holes.form_matrices((i, j))[:, :, 0] for i, j in grid.directions.tolist()]
-    )  # [q, k, a]
+    # [q, k, a]
+    overlaps = np.array([holes.form_matrices((i, j))[:, :, 0] for i, j in grid.directions.tolist()])
     bare = np.sum(np.abs(overlaps) ** 2, axis=(1, 2)) / grid.size
     decay = _seen_from_the_charge(means)[0].real / np.maximum(bare, np.finfo(float).tiny)
-    if decay.min() <= 0:
-        return 0.0
-    # To second order in q, the logarithm falls by L (q l_B)^2.
-    return float(np.trace(grid.quadratic_form(-np.log(decay))) * np.pi / grid.lattice.area)
+    # The charge as seen from itself gains 4 L l_B^2 in its second moment, and the cell's area is 2 pi l_B^2.
+    return _second_moment(grid, decay) * np.pi / (2 * grid.lattice.area)
 
 
 def relative_texture(eigenstate: Eigenstate) -> Texture:
