@@ -175,6 +175,11 @@ class Polaron(Answer):
         return texture if self.carrier == "hole" else replace(texture, transverse=texture.transverse.conj())
 
 
+def binding_of_the_flips(polaron: Polaron) -> float:
+    """How far its lowest energy lies below the bare carriers with every flip as a free magnon."""
+    return polaron.flips * ((polaron.magnon_gap or 0.0) + polaron.zeeman) - polaron.lowest_delta_e
+
+
 def view_of(polaron: Polaron) -> StateView:
     """The polaron's state, with the methods of its kind."""
     view = view_for(polaron.state, polaron.momentum)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
-from spinpolaron._results.polaron import Polaron
+from spinpolaron._results.polaron import Polaron, binding_of_the_flips
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.uncertainty import BANDS, TORUS
@@ -82,7 +82,7 @@ def _torus_doubts(polaron: Polaron) -> list[Doubt]:
             "spinpolaron pair."
         )
         return [Doubt(DoubtCode.TOO_LARGE, message)]
-    binding = abs(n * ((polaron.magnon_gap or 0.0) + polaron.zeeman) - polaron.lowest_delta_e)
+    binding = abs(binding_of_the_flips(polaron))
     error = polaron.error_budget.parts.get(TORUS) or 0.0
     if not problem.resolution < binding < error / _NOTABLE_TORUS:
         return []

@@ -11,9 +11,10 @@ from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.polaron import Polaron, view_of
+from spinpolaron._results.polaron import Polaron, binding_of_the_flips, view_of
 from spinpolaron._results.states.torus import ExactLevel
 from spinpolaron._results.uncertainty.bands import outer_bands_gain
+from spinpolaron._solvers.correlated import RESPONDING_METHODS
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
 from spinpolaron._solvers.methods.exact import lowest_with_one_flip
 from spinpolaron._solvers.solution import Sector
@@ -21,7 +22,7 @@ from spinpolaron._solvers.variational.free import descent_from
 from spinpolaron._support.arrays import Array
 from spinpolaron.interactions import Hubbard, potential_of
 
-_DIAGONALISING = ("exact", "full", "coupled-cluster")
+_DIAGONALISING = ("exact", *RESPONDING_METHODS)
 # A mesh this much finer than any grid holds the zone's corners and the middles of its edges.
 _REFINEMENT = 6
 
@@ -171,11 +172,10 @@ def _on_a_torus(common: Evidence, torus: Torus, polaron: Polaron, frozen: Polaro
 def gather(polaron: Polaron, frozen: Polaron | None = None) -> Evidence:
     """`frozen` is the same polaron by the method exact, if this one lets the filled bands respond."""
     problem, freedom, sums = problem_of(polaron.magnet), _freedom(polaron), polaron.geminal_energies
-    magnon = (polaron.magnon_gap or 0.0) + polaron.zeeman
     common = Evidence(
         flips=polaron.flips,
         charge=polaron.charge,
-        binding=polaron.flips * magnon - polaron.lowest_delta_e,
+        binding=binding_of_the_flips(polaron),
         conserves_spin=problem.physics.has_spin_symmetry,
         can_dissolve=polaron.charge == 1
         and problem.physics.has_spin_symmetry
