@@ -12,7 +12,6 @@ import numpy as np
 from harness import TABLE_HEAD, chosen_names, cpu_timed, in_fresh_process, peak_gigabytes, report, timed
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.options import Options
@@ -93,7 +92,7 @@ def compared(system, grid, carrier, flips=1):
     magnet = magnet_of(system, grid)
     frozen, full = (sp.solve(magnet, flips, method=method, carrier=carrier) for method in ("exact", "full"))
     cluster = sp.solve(magnet, method="coupled-cluster", carrier=carrier) if flips == 1 else None
-    relaxation = torus_of(magnet).flavours.relaxation
+    relaxation = magnet._torus.flavours.relaxation
     cells = [f"{system[0]}, {carrier}", grid, flips, f"{relaxation:.2f}"]
     cells += [f"{each.delta_e:+z.3f}" if each else "" for each in (frozen, cluster, full)]
     cells.append(", ".join(sorted({*FAILURES, "strong-correlation"} & set((cluster or full).doubts))))
@@ -149,7 +148,7 @@ def breakdown():
     ]:
         magnet = magnet_of(system, "2x3")
         cluster, full = (sp.solve(magnet, method=method) for method in ("coupled-cluster", "full"))
-        excited = responding_spectrum(torus_of(magnet), "coupled-cluster").amplitudes.excited_share
+        excited = responding_spectrum(magnet._torus, "coupled-cluster").amplitudes.excited_share
         report(
             f"{system[0]}: {excited:.1%} excited, frozen weight {cluster.frozen_weight:.2f}",
             f"off by {cluster.delta_e - full.delta_e:.3f}, and the frozen energy by "
@@ -162,7 +161,7 @@ def pyscf():
 
     for system in (mote2(3.7, 10, bands=3), pentalayer(chern=1)):
         magnet = magnet_of(system, 4)
-        torus, peer = torus_of(magnet), PyscfPeer(magnet)
+        torus, peer = magnet._torus, PyscfPeer(magnet)
         spectrum = responding_spectrum(torus, "coupled-cluster")
         ours, holes = cpu_timed(lambda spectrum=spectrum: spectrum.carrier_energies("hole"))
         theirs, (correlation, their_holes) = cpu_timed(peer.solve)

@@ -8,7 +8,6 @@ Times are CPU times, which count every thread: set OMP_NUM_THREADS=1 for the rat
 from harness import TABLE_HEAD, chosen_groups, cpu_timed, report
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.variational.moving.search import MovingSearch
@@ -55,7 +54,7 @@ def loss():
     for name, band in BANDS.items():
         magnet = sp.Ferromagnet(band, GATES, 8)
         near = sp.solve(magnet, 2, momentum=(0, 0))
-        search = MovingSearch(torus_of(magnet).hamiltonian(), 0, omitted=0)
+        search = MovingSearch(magnet._torus.hamiltonian(), 0, omitted=0)
         full = search.energy(search.optimised(search.checked(near.state)))
         report(f"{name}, n = 2, 8x8: lost against all translations", f"{1 - near.delta_e / full:.2%}", "0.2%")
 

@@ -10,7 +10,6 @@ from harness import chosen_groups, cpu_timed
 from threadpoolctl import threadpool_limits
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.variational.clusters import crystal_seed
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.energy import energy, energy_and_gradient
@@ -29,7 +28,7 @@ def landau(interaction, grid):
 def cost():
     """One energy with two charges against one, at equal flips. Goal: 1.3 or less."""
     for band in ("landau", "haldane:orbital_width=0.2"):
-        torus = torus_of(sp.Ferromagnet(band, "dual-gate:distance=5", 15))
+        torus = sp.Ferromagnet(band, "dual-gate:distance=5", 15)._torus
         hamiltonian, size = torus.hamiltonian(), 1.7 * torus.grid.lattice.spacing
         one = Vortex(torus.sample).build(np.array([np.log(size), 0.37, 0.21, 0, 0]), 4)[0]
         two = crystal_seed(hamiltonian, [one], 2, 4, "square")

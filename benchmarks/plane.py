@@ -9,7 +9,6 @@ from harness import chosen_groups, cpu_timed
 from threadpoolctl import threadpool_limits
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import plane_of
 from spinpolaron._hamiltonian.plane_pairs import OrbitalScattering
 from spinpolaron._solvers.diagonalisation.plane.cutoffs import CutoffSeries
 
@@ -42,7 +41,7 @@ def errors():
         ("graphene-landau:level=1", "keldysh:r0=1", (1, 1, 1)),
         ("graphene-landau:level=1", "coulomb", (2, 1, 2)),
     ):
-        hamiltonian = plane_of(sp.Ferromagnet(band, interaction, "plane")).hamiltonian
+        hamiltonian = sp.Ferromagnet(band, interaction, "plane")._plane.hamiltonian
         series = CutoffSeries(OrbitalScattering(hamiltonian), *sector)
         estimates = [(series.limit, series.error)]
         while series.grow(500_000):

@@ -19,7 +19,6 @@ import scipy.sparse.linalg
 from harness import TABLE_HEAD, best_of, chosen_groups, in_fresh_process, peak_gigabytes, report, timed
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.diagrams import diagram_energy, half_of_the_transfers
 from spinpolaron._states.closed_forms import closed_form
 from spinpolaron._states.energy import energy, energy_and_gradient
@@ -37,7 +36,7 @@ def vortex(system, side, flips):
     """A magnet, and a state of about the optimal size. `replace` drops the state's cached decomposition."""
     magnet = sp.Ferromagnet(*SYSTEMS[system], side)
     size = np.sqrt((3.15 + 4.07 * flips) * magnet.band.lattice.area / (2 * np.pi))
-    state = closed_form("vortex", torus_of(magnet).sample).build(
+    state = closed_form("vortex", magnet._torus.sample).build(
         np.array([np.log(size), 0.37, 0.21, 0, 0]), flips
     )[0]
     return magnet, state
@@ -45,7 +44,7 @@ def vortex(system, side, flips):
 
 def one_energy(system, flips, goal):
     magnet, state = vortex(system, 23, flips)
-    hamiltonian = torus_of(magnet).hamiltonian()
+    hamiltonian = magnet._torus.hamiltonian()
     matrix = np.random.default_rng(0).normal(size=(529, 2 * 529)).view(complex)
     svd, alone, with_gradient = best_of(
         6,
@@ -73,8 +72,8 @@ def energies():
 
 def energy_at_scale(system, side):
     set_up, (magnet, state) = timed(lambda: vortex(system, side, 4))
-    first = timed(lambda: energy(torus_of(magnet).hamiltonian(), replace(state)))[0]
-    (again,) = best_of(1 if side > 30 else 3, lambda: energy(torus_of(magnet).hamiltonian(), replace(state)))
+    first = timed(lambda: energy(magnet._torus.hamiltonian(), replace(state)))[0]
+    (again,) = best_of(1 if side > 30 else 3, lambda: energy(magnet._torus.hamiltonian(), replace(state)))
     return max(0, set_up + first - again), again, peak_gigabytes()
 
 

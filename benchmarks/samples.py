@@ -11,7 +11,6 @@ rivals   how far the grid moves two Hartree-Fock minima against each other, for 
 from harness import TABLE_HEAD, chosen_groups, cpu_timed, in_fresh_process, peak_gigabytes, report
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels import modes as density_modes
 from spinpolaron._hamiltonian.validity import weakening_by_heights
 
@@ -38,7 +37,7 @@ def one_flip(magnet):
 def pentalayer_run(layer_distance):
     magnet = magnet_of(PENTALAYER, 12, layer_distance)
     seconds, delta_e = cpu_timed(lambda: one_flip(magnet))
-    return seconds, peak_gigabytes(), torus_of(magnet).memory() / 1e9, delta_e
+    return seconds, peak_gigabytes(), magnet._torus.memory() / 1e9, delta_e
 
 
 def cost():
@@ -54,7 +53,7 @@ def modes():
     usual, reference = density_modes.SMALLEST_MODE_SHARE, None
     for density_modes.SMALLEST_MODE_SHARE in (0, usual, 100 * usual):
         magnet = magnet_of(PENTALAYER, 4, 0.333)
-        torus, delta_e = torus_of(magnet), one_flip(magnet)
+        torus, delta_e = magnet._torus, one_flip(magnet)
         reference = reference or (delta_e, torus.scale)
         count = torus.whole_group[1].modes.weights.shape[1]
         shift, loss = abs(delta_e - reference[0]), 1 - torus.scale / reference[1]
@@ -66,8 +65,8 @@ def modes():
 def heights():
     for system, distance in ((BILAYER, 0.333), (DOUBLE_BILAYER, 0.333), (PENTALAYER, 0.333), (MOTE2, 0.73)):
         flat = magnet_of(system, 6)
-        torus = torus_of(flat)
-        weakening = weakening_by_heights(torus.physics, torus.flavours.full.sample)
+        torus = flat._torus
+        weakening = weakening_by_heights(torus.magnet, torus.flavours.full.sample)
         layered = magnet_of(system, 6, distance)
         report(
             f"{flat.band.name}: V is weakened by {weakening:.1%}",
@@ -83,7 +82,7 @@ def rivals():
         for side in (6, 9):
             magnet = magnet_of(system, side, distance)
             lowest = {abs(each.chern): each.energy for each in reversed(magnet.hartree_fock.minima)}
-            excess = (lowest[1] - lowest[0]) / torus_of(magnet).scale
+            excess = (lowest[1] - lowest[0]) / magnet._torus.scale
             report(
                 f"{magnet.band.name} on {side}x{side}",
                 f"|C| = 1 lies {excess:+.1e} exchange energies above C = 0",

@@ -9,7 +9,6 @@ import numpy as np
 from harness import TABLE_HEAD, chosen_groups, report, timed
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 
@@ -50,7 +49,7 @@ def scan():
     largest_error = 0.0
     for band, interaction, background in SYSTEMS:
         magnet = sp.Ferromagnet(band, interaction, 6, background=background)
-        polaron, torus = sp.solve(magnet), torus_of(magnet)
+        polaron, torus = sp.solve(magnet), magnet._torus
         exact = min(cold_levels(ExactSolver(torus.hamiltonian()), range(36), 1e-8))
         is_bound = exact < -torus.resolution
         agreeing, bound = agreeing + (polaron.bound == is_bound), bound + is_bound
@@ -66,7 +65,7 @@ def scan():
 def search():
     """The cold runs stop at 1e-4, as a screening would. Both sides start from a built kernel."""
     for band, interaction in (("tdbg", MATERIAL), ("ideal:gamma=0.18", GATES)):
-        hamiltonian = torus_of(sp.Ferromagnet(band, interaction, 12)).hamiltonian()
+        hamiltonian = sp.Ferromagnet(band, interaction, 12)._torus.hamiltonian()
         momenta = np.unique(hamiltonian.representatives())
         slow, levels = timed(lambda h=hamiltonian, q=momenta: cold_levels(ExactSolver(h), q, 1e-4))
         fast, (_, found) = timed(lambda h=hamiltonian: ExactSolver(h).lowest(1))

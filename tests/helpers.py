@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._states.closed_forms import closed_form
 
 PAPER_LENGTH = 1.555120302
@@ -106,9 +105,7 @@ def random_geminal(rng, size, flips):
 
 
 def closed_state(magnet, flips, size, method="vortex", center=(0.37, 0.21), etas=(0, 0)):
-    return closed_form(method, torus_of(magnet).sample).build(
-        np.array([np.log(size), *center, *etas]), flips
-    )[0]
+    return closed_form(method, magnet._torus.sample).build(np.array([np.log(size), *center, *etas]), flips)[0]
 
 
 def nudged(state, direction, step):
@@ -121,7 +118,7 @@ def slope_along(direction, f_gradient, g_gradient):
 
 def as_bloch_vectors(magnet, rng):
     """The magnet's sampled band as arrays, with a random phase at each momentum."""
-    sample, shape = torus_of(magnet).sample, magnet.grid
+    sample, shape = magnet._torus.sample, magnet.grid
     phases = np.exp(2j * np.pi * rng.random(len(sample.vectors)))
     states = (sample.vectors.T * phases).T.reshape(*shape, *sample.vectors.shape[1:])
     lattice = magnet.band.lattice

@@ -6,7 +6,7 @@ import numpy as np
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
-from spinpolaron.bands._base import sample_band, usage_advice_on
+from spinpolaron.bands._base import sample_band
 
 FOLDERS = Path(__file__).parent / "data" / "conventions"
 GATES = "dual-gate:distance=15,epsilon=25"
@@ -71,7 +71,7 @@ def binding(band, interaction=GATES, grid=(6, 6), **keywords):
 def said(band, code=None):
     """What a band with this model as both its flavours is warned of, whatever the solver."""
     notes = band._notes if hasattr(band, "_notes") else band._whole.notes
-    notes = (*notes, *usage_advice_on(band, on_site=False, copied=True))
+    notes = (*notes, *band._usage_advice(on_site=False, copied=True))
     return " ".join(str(note) for note in notes if code in (None, note.code))
 
 

@@ -94,15 +94,5 @@ _BACKGROUNDS: dict[str, type[Background]] = {
 }
 
 
-def hole_energy(background: Background, bare: Array, fock: Array, hartree: Array, bands: int) -> Array:
-    return background._hole_energy(bare, fock, hartree, bands)
-
-
-def normal_ordered(
-    background: Background, bare: Array, fock: Array, hartree: Array, bands: int, filled: int
-) -> Array:
-    return background._normal_ordered(bare, fock, hartree, bands, filled)
-
-
 def as_background(given: Background | str | Mapping[str, Any]) -> Background:
     return given if isinstance(given, Background) else from_spec("background", _BACKGROUNDS, given)

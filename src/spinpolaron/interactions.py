@@ -242,10 +242,6 @@ def potential_of(interaction: Interaction, units: Units) -> Callable[[Array], Ar
     return partial(interaction._potential, units=units)
 
 
-def check_layers(interaction: Interaction, heights: Array) -> None:
-    interaction._check_layers(heights)
-
-
 def layer_potential(interaction: Interaction, units: Units, q: Array, heights: Array) -> Array:
     """V(q; z, z') as [..., layer, layer], at lengths q[...] and heights counted from the middle of the stack.
 

@@ -11,7 +11,7 @@ from helpers import skew_continuum
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron.bands import BlochVectors, Haldane, Hofstadter, Kagome, band_from_spec
-from spinpolaron.bands._base import advice_on, sample_band, traits_of
+from spinpolaron.bands._base import sample_band
 
 
 def sampled(band, shape=(4, 4)):
@@ -23,7 +23,7 @@ def test_a_group_is_described_in_one_way(given):
     band = Kagome(band_index=given)
     assert band.describe()["band_index"] == "0..1"
     assert band == band_from_spec("kagome:band_index=0..1") == band_from_spec(band.describe())
-    assert traits_of(band).bands == 2
+    assert band._band_count == 2
 
 
 @pytest.mark.parametrize("given", [1, "1", "1..1", [1], np.int64(1)])
@@ -177,8 +177,8 @@ def test_one_band_is_still_written_in_format_1(tmp_path):
 
 def test_one_hartree_fock_band_is_pointed_to_the_group():
     for band in (Kagome(), BlochVectors(**arrays_of("lattice"), band_index=0)):
-        (doubt,) = advice_on(band, "hartree-fock", 1)
+        (doubt,) = band._advice("hartree-fock", 1)
         assert doubt.code == sp.DoubtCode.BANDS_LEFT_OUT
         assert "--filled" in doubt
-        assert not advice_on(band, "normal-ordered", 1)
-    assert not advice_on(group_of("lattice"), "hartree-fock", 2)
+        assert not band._advice("normal-ordered", 1)
+    assert not group_of("lattice")._advice("hartree-fock", 2)

@@ -10,7 +10,7 @@ from helpers import skew_continuum
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron.bands import BlochVectors, band_from_spec
-from spinpolaron.bands._base import sample_band, traits_of
+from spinpolaron.bands._base import sample_band
 
 NARROW_ORBITALS = {"states": np.full((8, 8, 4), 0.5), "positions": np.eye(4, 2) / 2, "orbital_width": 0.03}
 
@@ -29,13 +29,13 @@ NARROW_ORBITALS = {"states": np.full((8, 8, 4), 0.5), "positions": np.eye(4, 2) 
 )
 def test_the_estimate_covers_the_peak(make, side):
     band = make()
-    traits, grid = traits_of(band), Grid(band.lattice, (side, side))
-    tables = 16 * (grid.size * traits.bands) ** 2 * traits.tables
-    estimate = traits.working_memory + traits.bytes_per_momentum * grid.size + tables
+    grid = Grid(band.lattice, (side, side))
+    tables = 16 * (grid.size * band._band_count) ** 2 * band._tables
+    estimate = band._working_memory + band._bytes_per_momentum * grid.size + tables
     tracemalloc.start()
     try:
         sample = sample_band(band, grid)
-        densities = sample.density(np.ones((grid.size, grid.size * traits.bands**2, 1)))
+        densities = sample.density(np.ones((grid.size, grid.size * band._band_count**2, 1)))
         if isinstance(sample, OrbitalSample):
             # As the couplings of a long-range interaction are summed.
             factors = sample.orbital_factors()

@@ -6,7 +6,6 @@ from helpers import as_bloch_vectors, magnet_of, skew_continuum
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron.bands import (
     BlochVectors,
     IdealBand,
@@ -97,7 +96,7 @@ def test_tbg_says_what_it_leaves_out_and_when_its_cutoff_is_low():
 
 
 def test_plane_wave_form_factors_equal_real_space_quadrature():
-    sample = torus_of(magnet_of("continuum", (3, 2))).sample
+    sample = magnet_of("continuum", (3, 2))._torus.sample
     grid = sample.grid
     cell = Grid(grid.lattice, (16, 16)).reduced @ grid.lattice.vectors
     functions = np.array([sample.amplitudes(point)[0] for point in cell])
@@ -162,7 +161,7 @@ def test_a_failed_save_of_bloch_vectors_keeps_the_old_file(tmp_path, monkeypatch
 
 def test_bloch_vectors_may_be_given_in_the_first_zone():
     magnet = magnet_of("continuum", (4, 4))
-    band, grid = magnet.band, torus_of(magnet).grid
+    band, grid = magnet.band, magnet._torus.grid
     cartesian = grid.centered @ band.lattice.reciprocal.vectors
     states = np.array([np.linalg.eigh(band.hamiltonian(k))[1][:, 0] for k in cartesian]).reshape(4, 4, -1, 2)
     given = BlochVectors(

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron.bands import Checkerboard, Haldane, Hofstadter, Kagome, TightBinding
 
 # The defaults are these values, rounded to four digits.
@@ -80,7 +79,7 @@ def test_the_answer_ignores_the_cell_and_the_handedness(basis, moved_cell):
         center = band.lattice.coordinates(np.array([0.3, 0.1]))
         vortex = sp.solve(magnet, 2, method="vortex", size=1.0, center=center, eta_hole=0, eta_electron=0)
         answers.append(
-            (torus_of(magnet).sample.chern, sp.solve(magnet, 1, method="exact").delta_e, vortex.delta_e)
+            (magnet._torus.sample.chern, sp.solve(magnet, 1, method="exact").delta_e, vortex.delta_e)
         )
     np.testing.assert_allclose(*answers, atol=1e-8)
 
@@ -88,7 +87,7 @@ def test_the_answer_ignores_the_cell_and_the_handedness(basis, moved_cell):
 def test_the_time_reversed_model_binds_alike():
     options = {"method": "vortex", "size": 1.2, "center": (0.6, 0.6), "eta_hole": 0.3, "eta_electron": -0.2}
     magnets = [sp.Ferromagnet(Haldane(phi=phi, orbital_width=0.2), "coulomb", 5) for phi in (0.656, -0.656)]
-    assert [torus_of(magnet).sample.chern for magnet in magnets] == [-1, 1]
+    assert [magnet._torus.sample.chern for magnet in magnets] == [-1, 1]
     first, second = (sp.solve(magnet, 2, **options).delta_e for magnet in magnets)
     assert first == pytest.approx(second, abs=1e-10)
 
@@ -123,7 +122,7 @@ def assert_is_haldane(band):
     found, expected = (
         sp.Ferromagnet(each, "coulomb", 4) for each in (band, Haldane(mass=0.2, orbital_width=0.25))
     )
-    assert torus_of(found).sample.chern == -1
+    assert found._torus.sample.chern == -1
     assert sp.solve(found, method="exact").delta_e == pytest.approx(
         sp.solve(expected, method="exact").delta_e, abs=1e-9
     )

@@ -9,7 +9,7 @@ from scipy.sparse import block_diag
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron.bands import band_from_spec
-from spinpolaron.bands._base import advice_on, sample_band, traits_of
+from spinpolaron.bands._base import sample_band
 from spinpolaron.bands._models.sheets import turned_vectors
 from spinpolaron.bands._window import shift_inverted, sparse_window, window
 
@@ -29,10 +29,10 @@ def test_the_levels_of_the_pentalayer():
 
 
 def test_the_pentalayer_is_a_group_that_is_not_isolated():
-    sample, traits = sampled("rhombohedral", 3), traits_of(cached_band("rhombohedral"))
+    sample, band = sampled("rhombohedral", 3), cached_band("rhombohedral")
     assert (sample.bands, sample.isolated, sample.chern, sample.notes) == (4, False, 0, ())
     assert sample.energies[:3] == pytest.approx([105.2460, 130.7270, 130.8932], abs=1e-3)
-    assert (traits.default_filled, traits.default_flipped, traits.default_grid) == (1, "same", (9, 9))
+    assert (band._default_filled, band._default_flipped, band._default_grid) == (1, "same", (9, 9))
 
 
 def test_the_top_two_bands_of_mote2():
@@ -40,8 +40,8 @@ def test_the_top_two_bands_of_mote2():
     assert np.ptp(first.energies) == pytest.approx(8.853, abs=1e-3)
     assert second.energies.min() - first.energies.max() == pytest.approx(8.548, abs=1e-3)
     assert first.chern == -second.chern == first.counted_chern != 0
-    traits = traits_of(cached_band("mote2"))
-    assert (traits.bands, traits.default_filled, traits.default_flipped) == (1, 1, "time-reversed")
+    band = cached_band("mote2")
+    assert (band._band_count, band._default_filled, band._default_flipped) == (1, 1, "time-reversed")
 
 
 def test_both_flat_bands_of_tbg_keep_their_kinetic_energy():
@@ -94,8 +94,8 @@ def test_bad_parameters_are_refused(spec, message):
 
 def test_tbg_doubts_its_background_and_a_ratio_for_w0():
     band = cached_band("tbg:theta=1.08,w0=70,band_index=0..1")
-    assert not advice_on(band, "filling", 2)
-    (doubt,) = advice_on(band, "normal-ordered", 2)
+    assert not band._advice("filling", 2)
+    (doubt,) = band._advice("normal-ordered", 2)
     assert doubt.code == sp.DoubtCode.INPUT_SUSPECT
     assert "filling:nu" in doubt
     (doubt,) = band_from_spec("tbg:theta=3,w0=0.7,band_index=0..1")._notes

@@ -7,7 +7,6 @@ import pytest
 from helpers import three_orbitals
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField
 from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
@@ -31,7 +30,7 @@ def graphene(nu, filled, grid=3, keys="w0=40"):
 def test_the_spectrum_with_two_and_one_filled_equals_that_of_real_electrons(keywords):
     magnet = sp.Ferromagnet(three_orbitals("0..1"), "single-gate:distance=2", 2, filled=(2, 1), **keywords)
     vacuum = FockHamiltonian(magnet, 0, 8).spectrum()[0]
-    zero_transfer = torus_of(magnet).zero_transfer
+    zero_transfer = magnet._torus.zero_transfer
     assert 12 * (magnet.hartree_fock.energy + zero_transfer) == pytest.approx(vacuum, abs=1e-8)
     for carrier, ups, downs in (("hole", 0, 7), ("electron", 1, 8)):
         bare, dressed = (FockHamiltonian(magnet, ups + n, downs - n).spectrum() for n in (0, 1))
@@ -46,7 +45,7 @@ def test_the_spectrum_with_two_and_one_filled_equals_that_of_real_electrons(keyw
 def test_two_partly_filled_flavours_are_self_consistent_together():
     """With an on-site U, each flavour's filled bands are the lowest in the potential U n of the other."""
     u, band = 1.5, three_orbitals("0..2")
-    torus = torus_of(sp.Ferromagnet(band, f"hubbard:u={u}", 3, filled="2,1"))
+    torus = sp.Ferromagnet(band, f"hubbard:u={u}", 3, filled="2,1")._torus
     orbitals, energies = torus.sample.basis_components.mT, torus.sample.energies.reshape(9, 1, 3)
     bare = (orbitals * energies) @ orbitals.conj().mT
     filled = [orbitals @ each.rotation[..., : each.filled] for each in torus.whole_group]
@@ -66,7 +65,7 @@ def test_two_partly_filled_flavours_are_self_consistent_together():
     ],
 )
 def test_the_whole_group_holds_the_carriers_and_its_own_mean_field(bands, keywords):
-    torus = torus_of(sp.Ferromagnet(three_orbitals(bands), "coulomb", (2, 3), **keywords))
+    torus = sp.Ferromagnet(three_orbitals(bands), "coulomb", (2, 3), **keywords)._torus
     flipped, full = group = torus.whole_group
     levels = [np.einsum("kaa->ka", each.fock).real for each in group]
     assert levels[0][:, flipped.filled :].ravel() == pytest.approx(torus.flavours.empty.energies)
@@ -89,7 +88,7 @@ def test_particle_hole_symmetry_maps_two_and_one_on_one_and_none(nu):
             [level.delta_e for level in second.levels], abs=1e-5
         )
     assert (upper.gap, upper.hartree_fock.gap) == pytest.approx((lower.gap, lower.hartree_fock.gap), abs=1e-5)
-    holes, electrons = torus_of(upper).bare_carriers("hole"), torus_of(lower).bare_carriers("electron")
+    holes, electrons = upper._torus.bare_carriers("hole"), lower._torus.bare_carriers("electron")
     assert holes["flipped"] - holes["full"] == pytest.approx(
         electrons["full"] - electrons["flipped"], abs=1e-5
     )
@@ -132,8 +131,8 @@ def test_twisted_graphene_has_the_energy_of_an_independent_code(keys, nu, filled
     ],
 )
 def test_an_impossible_filling_names_the_right_one(band, nu, filled, remedy):
-    physics = torus_of(sp.Ferromagnet(band, GATES, 3, background=f"filling:nu={nu}", filled=filled)).physics
-    found = [doubt for doubt in input_doubts(physics) if doubt.code == "impossible-filling"]
+    magnet = sp.Ferromagnet(band, GATES, 3, background=f"filling:nu={nu}", filled=filled)
+    found = [doubt for doubt in input_doubts(magnet) if doubt.code == "impossible-filling"]
     assert [remedy in doubt for doubt in found] == ([True] if remedy else [])
 
 
@@ -208,7 +207,7 @@ def test_flat_mote2_falls_back_on_the_lowest_state_and_counts_its_starts():
 
 
 def test_the_cheapest_electron_may_lie_in_the_full_flavour():
-    torus = torus_of(mote2("band_index=0..2", epsilon=15))
+    torus = mote2("band_index=0..2", epsilon=15)._torus
     holes, electrons = torus.bare_carriers("hole"), torus.bare_carriers("electron")
     assert holes.keys() == {"full"}
     assert (

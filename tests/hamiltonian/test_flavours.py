@@ -8,7 +8,6 @@ import pytest
 from helpers import FLAVOURS, flavoured, nudged, random_geminal_on, slope_along
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.stored import TriangularKernel
 from spinpolaron._slow.fock_space import FockHamiltonian, geminal_vector
 from spinpolaron._states.energy import energy, energy_and_gradient
@@ -19,7 +18,7 @@ SECTORS = [(1, 1), (2, 1), (0, 2), (1, 2), (1, 3)]
 @cache
 def fock(kind, carrier, flips, charge):
     magnet = flavoured(kind)
-    full = len(torus_of(magnet).flavours.full.energies)
+    full = len(magnet._torus.flavours.full.energies)
     ups, holes = (flips, flips + charge) if carrier == "hole" else (flips + charge, flips)
     return FockHamiltonian(magnet, ups, full - holes)
 
@@ -27,14 +26,14 @@ def fock(kind, carrier, flips, charge):
 def bare_energy(kind, carrier, charge):
     """That of the ferromagnet with `charge` bare carriers, less the term q = 0 that the twin leaves out."""
     vacuum, one = (fock(kind, carrier, 0, count).spectrum()[0] for count in (0, 1))
-    return vacuum + charge * (one - vacuum) - torus_of(flavoured(kind)).hamiltonian().charging_energy(charge)
+    return vacuum + charge * (one - vacuum) - flavoured(kind)._torus.hamiltonian().charging_energy(charge)
 
 
 @pytest.mark.parametrize("carrier", ["hole", "electron"])
 @pytest.mark.parametrize("kind", FLAVOURS)
 def test_the_whole_spectrum_equals_that_of_real_electrons(kind, carrier):
     magnet = flavoured(kind)
-    torus = torus_of(magnet)
+    torus = magnet._torus
     for flips, charge in SECTORS:
         if 2 * flips + charge > torus.grid.size * torus.bands(carrier)[1] or (
             kind == "two bands" and flips > 1
@@ -52,7 +51,7 @@ def test_the_whole_spectrum_equals_that_of_real_electrons(kind, carrier):
 
 @pytest.mark.parametrize("kind", FLAVOURS)
 def test_a_geminal_s_energy_and_gradient_equal_the_explicit_ones(kind, rng):
-    hamiltonian = torus_of(flavoured(kind)).hamiltonian()
+    hamiltonian = flavoured(kind)._torus.hamiltonian()
     for flips, charge in SECTORS:
         state, direction = (random_geminal_on(rng, hamiltonian, flips, charge) for _ in range(2))
 
@@ -70,7 +69,7 @@ def test_a_geminal_s_energy_and_gradient_equal_the_explicit_ones(kind, rng):
 
 @pytest.mark.parametrize("budget", [0, 1e9])
 def test_the_upper_strips_of_a_kernel_stand_for_all_of_it(budget, rng):
-    kernel = torus_of(flavoured("two bands")).hamiltonian().kernels.electrons
+    kernel = flavoured("two bands")._torus.hamiltonian().kernels.electrons
     matrices = rng.normal(size=(2, 8, 16)).view(complex)
     strips = TriangularKernel(kernel.source, budget)
     assert strips.apply(strips.exchange, matrices) == pytest.approx(kernel.apply(kernel.exchange, matrices))

@@ -5,7 +5,6 @@ import pytest
 from helpers import flavoured, three_orbitals
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.hartree_fock import mean_field
 from spinpolaron._hamiltonian.hartree_fock import search as hartree_fock
 from spinpolaron._slow.fock_space import FockHamiltonian
@@ -25,9 +24,9 @@ def test_the_pentalayer_has_the_figures_of_an_independent_code():
 
 def test_the_starts_do_not_depend_on_the_gauge(rng):
     """The gauge differs between processors, and with it the choice of C = 0 or 1 would."""
-    sample, turned = torus_of(pentalayer()).sample, pentalayer().with_grid(6)
+    sample, turned = pentalayer()._torus.sample, pentalayer().with_grid(6)
     phases = np.exp(2j * np.pi * rng.random((36, 4, 1)))
-    torus_of(turned).sample = sample.rotated(phases * np.eye(4))
+    turned._torus.sample = sample.rotated(phases * np.eye(4))
     plain = pentalayer().hartree_fock
     assert turned.hartree_fock.energy == pytest.approx(plain.energy, abs=1e-8)
     assert turned.hartree_fock.reached_by == plain.reached_by > plain.starts / 3
@@ -79,7 +78,7 @@ def test_two_bands_of_mote2_bind_a_polaron_that_one_band_does_not():
 
 def test_the_energy_is_that_of_the_determinant_and_no_lower_than_the_exact_one():
     magnet = flavoured("one of two")
-    torus, whole = torus_of(magnet), flavoured("two bands")
+    torus, whole = magnet._torus, flavoured("two bands")
     energy = 4 * (magnet.hartree_fock.energy + torus.zero_transfer)
     assert energy == pytest.approx(FockHamiltonian(magnet, 0, 4).spectrum()[0], abs=1e-8)
     assert FockHamiltonian(whole, 0, 4).spectrum()[0] < energy

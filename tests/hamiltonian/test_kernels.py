@@ -4,7 +4,6 @@ from helpers import KINDS, band_of, magnet_of
 from scipy.integrate import quad
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel
 from spinpolaron._slow.densities import exchange_and_direct
 
@@ -13,11 +12,11 @@ from spinpolaron._slow.densities import exchange_and_direct
 @pytest.mark.parametrize("grid", [(4, 3), (5, 2)])
 def test_every_kernel_equals_the_sum_over_q(kind, grid, rng):
     magnet = magnet_of(kind, grid)
-    size = torus_of(magnet).grid.size
+    size = magnet._torus.grid.size
     matrix = rng.normal(size=(size, 2 * size)).view(complex)
     exchange, direct = exchange_and_direct(magnet, matrix)
-    structured = torus_of(magnet).kernel.source
-    for kernel in (torus_of(magnet).kernel, structured, StoredBandKernel(structured, budget=0)):
+    structured = magnet._torus.kernel.source
+    for kernel in (magnet._torus.kernel, structured, StoredBandKernel(structured, budget=0)):
         np.testing.assert_allclose(kernel.apply(kernel.exchange, matrix), exchange, atol=1e-10)
         np.testing.assert_allclose(kernel.apply(kernel.direct, matrix), direct, atol=1e-10)
         assert np.trace(kernel.gram(kernel.exchange, matrix[None])) == pytest.approx(
@@ -26,7 +25,7 @@ def test_every_kernel_equals_the_sum_over_q(kind, grid, rng):
 
 
 def test_blocks_that_do_not_fit_are_rebuilt():
-    source = torus_of(magnet_of("continuum", (4, 3))).kernel.source
+    source = magnet_of("continuum", (4, 3))._torus.kernel.source
     kernel = StoredBandKernel(source, budget=16 * 12**2 * 3)
     blocks = dict(kernel.all_blocks())
     assert list(kernel._stored) == [0]
@@ -66,7 +65,7 @@ def test_backgrounds_split_the_same_fock_energy():
     names = ("normal-ordered", "flat-hole", "filling:nu=1", "filling:nu=0", "hartree-fock")
     normal, flat, one, zero, given = (magnet(name).carrier_energies() for name in names)
     sums = [magnet(name).carrier_energies() + magnet(name).carrier_energies("electron") for name in names]
-    bare = torus_of(magnet("flat-hole")).sample.energies.reshape(4, 4)
+    bare = magnet("flat-hole")._torus.sample.energies.reshape(4, 4)
     np.testing.assert_allclose(sums, [sums[0]] * 5, atol=1e-12)
     np.testing.assert_allclose(zero, sums[0] / 2 - bare, atol=1e-12)
     assert max(np.ptp(flat), np.ptp(normal - one - sums[0] / 2), np.ptp(given + bare)) < 1e-12
@@ -88,7 +87,7 @@ def test_a_bare_dispersion_may_be_any_function():
 )
 def test_symmetry_finds_the_equivalent_momenta(band, classes):
     magnet = sp.Ferromagnet(band, "coulomb", 6)
-    representatives = torus_of(magnet).hamiltonian().representatives()
+    representatives = magnet._torus.hamiltonian().representatives()
     assert len(set(representatives)) == classes
     for momentum in (7, 16, 23, 35):
         pair = (momentum, representatives[momentum])

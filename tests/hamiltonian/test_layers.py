@@ -8,7 +8,6 @@ import pytest
 from helpers import skew_continuum, three_orbitals
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._support.units import REDUCED
 from spinpolaron.interactions import as_interaction, layer_potential, potential_of
@@ -92,7 +91,7 @@ def all_levels(magnet, flips, carrier):
 )
 def test_the_spectrum_with_layers_equals_that_of_real_electrons(kind):
     magnet = layered(kind)
-    torus = torus_of(magnet)
+    torus = magnet._torus
     full = len(torus.flavours.full.energies)
     for carrier, (ups, holes) in (("hole", (0, 1)), ("electron", (1, 0))):
         bare, dressed = (FockHamiltonian(magnet, ups + n, full - holes - n).spectrum() for n in (0, 1))
@@ -159,7 +158,7 @@ def test_what_cannot_have_layers_is_refused_at_once(band, interaction, cause):
     ("name", "layers"), [("tbg", 2), ("tdbg", 4), ("tmbg", 3), ("mote2", 2), ("rhombohedral", 5)]
 )
 def test_every_moire_model_has_its_layers(name, layers):
-    found = torus_of(sp.Ferromagnet(f"{name}:layer_distance=0.4", "coulomb", 3)).physics.layers
+    found = sp.Ferromagnet(f"{name}:layer_distance=0.4", "coulomb", 3)._layers
     assert found.heights == pytest.approx(0.4 * (np.arange(layers) - (layers - 1) / 2))
 
 

@@ -9,7 +9,6 @@ from helpers import flavoured, random_geminal_on
 from scipy.special import i0e
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.fock_space import FockHamiltonian, annihilators, geminal_vector
 from spinpolaron._states.energy import energy
 from spinpolaron._states.products import at_angles, energy_of_sum, with_own_flips
@@ -35,7 +34,7 @@ def literal_product(units):
 @pytest.mark.parametrize("flips", [(1, 1), (1, 2), (1, 0, 1)])
 def test_a_product_has_the_energy_of_its_operators_in_fock_space(flips, rng):
     magnet = flavoured("time-reversed")
-    hamiltonian, total = torus_of(magnet).hamiltonian(), sum(flips)
+    hamiltonian, total = magnet._torus.hamiltonian(), sum(flips)
     units = [random_geminal_on(rng, hamiltonian, n) for n in flips]
     fock, geminal = (
         FockHamiltonian(magnet, total, 6 - len(flips) - total),
@@ -50,7 +49,7 @@ def test_a_product_has_the_energy_of_its_operators_in_fock_space(flips, rng):
 @pytest.mark.parametrize("interaction", ["coulomb", "dual-gate:distance=10"])
 def test_distant_polarons_cost_twice_one_and_their_repulsion(interaction):
     magnet = landau(interaction, 8)
-    torus = torus_of(magnet)
+    torus = magnet._torus
     one = sp.solve(magnet, 1, method="vortex", size=1.5, center=(0, 0))
     both = sp.product_state(one, [(0, 0), (4, 0)])
     # The electrostatic energy of two copies of the polaron's charge density.
@@ -100,7 +99,7 @@ def test_a_free_polaron_moves_by_whole_cells():
 def test_bare_holes_form_the_wigner_crystal():
     """The Madelung energy of a triangular lattice, and what the width of the orbitals adds within the cell."""
     magnet = landau("coulomb", 6)
-    found, nu, periods = sp.crystal(magnet, 3, 0), 3 / 36, torus_of(magnet).grid.torus
+    found, nu, periods = sp.crystal(magnet, 3, 0), 3 / 36, magnet._torus.grid.torus
 
     def widening(spacing):
         r = periods.lengths(periods.points(100 * periods.spacing)[1:]) * spacing / periods.spacing

@@ -6,7 +6,6 @@ import pytest
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.relaxation import hole_relaxation
 from spinpolaron._results.uncertainty.evidence import gather, missed_minimum
 from spinpolaron._slow.determinants import Determinants
@@ -75,7 +74,7 @@ def test_a_minimum_between_the_momenta_of_the_grid_is_measured():
 
 
 def test_the_relaxation_equals_second_order_perturbation_theory_in_orbitals():
-    torus = torus_of(sp.Ferromagnet("mote2:band_index=0..1", "dual-gate:distance=30,epsilon=10", (3, 2)))
+    torus = sp.Ferromagnet("mote2:band_index=0..1", "dual-gate:distance=30,epsilon=10", (3, 2))._torus
     flipped, full = torus.whole_group
     size, direct = torus.grid.size, Determinants(flipped, full).integrals(1, 1)
     levels = np.einsum("kaa->ka", full.fock).real

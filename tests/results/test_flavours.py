@@ -6,7 +6,6 @@ from commands import invoke, invoke_json
 from helpers import FLAVOURS, flavoured, three_orbitals
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 
 UNLIKE = FLAVOURS[1:]
 TBG = "tbg:theta=1.08,w0=40,hbar_v=594.4,rotate_cones=false,band_index=0..1"
@@ -37,7 +36,7 @@ def test_a_random_unitary_among_the_bands_at_each_momentum_changes_nothing(keywo
         for _ in range(2)
     )
     mixing = np.linalg.qr(rng.normal(size=(4, 2, 4)).view(complex))[0]
-    torus_of(turned).sample = torus_of(plain).sample.rotated(mixing)
+    turned._torus.sample = plain._torus.sample.rotated(mixing)
     for carrier in ("hole", "electron"):
         first, second = (sp.solve(magnet, 1, method="exact", carrier=carrier) for magnet in (plain, turned))
         assert second.delta_e == pytest.approx(first.delta_e, abs=1e-7)
@@ -85,9 +84,9 @@ def test_a_saved_state_comes_back_in_another_gauge_without_solving_again(
     sp.save(polaron, tmp_path / "p.nc", states=True)
     other = magnet.with_grid((3, 2))
     if kind != "reversed level":
-        sample = torus_of(other).sample
+        sample = other._torus.sample
         phases = np.exp(2j * np.pi * rng.random((6, sample.bands, 1)))
-        torus_of(other).sample = sample.rotated(phases * np.eye(sample.bands))
+        other._torus.sample = sample.rotated(phases * np.eye(sample.bands))
     monkeypatch.delattr("spinpolaron._hamiltonian.hartree_fock.mean_field.MeanField.settle")
     (loaded,) = sp.load_polarons(tmp_path / "p.nc", other)
     assert loaded.summary() == polaron.summary()

@@ -8,7 +8,6 @@ import spinpolaron as sp
 from spinpolaron._geometry.arrangements import nearest_cells, superlattices
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.variational.free import optimise_free
 from spinpolaron._solvers.variational.localised import LocalisedSearch
@@ -18,14 +17,14 @@ from spinpolaron._solvers.variational.localised import LocalisedSearch
 def test_free_lies_between_exact_and_a_random_start(kind, flips, rng):
     magnet = flavoured(kind, (3, 2))
     free, exact = (sp.solve(magnet, flips, charge=2, method=method) for method in ("free", "exact"))
-    hamiltonian = torus_of(magnet).hamiltonian()
+    hamiltonian = magnet._torus.hamiltonian()
     blind = optimise_free(hamiltonian, [random_geminal_on(rng, hamiltonian, flips, 2)])
     assert exact.delta_e - 1e-9 < free.delta_e < blind.energy + 1e-6
 
 
 def test_a_compact_pair_nears_its_energy_on_the_plane():
     magnet = sp.Ferromagnet("landau", "dual-gate:distance=1", 8)
-    torus, options = torus_of(magnet), Options(charge=2)
+    torus, options = magnet._torus, Options(charge=2)
     found = LocalisedSearch(torus, options, None).solution(options.sector(torus, 4))
     assert found.energy == pytest.approx(-0.07536, abs=1e-5)  # From an independent implementation.
     assert found.energy == pytest.approx(sp.solve(magnet.with_grid("plane"), 4, charge=2).delta_e, rel=0.005)

@@ -5,7 +5,6 @@ import pytest
 from helpers import KINDS, PAPER_GATES, PAPER_LANDAU, band_of, magnet_of, paper_ideal
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._slow.fock_space import FockHamiltonian
@@ -40,7 +39,7 @@ def test_the_whole_spectrum_equals_that_of_real_electrons(kind, flips, carrier):
 
 @pytest.mark.parametrize("kind", ["landau", "ideal", "lattice"])
 def test_the_operator_is_the_same_on_a_structured_kernel(kind, rng):
-    stored = torus_of(magnet_of(kind, (4, 3))).hamiltonian()
+    stored = magnet_of(kind, (4, 3))._torus.hamiltonian()
     structured = replace(stored, kernels=SharedKernels(stored.kernels.pairs.source))
     first, second = (ExactSolver(hamiltonian).operator(2, 5) for hamiltonian in (stored, structured))
     vector = rng.normal(size=2 * first.shape[0]).view(complex)
@@ -86,7 +85,7 @@ def test_spin_operators_obey_su2_and_commute_with_the_hamiltonian(rng):
 def test_the_magnon_operator_adds_a_pair_with_the_form_factor():
     magnet = magnet_of("lattice", (4, 3))
     state = sp.FewBodyState(magnet, 0, (1, 1), np.ones(1)).add_magnon((2, 1))
-    f = density_matrix(torus_of(magnet).sample, (2, 1))
+    f = density_matrix(magnet._torus.sample, (2, 1))
     assert state.momentum == (3, 2)
     assert sp.overlap(state, sp.Geminal(f, np.eye(12)[4], 1)) == pytest.approx(1, abs=1e-12)
 
@@ -144,7 +143,7 @@ def test_the_search_skips_momenta_that_no_state_has():
 def test_ruling_momenta_out_misses_no_minimum(band, grid, flips, charge, flipped, monkeypatch):
     monkeypatch.setattr(exact, "_SMALLEST_SEARCHED_SECTOR", 0)
     monkeypatch.setattr(pair_removal, "ENTRIES_IN_A_CHUNK", 1000)
-    hamiltonian = torus_of(sp.Ferromagnet(band, "dual-gate:distance=3", grid, flipped=flipped)).hamiltonian()
+    hamiltonian = sp.Ferromagnet(band, "dual-gate:distance=3", grid, flipped=flipped)._torus.hamiltonian()
     solver = ExactSolver(hamiltonian, charge)
     matrices = [dense(solver.operator(flips, momentum)) for momentum in range(hamiltonian.grid.size)]
     every = [np.linalg.eigvalsh(matrix)[0] for matrix in matrices]
@@ -157,7 +156,7 @@ def test_ruling_momenta_out_misses_no_minimum(band, grid, flips, charge, flipped
 
 
 def test_a_level_just_below_the_ceiling_is_not_ruled_out():
-    operator = ExactSolver(torus_of(magnet_of("ideal", (3, 3))).hamiltonian()).operator(2, 4)
+    operator = ExactSolver(magnet_of("ideal", (3, 3))._torus.hamiltonian()).operator(2, 4)
     lowest, search = np.linalg.eigvalsh(dense(operator))[0], GroundLevelSearch(operator, "")
     assert search.vector_below(float(lowest) - 1e-5) is None
     assert search.rough(search.vector_below(float(lowest) + 1e-5)).energies[0] == pytest.approx(
@@ -166,7 +165,7 @@ def test_a_level_just_below_the_ceiling_is_not_ruled_out():
 
 
 def test_the_work_may_be_split_into_any_chunks(monkeypatch, rng):
-    solver = ExactSolver(torus_of(magnet_of("ideal", (4, 2))).hamiltonian())
+    solver = ExactSolver(magnet_of("ideal", (4, 2))._torus.hamiltonian())
     whole = solver.operator(3, 5)
     monkeypatch.setattr(pair_removal, "ENTRIES_IN_A_CHUNK", 1)
     vector = rng.normal(size=2 * whole.shape[0]).view(complex)

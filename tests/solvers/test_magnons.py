@@ -4,7 +4,6 @@ from helpers import KINDS, magnet_of
 from scipy.special import ive
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._solvers.diagonalisation.magnons import magnon_levels, survey_magnons
 
@@ -16,7 +15,7 @@ def test_magnons_are_the_one_flip_spectrum_of_real_electrons(kind):
     found = sp.magnons(magnet, np.ndindex(3, 3), levels=9).energies
     np.testing.assert_allclose(np.sort(found.ravel()), expected, atol=1e-9)
     np.testing.assert_allclose(
-        survey_magnons(torus_of(magnet).hamiltonian(), torus_of(magnet).sample), found[:, 0], atol=1e-6
+        survey_magnons(magnet._torus.hamiltonian(), magnet._torus.sample), found[:, 0], atol=1e-6
     )
 
 
@@ -46,8 +45,6 @@ def test_the_stiffness_on_a_grid_equals_the_integral():
     ],
 )
 def test_haldane_hubbard_magnons_of_arxiv_1908_09255(dispersion, expected):
-    hamiltonian = torus_of(
-        sp.Ferromagnet("haldane", "hubbard:u=1.2", 60, dispersion=dispersion)
-    ).hamiltonian()
+    hamiltonian = sp.Ferromagnet("haldane", "hubbard:u=1.2", 60, dispersion=dispersion)._torus.hamiltonian()
     found = [magnon_levels(hamiltonian, q, 2)[0] for q in hamiltonian.grid.index([(0, 0), (40, 20), (30, 0)])]
     np.testing.assert_allclose(found, expected, atol=1e-7)

@@ -3,7 +3,6 @@ import tracemalloc
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._hamiltonian.kernels.stored import StoredKernel
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.options import Options
@@ -36,7 +35,7 @@ def test_the_estimate_covers_what_is_allocated(band, grid, flips, options):
 
 
 def test_the_estimate_covers_the_blocks_that_a_model_of_several_orbitals_stores():
-    torus = torus_of(sp.Ferromagnet("kagome:orbital_width=0.3", "coulomb", 24))
+    torus = sp.Ferromagnet("kagome:orbital_width=0.3", "coulomb", 24)._torus
     assert isinstance(torus.kernel, StoredKernel)
     assert torus.memory() > 16 * torus.kernel.half * torus.kernel.width**2
 
@@ -46,4 +45,4 @@ def test_work_beyond_the_budget_is_refused_before_anything_is_built(monkeypatch)
     magnet = sp.Ferromagnet("landau", "coulomb", 40)
     with pytest.raises(sp.InputError, match=r"needs about .* GB of memory, and 1 GB is available"):
         sp.solve(magnet, 4)
-    assert "sample" not in vars(torus_of(magnet))
+    assert "sample" not in vars(magnet._torus)

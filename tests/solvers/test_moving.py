@@ -6,7 +6,6 @@ import pytest
 from helpers import PAPER_GATES, PAPER_LANDAU, closed_state, flavoured
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.variational import free
 from spinpolaron._solvers.variational.moving import search as moving
@@ -34,7 +33,7 @@ def test_free_reaches_a_fixed_momentum_for_any_flavours_and_charge(kind, flips, 
         sp.solve(magnet, flips, method=method, charge=charge, momentum="best") for method in ("free", "exact")
     )
     assert found.delta_e == pytest.approx(written_out_energy(found), abs=1e-8)
-    assert -1e-8 < found.delta_e - exact.delta_e < 0.02 * torus_of(magnet).hamiltonian().scale
+    assert -1e-8 < found.delta_e - exact.delta_e < 0.02 * magnet._torus.hamiltonian().scale
 
 
 @cache
@@ -92,7 +91,7 @@ def test_a_descent_that_exploits_too_few_translations_is_caught(monkeypatch):
     """With the nearest six alone, the cut sum has no lower limit."""
     monkeypatch.setattr(moving, "_ROUNDS", (12,))
     magnet = sp.Ferromagnet("ideal:gamma=0.25", PAPER_GATES, (5, 4))
-    search = moving.MovingSearch(torus_of(magnet).hamiltonian(), 0, omitted=100)
+    search = moving.MovingSearch(magnet._torus.hamiltonian(), 0, omitted=100)
     start = search.checked(closed_state(magnet, 2, 3.0), QUICK)
     found = search.optimised(start)
     assert not found.converged
@@ -102,7 +101,7 @@ def test_a_descent_that_exploits_too_few_translations_is_caught(monkeypatch):
 
 def test_the_best_projection_lies_between_the_exact_energy_and_the_localised_one():
     magnet = sp.Ferromagnet(PAPER_LANDAU, PAPER_GATES, 4)
-    hamiltonian, state = torus_of(magnet).hamiltonian(), closed_state(magnet, 2, 5.0)
+    hamiltonian, state = magnet._torus.hamiltonian(), closed_state(magnet, 2, 5.0)
     lowest, momentum = best_projection(hamiltonian, [state])
     exact = sp.solve(magnet, 2, method="exact", momentum=hamiltonian.grid.label(momentum))
     assert exact.delta_e < lowest < energy(hamiltonian, state) - 1e-4

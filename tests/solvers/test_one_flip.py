@@ -4,7 +4,6 @@ import scipy.linalg
 from helpers import FLAVOURS, flavoured
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.diagonalisation import one_flip
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.diagonalisation.sector_operator import PairScattering
@@ -21,7 +20,7 @@ def dense_lowest(solver, momentum):
 @pytest.mark.parametrize("kind", FLAVOURS)
 def test_the_search_finds_the_lowest_level_of_all_momenta(kind, carrier, monkeypatch):
     monkeypatch.setattr(one_flip, "_ENTRIES_IN_A_BATCH", 1)
-    hamiltonian = torus_of(flavoured(kind, (2, 2) if kind == "two bands" else (3, 3))).hamiltonian(carrier)
+    hamiltonian = flavoured(kind, (2, 2) if kind == "two bands" else (3, 3))._torus.hamiltonian(carrier)
     solver, momenta = ExactSolver(hamiltonian), list(range(hamiltonian.grid.size))
     like = PairScattering(hamiltonian).holes
     momentum, found = one_flip.lowest_one_flip(hamiltonian, like, momenta)
@@ -34,7 +33,7 @@ def test_the_search_finds_the_lowest_level_of_all_momenta(kind, carrier, monkeyp
 @pytest.mark.parametrize("gamma", [0.2, -0.3])
 def test_ruling_momenta_out_misses_no_minimum_near_the_edge_of_binding(gamma):
     magnet = sp.Ferromagnet(f"ideal:gamma={gamma},angle=70", "dual-gate:distance=10", (5, 4))
-    solver = ExactSolver(torus_of(magnet).hamiltonian())
+    solver = ExactSolver(magnet._torus.hamiltonian())
     every = [solver.levels(1, momentum, count=2).energies[0] for momentum in range(20)]
     assert solver.lowest(1)[1].energies[0] == pytest.approx(min(every), abs=1e-9)
 
@@ -42,7 +41,7 @@ def test_ruling_momenta_out_misses_no_minimum_near_the_edge_of_binding(gamma):
 def test_a_bound_state_is_found_behind_the_bare_carrier_on_which_a_descent_settles(monkeypatch):
     """Every first descent is given the exact eigenvector that is a bare hole with a magnon at rest."""
     magnet = sp.Ferromagnet("ideal:gamma=1", "dual-gate:distance=10", (4, 4), background="flat-hole")
-    solver, descend = ExactSolver(torus_of(magnet).hamiltonian()), one_flip._descend
+    solver, descend = ExactSolver(magnet._torus.hamiltonian()), one_flip._descend
     bare = sp.solve(magnet, 0, method="exact", momentum=(0, 0)).state.raise_spin().amplitudes
 
     def stuck_at_first(operator, start, residual):

@@ -3,7 +3,6 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian import plane_orbitals
-from spinpolaron._hamiltonian.ferromagnet import plane_of
 from spinpolaron._states.plane_state import PlaneState
 from spinpolaron.bands._models.landau import GrapheneLandauLevel
 
@@ -48,11 +47,11 @@ def test_the_gradient_equals_finite_differences(rng):
     direction = state.amplitudes * np.cos(np.log(state.orbitals.nodes))
     ahead, behind = (
         PlaneState(state.orbitals, state.amplitudes + s * direction, 5).energy_and_gradient(
-            plane_of(magnet).hamiltonian
+            magnet._plane.hamiltonian
         )[0]
         for s in (1e-5, -1e-5)
     )
-    assert state.energy_and_gradient(plane_of(magnet).hamiltonian)[1] @ direction == pytest.approx(
+    assert state.energy_and_gradient(magnet._plane.hamiltonian)[1] @ direction == pytest.approx(
         (ahead - behind) / 2e-5, rel=1e-6
     )
 
@@ -115,4 +114,4 @@ def test_free_finds_a_weak_binding_that_vortex_misses():
     magnet = sp.Ferromagnet(GrapheneLandauLevel(level=2), "coulomb", "plane")
     vortex, free = (sp.solve(magnet, 1, method=method) for method in ("vortex", "free"))
     assert (vortex.bound, free.bound, free.converged) == (False, True, True)
-    assert free.state.quadrature_error(plane_of(magnet).hamiltonian) < 1e-9
+    assert free.state.quadrature_error(magnet._plane.hamiltonian) < 1e-9

@@ -7,7 +7,6 @@ import pytest
 from scipy.special import gammaln
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import plane_of
 from spinpolaron._states.plane_state import restored_state
 
 
@@ -64,7 +63,7 @@ def test_the_texture_holds_the_charge_the_spin_and_the_radius(band, charge, flip
 
 def test_a_stored_pair_is_restored():
     pair = sp.solve(plane("coulomb"), 4, method="vortex", size=5.0, charge=2)
-    hamiltonian = plane_of(sp.Ferromagnet("landau", "coulomb", "plane")).hamiltonian
+    hamiltonian = sp.Ferromagnet("landau", "coulomb", "plane")._plane.hamiltonian
     arrays = {"orbitals": pair.state.orbitals.nodes, "amplitudes": pair.state.amplitudes}
     energy, _ = restored_state(hamiltonian, arrays, 4, 2).energy_and_gradient(hamiltonian)
     assert energy == pytest.approx(pair.delta_e, abs=1e-12)

@@ -3,7 +3,6 @@ import pytest
 from helpers import PAPER_GATES, PAPER_LANDAU, PAPER_LENGTH, as_bloch_vectors, paper_ideal
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.variational import free
 from spinpolaron._solvers.variational.moving.search import MovingSearch
 from spinpolaron._states.projected.projection import sectors
@@ -63,12 +62,12 @@ def test_each_method_improves_on_the_last_and_none_passes_the_exact_energy(band,
 def test_one_flip_at_fixed_momentum_is_a_geminal_with_the_exact_energy():
     magnet = sp.Ferromagnet("haldane:orbital_width=0.2", "dual-gate:distance=5", 5, background="flat-hole")
     found, exact = (sp.solve(magnet, 1, method=method, momentum=(1, 3)) for method in ("free", "exact"))
-    assert sectors(torus_of(magnet).hamiltonian(), found.state).energies[8] == pytest.approx(
+    assert sectors(magnet._torus.hamiltonian(), found.state).energies[8] == pytest.approx(
         exact.delta_e, abs=1e-9
     )
     assert sp.overlap(found, exact) == pytest.approx(1, abs=1e-9)
     # The descent that serves more flips gets there too.
-    search = MovingSearch(torus_of(magnet).hamiltonian(), 8)
+    search = MovingSearch(magnet._torus.hamiltonian(), 8)
     descended = search.optimised(search.checked(sp.solve(magnet, 1).state))
     assert -1e-9 < search.energy(descended) - exact.delta_e < 1e-5
 

@@ -3,7 +3,6 @@ import pytest
 from helpers import flavoured
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._solvers.diagonalisation import pair_removal
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.variational.moving import sums
@@ -20,7 +19,7 @@ def test_a_written_out_sum_has_the_energy_and_gradient_of_its_translates(
     kind, flips, charge, rng, monkeypatch
 ):
     monkeypatch.setattr(pair_removal, "ENTRIES_IN_A_CHUNK", 500)
-    hamiltonian = torus_of(flavoured(kind, (2, 2) if kind == "two bands" else (4, 2))).hamiltonian()
+    hamiltonian = flavoured(kind, (2, 2) if kind == "two bands" else (4, 2))._torus.hamiltonian()
     electrons, holes = len(hamiltonian.electron), len(hamiltonian.hole)
     rows = rng.normal(size=(2, electrons + charge, 2 * holes)).view(complex)
     geminals = [sp.Geminal(each[:electrons], each[electrons:], flips) for each in rows]

@@ -15,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.diagrams import diagram_energy
 from spinpolaron._slow.fock_space import FockHamiltonian, annihilators, geminal_vector
 from spinpolaron._states import geminal
@@ -28,7 +27,7 @@ SEEDS = st.integers(0, 2**32)
 
 
 def lowest_bare_hole(magnet):
-    return FockHamiltonian(magnet, 0, torus_of(magnet).grid.size - 1).spectrum()[0]
+    return FockHamiltonian(magnet, 0, magnet._torus.grid.size - 1).spectrum()[0]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -38,7 +37,7 @@ def test_energy_equals_the_explicit_expectation_value(kind, flips, rng):
     expected = FockHamiltonian(magnet, flips, 5 - flips).expectation(
         geminal_vector(state)
     ) - lowest_bare_hole(magnet)
-    assert energy(torus_of(magnet).hamiltonian(), state) == pytest.approx(expected, abs=1e-9)
+    assert energy(magnet._torus.hamiltonian(), state) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("flips", range(1, 7))
@@ -50,7 +49,7 @@ def test_energy_equals_the_paper_s_diagram_sum(flips):
     summed = np.polyfit(sources**2, [diagram_energy(magnet, state, source=source) for source in sources], 2)[
         -1
     ]
-    assert energy(torus_of(magnet).hamiltonian(), state) == pytest.approx(summed, abs=1e-7)
+    assert energy(magnet._torus.hamiltonian(), state) == pytest.approx(summed, abs=1e-7)
 
 
 def assert_gradient_is_the_slope(hamiltonian, state, direction):
@@ -64,7 +63,7 @@ def assert_gradient_is_the_slope(hamiltonian, state, direction):
 def test_gradient_equals_finite_differences(kind, flips, seed):
     rng = np.random.default_rng(seed)
     assert_gradient_is_the_slope(
-        torus_of(magnet_of(kind, (4, 3))).hamiltonian(), *(random_geminal(rng, 12, flips) for _ in range(2))
+        magnet_of(kind, (4, 3))._torus.hamiltonian(), *(random_geminal(rng, 12, flips) for _ in range(2))
     )
 
 
@@ -74,7 +73,7 @@ def test_gradient_holds_for_degenerate_and_missing_pair_orbitals(amplitudes, rng
     count = len(amplitudes)
     state = sp.Geminal((up[:, :count] * amplitudes) @ down[:count], down[-1], 2)
     assert_gradient_is_the_slope(
-        torus_of(magnet_of("ideal", (4, 3))).hamiltonian(), state, random_geminal(rng, 12, 2)
+        magnet_of("ideal", (4, 3))._torus.hamiltonian(), state, random_geminal(rng, 12, 2)
     )
 
 
@@ -83,7 +82,7 @@ def test_gradient_holds_for_degenerate_and_missing_pair_orbitals(amplitudes, rng
 )
 def test_the_chain_rule_reaches_every_parameter(kind, method):
     magnet = magnet_of(kind, (4, 3))
-    sample, hamiltonian = torus_of(magnet).sample, torus_of(magnet).hamiltonian()
+    sample, hamiltonian = magnet._torus.sample, magnet._torus.hamiltonian()
     form = closed_form(method, sample) if abs(sample.chern) == 1 else Vortex(sample)
     point = np.array([-0.5 if kind in ("lattice", "continuum") else 0.5, 0.31, 0.17, 0.4, -0.6])
     state, pullback = form.build(point, 2)
@@ -99,12 +98,12 @@ def test_the_chain_rule_reaches_every_parameter(kind, method):
 @given(st.sampled_from(KINDS), st.integers(1, 4), st.integers(0, 11), SEEDS)
 def test_energy_ignores_translation_scale_and_the_blocked_part_of_f(kind, flips, cell, seed):
     rng, magnet = np.random.default_rng(seed), magnet_of(kind, (4, 3))
-    state, grid = random_geminal(rng, 12, flips), torus_of(magnet).grid
+    state, grid = random_geminal(rng, 12, flips), magnet._torus.grid
     changed = sp.Geminal(1e4j * state.f + 1e3 * np.outer(rng.normal(size=12), state.g), 1e-3 * state.g, flips)
     phases = np.exp(2j * np.pi * grid.reduced @ grid.pairs[cell])
     moved = rephased(changed, phases, phases)
-    assert energy(torus_of(magnet).hamiltonian(), moved) == pytest.approx(
-        energy(torus_of(magnet).hamiltonian(), state), abs=1e-9
+    assert energy(magnet._torus.hamiltonian(), moved) == pytest.approx(
+        energy(magnet._torus.hamiltonian(), state), abs=1e-9
     )
 
 
@@ -113,10 +112,10 @@ def test_both_chiralities_give_one_energy_and_the_wrong_winding_does_not(method)
     magnets = [sp.Ferromagnet(f"ideal:gamma=0.1,harmonics=1 0 0.1j,chern={c}", "coulomb", 6) for c in (-1, 1)]
     states = [closed_state(magnet, 2, 3.0, method, etas=(1, 0.5)) for magnet in magnets]
     first, second = (
-        energy(torus_of(magnet).hamiltonian(), state) for magnet, state in zip(magnets, states, strict=True)
+        energy(magnet._torus.hamiltonian(), state) for magnet, state in zip(magnets, states, strict=True)
     )
     assert first == pytest.approx(second, abs=1e-10)
-    assert first < 0 < energy(torus_of(magnets[0]).hamiltonian(), states[1])
+    assert first < 0 < energy(magnets[0]._torus.hamiltonian(), states[1])
 
 
 @pytest.mark.parametrize("center", [(0, 0), (1 / 6, 1 / 3), (1, -1)])
@@ -125,8 +124,8 @@ def test_a_centre_on_a_zero_of_the_bloch_function_gives_the_limit(center):
     at, beside = (
         closed_state(magnet, 2, 4.0, "weierstrass", np.add(center, (step, 0))) for step in (0, 1e-5)
     )
-    assert energy(torus_of(magnet).hamiltonian(), at) == pytest.approx(
-        energy(torus_of(magnet).hamiltonian(), beside), abs=1e-7
+    assert energy(magnet._torus.hamiltonian(), at) == pytest.approx(
+        energy(magnet._torus.hamiltonian(), beside), abs=1e-7
     )
 
 
@@ -134,13 +133,13 @@ def test_a_truncated_decomposition_changes_neither_energy_nor_slopes(monkeypatch
     monkeypatch.setattr(geminal, "_SMALLEST_TRUNCATED", 100)
     monkeypatch.setattr(geminal, "_BLOCK", 16)
     magnet = sp.Ferromagnet("landau", "coulomb", 15)
-    truncated, pullback = closed_form("vortex", torus_of(magnet).sample).build(
+    truncated, pullback = closed_form("vortex", magnet._torus.sample).build(
         np.array([0.4, 0.2, 0.1, 0, 0]), 2
     )
     whole = sp.Geminal(truncated.f, truncated.g, 2)
     assert len(pair_orbitals(truncated).s) < 0.5 * len(pair_orbitals(whole).s)
     (first, *ours), (second, *theirs) = (
-        energy_and_gradient(torus_of(magnet).hamiltonian(), s) for s in (truncated, whole)
+        energy_and_gradient(magnet._torus.hamiltonian(), s) for s in (truncated, whole)
     )
     assert first == pytest.approx(second, abs=1e-11)
     np.testing.assert_allclose(pullback(*ours), pullback(*theirs), atol=1e-9)
@@ -150,7 +149,7 @@ def test_forty_flips_need_no_more_contour_points():
     magnet = sp.Ferromagnet(PAPER_LANDAU, PAPER_GATES, 23)
     state = closed_state(magnet, 40, 20.0, "weierstrass")
     usual, doubled = (
-        energy(torus_of(magnet).hamiltonian(), state, points) for points in (None, 2 * contour_points(40) + 1)
+        energy(magnet._torus.hamiltonian(), state, points) for points in (None, 2 * contour_points(40) + 1)
     )
     assert abs(usual - doubled) < 1e-10
 
@@ -170,6 +169,4 @@ def test_overlap_and_spin_equal_those_of_explicit_vectors(flips, rng):
 
 def test_a_geminal_with_too_few_pair_orbitals_is_refused():
     with pytest.raises(sp.InputError, match="vanishes"):
-        energy(
-            torus_of(magnet_of("landau", (3, 2))).hamiltonian(), sp.Geminal(np.ones((6, 6)), np.arange(6), 2)
-        )
+        energy(magnet_of("landau", (3, 2))._torus.hamiltonian(), sp.Geminal(np.ones((6, 6)), np.arange(6), 2))

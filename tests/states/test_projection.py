@@ -18,9 +18,7 @@ from helpers import (
 )
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._states.energy import energy
-from spinpolaron._states.few_body_state import basis_of
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.projected.expectations import expectations
 from spinpolaron._states.projected.projection import best_mixture, sectors
@@ -29,8 +27,8 @@ from spinpolaron._states.structure import exact_structure_factors
 
 
 def assert_equals_the_written_out_state(magnet, state, momentum):
-    hamiltonian = torus_of(magnet).hamiltonian()
-    samples, grid = torus_of(magnet).samples("hole"), hamiltonian.grid
+    hamiltonian = magnet._torus.hamiltonian()
+    samples, grid = magnet._torus.samples("hole"), hamiltonian.grid
     steps = [(1, -1), (1 - grid.shape[0], -1), (0, 1)]
     transfers = [(int(grid.index(step)), *(each.form_matrices(step) for each in samples)) for step in steps]
     # The default contour promises 1e-10, which is coarser than the weights are compared.
@@ -43,10 +41,10 @@ def assert_equals_the_written_out_state(magnet, state, momentum):
     assert found.energies[momentum] == pytest.approx(np.vdot(part.amplitudes, image).real / weight, abs=1e-9)
     np.testing.assert_allclose(
         np.concatenate(means.occupations),
-        np.concatenate(basis_of(part).occupations(part.amplitudes)),
+        np.concatenate(part._basis.occupations(part.amplitudes)),
         atol=1e-9,
     )
-    exact_factors = exact_structure_factors(basis_of(part), part.amplitudes, transfers)
+    exact_factors = exact_structure_factors(part._basis, part.amplitudes, transfers)
     np.testing.assert_allclose(means.structure_factors, exact_factors, atol=1e-8)
     if hamiltonian.raising is not None and state.flips:
         lowered = np.linalg.norm(part.lower_spin().amplitudes) ** 2
@@ -60,7 +58,7 @@ def test_sectors_equal_those_of_the_written_out_state(kind, flips, rng):
     magnet, state = magnet_of(kind, (4, 3)), random_geminal(rng, 12, flips)
     found = assert_equals_the_written_out_state(magnet, state, 4)
     assert found.weights.sum() == pytest.approx(1, abs=1e-10)
-    mean = energy(torus_of(magnet).hamiltonian(), state)
+    mean = energy(magnet._torus.hamiltonian(), state)
     assert found.weights @ found.energies == pytest.approx(mean, abs=1e-9)
 
 
@@ -68,15 +66,15 @@ def test_sectors_equal_those_of_the_written_out_state(kind, flips, rng):
 @pytest.mark.parametrize(("flips", "charge"), [(1, 1), (2, 1), (0, 2), (2, 2), (1, 3)])
 def test_sums_are_projected_for_any_flavours_and_charge(kind, flips, charge, rng):
     magnet = flavoured(kind, (3, 2))
-    geminals = [random_geminal_on(rng, torus_of(magnet).hamiltonian(), flips, charge) for _ in range(2)]
+    geminals = [random_geminal_on(rng, magnet._torus.hamiltonian(), flips, charge) for _ in range(2)]
     assert_equals_the_written_out_state(magnet, GeminalSum(geminals, [1, 0.3 + 0.8j]), 3)
 
 
 @pytest.mark.parametrize("charge", [1, 2, 3])
 def test_charges_that_do_not_overlap_at_all_are_projected(charge, rng):
     magnet = flavoured("one band", (3, 3))
-    state = random_geminal_on(rng, torus_of(magnet).hamiltonian(), 1, charge)
-    on_sites = translation_phases(torus_of(magnet).grid, np.arange(charge))
+    state = random_geminal_on(rng, magnet._torus.hamiltonian(), 1, charge)
+    on_sites = translation_phases(magnet._torus.grid, np.arange(charge))
     assert_equals_the_written_out_state(magnet, replace(state, g=on_sites), 5)
 
 
@@ -91,7 +89,7 @@ def test_charges_that_do_not_overlap_at_all_are_projected(charge, rng):
     ],
 )
 def test_the_projected_gradient_equals_finite_differences(kind, flips, charge, count, rng):
-    hamiltonian = torus_of(flavoured(kind, (3, 3))).hamiltonian()
+    hamiltonian = flavoured(kind, (3, 3))._torus.hamiltonian()
     states, directions = (
         [random_geminal_on(rng, hamiltonian, flips, charge) for _ in range(count)] for _ in range(2)
     )
@@ -109,7 +107,7 @@ def test_the_projected_gradient_equals_finite_differences(kind, flips, charge, c
 
 @pytest.mark.parametrize("flips", [2, 3])
 def test_subtracting_the_bare_term_spares_a_point_and_changes_nothing(flips, rng):
-    hamiltonian = torus_of(flavoured("one of two", (3, 2))).hamiltonian()
+    hamiltonian = flavoured("one of two", (3, 2))._torus.hamiltonian()
     states = [random_geminal_on(rng, hamiltonian, flips) for _ in range(2)]
     quick, fine = (
         best_mixture(hamiltonian, states, 1, np.ones(6, dtype=bool), True, a) for a in (QUICK, FINE)
@@ -122,7 +120,7 @@ def test_subtracting_the_bare_term_spares_a_point_and_changes_nothing(flips, rng
 
 def test_a_sum_over_near_translations_stays_above_the_full_one():
     magnet = sp.Ferromagnet(PAPER_LANDAU, PAPER_GATES, 8)
-    hamiltonian, state = torus_of(magnet).hamiltonian(), closed_state(magnet, 2, 5.0)
+    hamiltonian, state = magnet._torus.hamiltonian(), closed_state(magnet, 2, 5.0)
     near, full = (sectors(hamiltonian, state, accuracy) for accuracy in (QUICK, Accuracy(0, 1e-11)))
     assert np.count_nonzero(near.sizes) < np.count_nonzero(full.sizes) == 64
     assert (near.energies >= full.energies).all()
@@ -131,14 +129,14 @@ def test_a_sum_over_near_translations_stays_above_the_full_one():
 
 def test_many_flips_are_projected_without_losing_digits():
     magnet = sp.Ferromagnet(PAPER_LANDAU, PAPER_GATES, (6, 5))
-    hamiltonian, state = torus_of(magnet).hamiltonian(), closed_state(magnet, 14, 12.0)
+    hamiltonian, state = magnet._torus.hamiltonian(), closed_state(magnet, 14, 12.0)
     found = sectors(hamiltonian, state)
     assert found.weights.sum() == pytest.approx(1, abs=1e-10)
     assert found.weights @ found.energies == pytest.approx(energy(hamiltonian, state), abs=1e-9)
 
 
 def test_charges_that_meet_again_half_a_torus_away_are_found():
-    hamiltonian = torus_of(flavoured("one band", (8, 2))).hamiltonian()
+    hamiltonian = flavoured("one band", (8, 2))._torus.hamiltonian()
     on_sites = translation_phases(hamiltonian.grid, hamiltonian.grid.index([(0, 0), (4, 0)]))
     found = sectors(hamiltonian, sp.Geminal(np.zeros((16, 16)), on_sites, 0), QUICK)
     # The translation swaps two fermions, which leaves the odd momenta.
@@ -148,8 +146,8 @@ def test_charges_that_meet_again_half_a_torus_away_are_found():
 def test_distant_translates_do_not_push_a_sector_below_the_exact_energy():
     magnet = sp.Ferromagnet(PAPER_LANDAU, PAPER_GATES, 9)
     state = closed_state(magnet, 1, 4.15, "weierstrass")
-    found = sectors(torus_of(magnet).hamiltonian(), state)
-    assert -0.034471921 < found.energies.min() < energy(torus_of(magnet).hamiltonian(), state)
+    found = sectors(magnet._torus.hamiltonian(), state)
+    assert -0.034471921 < found.energies.min() < energy(magnet._torus.hamiltonian(), state)
 
 
 def test_a_centre_that_misses_the_momentum_is_reported_unless_it_may_move():
@@ -167,7 +165,7 @@ def test_a_centre_that_misses_the_momentum_is_reported_unless_it_may_move():
 
 def test_an_empty_sector_has_no_energy():
     state = sp.Geminal(np.eye(12), np.eye(12)[3], 1)
-    energies = sectors(torus_of(magnet_of("ideal", (4, 3))).hamiltonian(), state).energies
+    energies = sectors(magnet_of("ideal", (4, 3))._torus.hamiltonian(), state).energies
     assert np.flatnonzero(np.isfinite(energies)).tolist() == [3]
 
 

@@ -3,9 +3,7 @@ import pytest
 from helpers import flavoured, random_geminal_on
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.densities import density_matrix
-from spinpolaron._states.few_body_state import basis_of
 from spinpolaron._states.geminal import pair_orbitals
 from spinpolaron._states.structure import exact_structure_factors
 
@@ -15,7 +13,7 @@ from spinpolaron._states.structure import exact_structure_factors
 def test_structure_factors_equal_those_of_a_displaced_geminal(kind, flips, charge, rng):
     """A density moves a geminal's f and g linearly, so its image is a derivative of written-out states."""
     magnet, step, momentum = flavoured(kind), (1, -1), (1, 0)
-    torus = torus_of(magnet)
+    torus = magnet._torus
     state, samples = random_geminal_on(rng, torus.hamiltonian(), flips, charge), torus.samples("hole")
     on_electrons, on_holes = (density_matrix(sample, step) for sample in samples)
     exact = sp.FewBodyState.from_geminal(magnet, state, momentum)
@@ -27,7 +25,7 @@ def test_structure_factors_equal_those_of_a_displaced_geminal(kind, flips, charg
         return (parts[0] - parts[1]) / 2e-5
 
     transfer = (int(torus.grid.index(step)), *(sample.form_matrices(step) for sample in samples))
-    found = exact_structure_factors(basis_of(exact), exact.amplitudes, [transfer])[0]
+    found = exact_structure_factors(exact._basis, exact.amplitudes, [transfer])[0]
     images = np.array([image(on_electrons @ state.f, 0), image(state.f @ on_holes, state.g @ on_holes)])
     # Writing out normalises, which adds a multiple of the state itself.
     itself = sp.FewBodyState.from_geminal(magnet, state, np.add(momentum, step)).amplitudes

@@ -8,7 +8,6 @@ import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import wedge
 from spinpolaron._geometry.weierstrass import parity
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron.bands import IdealBand, LandauLevel
 from spinpolaron.wavefunctions import geminal, jastrow, momentum_eigenstate
 
@@ -82,7 +81,7 @@ def test_the_cut_off_geminal_is_the_state_that_solve_uses(band):
     magnet = sp.Ferromagnet(band, "coulomb", (4, 3))
     state = sp.FewBodyState.from_geminal(magnet, closed_state(magnet, 2, 2.0, "weierstrass", CENTER), (1, 1))
     values = geminal(
-        band, *(torus_of(magnet).grid.momenta[k] for k in state.configurations()), center=CENTER, size=2.0
+        band, *(magnet._torus.grid.momenta[k] for k in state.configurations()), center=CENTER, size=2.0
     )
     assert sp.overlap(state, sp.FewBodyState(magnet, 2, (1, 1), values)) == pytest.approx(1, abs=1e-12)
 

@@ -10,7 +10,6 @@ from helpers import as_bloch_vectors
 from wannier_files import hr_text, rows, write_set
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import plane_of, torus_of
 from spinpolaron._states.energy import energy
 from spinpolaron._studies.files.records import polaron_from, record_of, state_arrays
 
@@ -42,12 +41,10 @@ def test_a_saved_polaron_comes_back_whole(system, options, tmp_path):
 def test_a_file_of_format_1_opens_and_can_be_optimised_further():
     assert sp.load(FORMAT_1).attrs["format_version"] == 1
     vortex, exact, plane = sp.load_polarons(FORMAT_1)
-    assert energy(torus_of(vortex.magnet).hamiltonian(), vortex.state) == pytest.approx(
-        vortex.delta_e, abs=1e-9
-    )
+    assert energy(vortex.magnet._torus.hamiltonian(), vortex.state) == pytest.approx(vortex.delta_e, abs=1e-9)
     image = sp.sector_hamiltonian(exact.magnet, 1, exact.momentum) @ exact.state.amplitudes
     np.testing.assert_allclose(image, exact.delta_e * exact.state.amplitudes, atol=1e-6)
-    assert plane.state.energy_and_gradient(plane_of(plane.magnet).hamiltonian)[0] == pytest.approx(
+    assert plane.state.energy_and_gradient(plane.magnet._plane.hamiltonian)[0] == pytest.approx(
         plane.delta_e, abs=1e-9
     )
     assert sp.solve(vortex.magnet, 2, start=vortex).delta_e < vortex.delta_e - 0.01
@@ -58,7 +55,7 @@ def test_a_state_survives_an_eigensolver_that_picks_another_gauge(rng):
     polaron = sp.solve(magnet, 2)
     other = sp.Ferromagnet(as_bloch_vectors(magnet, rng), magnet.interaction, background="flat-hole")
     moved = polaron_from(record_of(polaron), state_arrays(polaron), other)
-    assert energy(torus_of(other).hamiltonian(), moved.state) == pytest.approx(polaron.delta_e, abs=1e-10)
+    assert energy(other._torus.hamiltonian(), moved.state) == pytest.approx(polaron.delta_e, abs=1e-10)
 
 
 def test_a_newer_format_and_foreign_files_are_refused_by_name(tmp_path):

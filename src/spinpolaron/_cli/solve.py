@@ -104,10 +104,9 @@ def _details(polarons: list["sp.Polaron"]) -> list[Any]:
 
 def _ground_states(polarons: list["sp.Polaron"], options: Any) -> tuple[list["sp.Polaron"], list[Extra]]:
     """The activation gap needs the other carrier too. Gives its polarons, if they had to be solved, and the gap."""
-    from spinpolaron._hamiltonian.ferromagnet import problem_of
 
     first, partners = polarons[0], []
-    if not problem_of(first.magnet).carriers_are_alike:
+    if not first.magnet._problem.carriers_are_alike:
         other = options | {"carrier": "electron" if first.carrier == "hole" else "hole"}
         partners = sp.solve(first.magnet, sorted({polaron.flips for polaron in polarons}), **other)
     found = sp.zeeman_ladder(polarons + partners, g_factor=options["g_factor"]).at(first.zeeman)

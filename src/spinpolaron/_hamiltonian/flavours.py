@@ -11,6 +11,7 @@ group they are the Fock matrices, within the empty bands of the flipped flavour 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,11 +30,12 @@ from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.interaction import Kernels, SharedKernels, UnlikeKernels
 from spinpolaron._hamiltonian.kernels.modes import density_modes
 from spinpolaron._hamiltonian.kernels.table import Modes
-from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._hamiltonian.relaxation import hole_relaxation
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
-from spinpolaron.backgrounds import hole_energy, normal_ordered
+
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +95,14 @@ def _as_matrices(energies: Array, bands: int) -> Array:
 class OneBand(Flavours):
     """One band with SU(2), which has the fast kernels."""
 
-    def __init__(self, physics: Physics, sample: Sample, kernel: BandKernel) -> None:
+    def __init__(self, magnet: "Ferromagnet", sample: Sample, kernel: BandKernel) -> None:
         ones = np.ones((sample.grid.size, 1, 1))
         filled = (slice(0, 1), ones.reshape(1, -1, 1).astype(complex))
         exchange, hartree = (
             term(*filled).real.reshape(ones.shape) for term in (kernel.exchange, kernel.direct)
         )
-        bare = _as_matrices(physics.dispersion.energies(sample), 1)
-        hole = hole_energy(physics.background, bare, exchange / 2, hartree, 1)
+        bare = _as_matrices(magnet._dispersion.energies(sample), 1)
+        hole = magnet.background._hole_energy(bare, exchange / 2, hartree, 1)
         self.empty, self.full = (
             Flavour(sample, (exchange - hole).ravel(), ones),
             Flavour(sample, hole.ravel(), ones),
@@ -132,31 +134,36 @@ class SeveralBands(Flavours):
     symmetry_tolerance = 1e-6
 
     def __init__(
-        self, physics: Physics, empty: Sample, full: Sample, zero_transfer: float, bases: Bases | None = None
+        self,
+        magnet: "Ferromagnet",
+        empty: Sample,
+        full: Sample,
+        zero_transfer: float,
+        bases: Bases | None = None,
     ) -> None:
-        self._physics, self._samples, self._zero_transfer = physics, (empty, full), zero_transfer
-        self._modes = modes = density_modes(self._samples, physics.interaction, physics.band.units)
-        bare = [_as_matrices(physics.dispersion.energies(sample), sample.bands) for sample in self._samples]
-        if physics.flipped == "time-reversed":
+        self._magnet, self._samples, self._zero_transfer = magnet, (empty, full), zero_transfer
+        self._modes = modes = density_modes(self._samples, magnet.interaction, magnet.band.units)
+        bare = [_as_matrices(magnet._dispersion.energies(sample), sample.bands) for sample in self._samples]
+        if magnet._flipped == "time-reversed":
             bare[0] = bare[1][full.grid.negative]
         every_band = np.tile(np.eye(full.bands, dtype=complex), (full.grid.size, 1, 1))
         exchange = [each.self_energy() for each in modes]
         hartree = [each.hartree(modes[1].uniform_density(every_band)) for each in modes]
         self.scale = float(np.abs(np.einsum("kaa->ka", exchange[1])).mean())
 
-        counts, background = (physics.flipped_filled, physics.filled_bands), physics.background
+        counts, background = (magnet._flipped_filled, magnet._filled_bands), magnet.background
         self._terms = []
         for s, count in enumerate(counts):
-            if physics.is_partly_filled:
+            if magnet._is_partly_filled:
                 fock = exchange[s] / 2 + zero_transfer * np.eye(exchange[s].shape[-1])
-                one_body = normal_ordered(background, bare[s], fock, hartree[s], full.bands, sum(counts))
+                one_body = background._normal_ordered(bare[s], fock, hartree[s], full.bands, sum(counts))
             else:
                 # The normal-ordered dispersion that gives the holes of a full flavour the background's energy.
-                hole = hole_energy(background, bare[s], exchange[s] / 2, hartree[s], full.bands)
+                hole = background._hole_energy(bare[s], exchange[s] / 2, hartree[s], full.bands)
                 one_body = exchange[s] - hartree[s] - hole
             self._terms.append(FlavourTerms(self._samples[s], modes[s], one_body, count))
 
-        if physics.is_partly_filled:
+        if magnet._is_partly_filled:
             self._filled, self._fock = self._self_consistent(bases)
         else:
             self._filled = [np.zeros((full.grid.size, empty.bands, 0)), every_band]
@@ -181,9 +188,9 @@ class SeveralBands(Flavours):
         if bases:
             filled, self.hartree_fock = (complement(bases.empty), bases.full), bases.hartree_fock
         else:
-            physics = self._physics
+            magnet = self._magnet
             filled, self.hartree_fock = lowest_state(
-                field, physics.preferred_chern, physics.chern is not None
+                field, magnet._preferred_chern, magnet._chern is not None
             )
         return filled, field.fock(filled)
 
@@ -214,11 +221,11 @@ class SeveralBands(Flavours):
 
     def _carrier_modes(self) -> list[Modes]:
         """The modes in the bands of the electrons and of the holes."""
-        flavours, physics = (self.empty, self.full), self._physics
-        if physics.layers:
+        flavours, magnet = (self.empty, self.full), self._magnet
+        if magnet._layers:
             return [modes.rotated(each.mixing) for modes, each in zip(self._modes, flavours, strict=True)]
         # Without layers the modes are the samples' own form factors, and share their memory.
-        return density_modes([each.sample for each in flavours], physics.interaction, physics.band.units)
+        return density_modes([each.sample for each in flavours], magnet.interaction, magnet.band.units)
 
     @cached_property
     def _kernels(self) -> dict[str, Kernels]:

@@ -1,25 +1,34 @@
 """A Landau level on the infinite plane."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
-from spinpolaron._hamiltonian.problem import Physics, Problem
+from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands import LandauLevel
 from spinpolaron.interactions import potential_of
+
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 
 class Plane(Problem):
     name = "plane"
     carriers_are_alike = True
 
-    def __init__(self, physics: Physics) -> None:
-        if not isinstance(physics.band, LandauLevel) or physics.dispersion.name not in ("band", "flat"):
+    def __init__(self, magnet: "Ferromagnet") -> None:
+        if not magnet._is_one_band:
+            raise InputError(
+                "The plane is for one band with SU(2). For flipped or filled, use a grid such as 15x15."
+            )
+        if not isinstance(magnet.band, LandauLevel) or magnet._dispersion.name not in ("band", "flat"):
             raise InputError("The plane is for a Landau level without dispersion. Use a grid such as 15x15.")
-        super().__init__(physics)
-        self.band = physics.band
+        super().__init__(magnet)
+        self.band = magnet.band
+        magnet._require_chern(self.band.chern)
 
     @property
     def length(self) -> float:
@@ -29,7 +38,7 @@ class Plane(Problem):
     @cached_property
     def hamiltonian(self) -> PlaneHamiltonian:
         return PlaneHamiltonian(
-            potential_of(self.physics.interaction, self.units), self.length, self.band.component_levels
+            potential_of(self.magnet.interaction, self.units), self.length, self.band.component_levels
         )
 
     @property

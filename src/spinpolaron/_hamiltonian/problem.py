@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import Units
 
 if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
     from spinpolaron._hamiltonian.torus import Torus
 
 CARRIERS = ("hole", "electron")
@@ -26,13 +26,13 @@ class Problem(ABC):
     is_finite: ClassVar[bool] = False
     """Whether a polaron can feel the size of the system."""
 
-    def __init__(self, physics: Physics) -> None:
-        self.physics = physics
+    def __init__(self, magnet: "Ferromagnet") -> None:
+        self.magnet = magnet
         self._remembered: dict[Hashable, Any] = {}
 
     @property
     def units(self) -> Units:
-        return self.physics.band.units
+        return self.magnet.band.units
 
     @property
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from spinpolaron._hamiltonian.kernels.assembly import (
 )
 from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.modes import check_interaction
-from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
 from spinpolaron._sampling.sample import Sample
@@ -25,7 +25,10 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
-from spinpolaron.bands._base import Band, sample_band, traits_of
+from spinpolaron.bands._base import Band, sample_band
+
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 _TABLES_OF_A_GRID = 4
 # A Landau level has about this many G, and needs their table only beside a flavour that differs.
@@ -37,9 +40,9 @@ _TABLES_OF_A_LAYER = 0.3
 class Torus(Problem):
     is_finite = True
 
-    def __init__(self, physics: Physics, shape: tuple[int, int]) -> None:
-        super().__init__(physics)
-        self.grid = Grid(physics.band.lattice, shape)
+    def __init__(self, magnet: "Ferromagnet", shape: tuple[int, int]) -> None:
+        super().__init__(magnet)
+        self.grid = Grid(magnet.band.lattice, shape)
         require_memory(
             _TABLES_OF_A_GRID * COMPLEX_BYTES * float(self.grid.size) ** 2, f"The grid {self.grid}"
         )
@@ -56,30 +59,32 @@ class Torus(Problem):
         return self
 
     def memory(self, carrier: str = "hole", flips: int = 1) -> float:
-        physics, grid, traits = self.physics, self.grid, traits_of(self.physics.band)
+        magnet, grid, band = self.magnet, self.grid, self.magnet.band
         table = COMPLEX_BYTES * float(grid.size) ** 2
-        of_the_band = traits.working_memory + table * (_TABLES_OF_A_GRID + traits.bands**2 * traits.tables)
-        of_the_band += traits.bytes_per_momentum * grid.size
+        of_the_band = band._working_memory + table * (_TABLES_OF_A_GRID + band._band_count**2 * band._tables)
+        of_the_band += band._bytes_per_momentum * grid.size
         layer_tables = 0.0
-        if physics.layers and not traits.structured:
-            layer_tables = traits.tables * _TABLES_OF_A_LAYER * physics.layers.count
-        of_the_band += table * traits.bands**2 * layer_tables
-        if physics.is_one_band:
-            return of_the_band + stored_block_memory(grid.size, traits.structured, traits.orbitals)
+        if magnet._layers and not band._structured:
+            layer_tables = band._tables * _TABLES_OF_A_LAYER * magnet._layers.count
+        of_the_band += table * band._band_count**2 * layer_tables
+        if magnet._is_one_band:
+            return of_the_band + stored_block_memory(grid.size, band._structured, band._orbital_count)
         minority, majority = bands = self.bands(carrier)
-        copies = physics.empty_bands**2 + physics.filled_bands**2
-        copies += 0 if physics.flipped == "same" else physics.group_bands[0] ** 2
-        mean_field = table * traits.bands**4 * physics.is_partly_filled * (1 + (physics.flipped_filled > 0))
+        copies = magnet._empty_bands**2 + magnet._filled_bands**2
+        copies += 0 if magnet._flipped == "same" else magnet._group_bands[0] ** 2
+        mean_field = (
+            table * band._band_count**4 * magnet._is_partly_filled * (1 + (magnet._flipped_filled > 0))
+        )
         kernels = mode_kernel_memory(grid, bands, False) + mode_kernel_memory(
             grid, (majority, majority), True
         )
         if flips > 1:
             kernels += mode_kernel_memory(grid, (minority, minority), True)
-        tables = max(traits.tables, _MODES_OF_A_MODEL) + layer_tables
+        tables = max(band._tables, _MODES_OF_A_MODEL) + layer_tables
         return of_the_band + table * copies * tables + max(mean_field, kernels)
 
     def reuse(self, built: Problem) -> None:
-        mine, theirs = self.physics.describe(), built.physics.describe()
+        mine, theirs = self.magnet._describe_model(), built.magnet._describe_model()
         if self.name == built.name and mine["band"] == theirs["band"]:
             other = built.as_torus()
             self.grid, self.sample = other.grid, other.sample
@@ -90,7 +95,7 @@ class Torus(Problem):
         self.sample.build_form_factors()
 
     def build_kernel(self) -> None:
-        if self.physics.is_one_band:
+        if self.magnet._is_one_band:
             for slab in self.kernel.slabs:
                 self.kernel.exchange(
                     slab, np.zeros((slab.stop - slab.start, self.grid.size, 1), dtype=complex)
@@ -100,11 +105,11 @@ class Torus(Problem):
     def sample(self) -> Sample:
         """The model's bands."""
         progress("sampling the band on %s", self.grid)
-        return _sample_with_heights(self.physics.band, self.grid)
+        return _sample_with_heights(self.magnet.band, self.grid)
 
     @cached_property
     def flipped_sample(self) -> Sample:
-        flipped = self.physics.flipped
+        flipped = self.magnet._flipped
         if isinstance(flipped, str):
             return self.sample if flipped == "same" else self.sample.time_reversed()
         other = _sample_with_heights(flipped, self.grid)
@@ -118,52 +123,52 @@ class Torus(Problem):
     @cached_property
     def kernel(self) -> BandKernel:
         """Of one band with SU(2)."""
-        return assemble_kernel(self.sample, self.physics.interaction, self.units)
+        return assemble_kernel(self.sample, self.magnet.interaction, self.units)
 
     @cached_property
     def zero_transfer(self) -> float:
         """What q = 0 adds to eps_F."""
-        return zero_transfer_energy(self.grid, self.physics.interaction, self.units)
+        return zero_transfer_energy(self.grid, self.magnet.interaction, self.units)
 
     def _check_parent(self) -> None:
-        physics = self.physics
-        if not self.sample.isolated and physics.filled_bands == self.sample.bands:
+        magnet = self.magnet
+        if not self.sample.isolated and magnet._filled_bands == self.sample.bands:
             raise InputError(
                 f"This group touches a band outside it (the direct gap is {self.sample.gap:.2g} {self.units.energy}), "
                 "so it cannot be all filled. Widen band_index, or fill only some of its bands with filled."
             )
-        if not physics.is_partly_filled:
-            physics.require_chern(self.sample.chern)
+        if not magnet._is_partly_filled:
+            magnet._require_chern(self.sample.chern)
 
     def check(self) -> None:
-        check_interaction([self.flipped_sample, self.sample], self.physics.interaction, self.units)
+        check_interaction([self.flipped_sample, self.sample], self.magnet.interaction, self.units)
         self._check_parent()
 
     @cached_property
     def flavours(self) -> Flavours:
         self._check_parent()
-        if self.physics.is_one_band:
-            return OneBand(self.physics, self.sample, self.kernel)
-        return SeveralBands(self.physics, self.flipped_sample, self.sample, self.zero_transfer)
+        if self.magnet._is_one_band:
+            return OneBand(self.magnet, self.sample, self.kernel)
+        return SeveralBands(self.magnet, self.flipped_sample, self.sample, self.zero_transfer)
 
     @cached_property
     def whole_group(self) -> tuple[WholeFlavour, WholeFlavour]:
         """Every band of the flipped and of the full flavour."""
         if not isinstance(flavours := self.flavours, SeveralBands):
-            flavours = SeveralBands(self.physics, self.sample, self.sample, self.zero_transfer)
+            flavours = SeveralBands(self.magnet, self.sample, self.sample, self.zero_transfer)
         return flavours.whole_group()
 
     def adopt(self, bases: Bases) -> bool:
         """Take saved bases in place of solving for them. False, and nothing is done, if they are solved for."""
         if unbuilt := "flavours" not in vars(self):
             self.flavours = SeveralBands(
-                self.physics, self.flipped_sample, self.sample, self.zero_transfer, bases
+                self.magnet, self.flipped_sample, self.sample, self.zero_transfer, bases
             )
         return unbuilt
 
     def bands(self, carrier: str) -> tuple[int, int]:
         """How many bands the minority and the majority carriers have."""
-        empty, full = self.physics.empty_bands, self.physics.filled_bands
+        empty, full = self.magnet._empty_bands, self.magnet._filled_bands
         return (empty, full) if carrier == "hole" else (full, empty)
 
     def samples(self, carrier: str) -> tuple[Sample, Sample]:
@@ -174,7 +179,7 @@ class Torus(Problem):
     def flavour_overlaps(self, carrier: str) -> Array | None:
         """<k a, minority|k b, majority> as [k, a, b], where both flavours are made from the same bands."""
         minority, majority = self.flavours.roles(carrier)
-        return minority.mixing.conj().mT @ majority.mixing if self.physics.flipped == "same" else None
+        return minority.mixing.conj().mT @ majority.mixing if self.magnet._flipped == "same" else None
 
     def carrier_energies(self, carrier: str) -> Array:
         """The cost of a bare carrier in each state."""
@@ -198,7 +203,7 @@ class Torus(Problem):
                 hole=majority - majority.min(),
                 scale=self.scale,
                 image_energy=2 * self.zero_transfer,
-                raising=self.flavour_overlaps(carrier) if self.physics.has_spin_symmetry else None,
+                raising=self.flavour_overlaps(carrier) if self.magnet._has_spin_symmetry else None,
                 symmetry_tolerance=self.flavours.symmetry_tolerance,
             )
 
@@ -215,19 +220,19 @@ class Torus(Problem):
     @property
     def carriers_are_alike(self) -> bool:
         holes, electrons = (self.hamiltonian(carrier).hole for carrier in CARRIERS)
-        return self.physics.is_one_band and bool(np.abs(holes - electrons).max() < self.resolution)
+        return self.magnet._is_one_band and bool(np.abs(holes - electrons).max() < self.resolution)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         notes = dict.fromkeys([*self.sample.notes, *self.flipped_sample.notes])
         return (
             *notes,
-            *input_doubts(self.physics),
-            *parent_doubts(self.physics, self.flavours, self.zero_transfer),
-            *height_doubts(self.physics, self.flavours),
+            *input_doubts(self.magnet),
+            *parent_doubts(self.magnet, self.flavours, self.zero_transfer),
+            *height_doubts(self.magnet, self.flavours),
         )
 
 
 def _sample_with_heights(band: Band, grid: Grid) -> Sample:
-    sample, heights = sample_band(band, grid), traits_of(band).heights
+    sample, heights = sample_band(band, grid), band._heights
     return sample if heights is None else replace(sample, heights=heights)

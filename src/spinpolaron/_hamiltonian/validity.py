@@ -1,28 +1,31 @@
 """The warnings about a ferromagnet, before any polaron is put in it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from spinpolaron._hamiltonian.flavours import Flavours
 from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
-from spinpolaron._hamiltonian.physics import Physics
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron.backgrounds import Filling, FlatHole
-from spinpolaron.bands._base import advice_on, filling_advice_on, traits_of
 from spinpolaron.interactions import Coulomb, layer_potential, potential_of
+
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
 # Heights are pointed out if they would change V(q) by this share: `benchmarks/samples.py heights`.
 NOTABLE_WEAKENING = 0.05
 
 
-def input_doubts(physics: Physics) -> list[str]:
-    background = physics.background
-    found = [*advice_on(physics.band, background.name, physics.filled_bands), *physics.usage_advice]
-    if isinstance(background, FlatHole) and physics.dispersion.name in ("cosine", "function"):
+def input_doubts(magnet: "Ferromagnet") -> list[str]:
+    background = magnet.background
+    found = [*magnet.band._advice(background.name, magnet._filled_bands), *magnet._usage_advice]
+    if isinstance(background, FlatHole) and magnet._dispersion.name in ("cosine", "function"):
         message = "The flat-hole background overrides the bare dispersion that was given."
         found.append(Doubt(DoubtCode.INPUT_IGNORED, message))
     if isinstance(background, Filling) and abs(background.nu) > _BANDS_EACH_SIDE_OF_NEUTRALITY:
@@ -32,21 +35,19 @@ def input_doubts(physics: Physics) -> list[str]:
         )
         found.append(Doubt(DoubtCode.INPUT_SUSPECT, message))
     elif isinstance(background, Filling):
-        found += filling_advice_on(
-            physics.band, background.nu, (physics.filled_bands, physics.flipped_filled)
-        )
+        found += magnet.band._filling_advice(background.nu, (magnet._filled_bands, magnet._flipped_filled))
     return found
 
 
-def weakening_by_heights(physics: Physics, filled: Sample) -> float:
+def weakening_by_heights(magnet: "Ferromagnet", filled: Sample) -> float:
     """By what share the heights that the band leaves unused would weaken V between two of its particles.
 
     It is taken at the inverse of the magnetic length that belongs to the unit cell, where the exchange has most weight.
     """
     unused, interaction, units = (
-        traits_of(physics.band).unused_heights,
-        physics.interaction,
-        physics.band.units,
+        magnet.band._unused_heights,
+        magnet.interaction,
+        magnet.band.units,
     )
     layers = Layers.of([unused[0]]) if unused else None
     if layers is None or not isinstance(interaction, Coulomb):
@@ -63,11 +64,11 @@ def weakening_by_heights(physics: Physics, filled: Sample) -> float:
     return float(1 - shares @ between @ shares / potential_of(interaction, units)(q))
 
 
-def height_doubts(physics: Physics, flavours: Flavours) -> list[Doubt]:
+def height_doubts(magnet: "Ferromagnet", flavours: Flavours) -> list[Doubt]:
     """Heights matter if they weaken V notably, or by more than the distance to a state of another Chern number."""
-    if (unused := traits_of(physics.band).unused_heights) is None:
+    if (unused := magnet.band._unused_heights) is None:
         return []
-    (heights, key), weakening = unused, weakening_by_heights(physics, flavours.full.sample)
+    (heights, key), weakening = unused, weakening_by_heights(magnet, flavours.full.sample)
     state = flavours.hartree_fock
     may_reorder = state is not None and any(
         abs(other.chern) != abs(state.chern) and other.energy - state.energy < weakening * flavours.scale / 2
@@ -76,7 +77,7 @@ def height_doubts(physics: Physics, flavours: Flavours) -> list[Doubt]:
     if weakening <= 0 or (weakening < NOTABLE_WEAKENING and not may_reorder):
         return []
     message = (
-        f"The sample is {np.ptp(heights):.3g} {physics.band.units.length} thick, but the interaction puts all its "
+        f"The sample is {np.ptp(heights):.3g} {magnet.band.units.length} thick, but the interaction puts all its "
         f"layers in one plane. Their heights would weaken it by about {weakening:.0%}"
         f"{', and may change which Hartree-Fock state is lowest' if may_reorder else ''}. To use them, add {key} "
         "to the band."
@@ -103,7 +104,7 @@ def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doub
     return Doubt(DoubtCode.FROZEN_FLAVOUR, message)
 
 
-def _trivial_parent(physics: Physics, flavours: Flavours) -> Doubt:
+def _trivial_parent(magnet: "Ferromagnet", flavours: Flavours) -> Doubt:
     message = "The filled bands have the Chern number C = 0, so this state is not a Chern ferromagnet."
     if state := flavours.hartree_fock:
         lowest = next((minimum for minimum in state.minima if minimum.chern), None)
@@ -112,22 +113,20 @@ def _trivial_parent(physics: Physics, flavours: Flavours) -> Doubt:
         else:
             excess = lowest.energy - state.energy
             message += (
-                f" One with C = {lowest.chern} lies {abs(excess):.3g} {physics.band.units.energy} for each particle "
+                f" One with C = {lowest.chern} lies {abs(excess):.3g} {magnet.band.units.energy} for each particle "
                 f"{'higher' if excess >= 0 else 'lower'}, and --chern {abs(lowest.chern)} selects it."
             )
     return Doubt(DoubtCode.TRIVIAL_PARENT, message)
 
 
-def parent_doubts(physics: Physics, flavours: Flavours, zero_transfer: float) -> list[Doubt]:
-    full, unit, found = flavours.full.sample, physics.band.units.energy, []
+def parent_doubts(magnet: "Ferromagnet", flavours: Flavours, zero_transfer: float) -> list[Doubt]:
+    full, unit, found = flavours.full.sample, magnet.band.units.energy, []
     strength, gap = flavours.scale / 2 + zero_transfer, min(full.gap, flavours.empty.sample.gap)
     if flavours.chern == 0:
-        found.append(_trivial_parent(physics, flavours))
+        found.append(_trivial_parent(magnet, flavours))
     if flavours.hartree_fock:
-        asked = physics.chern is not None
-        reason = (
-            "Leave --chern out for the lowest state." if asked else traits_of(physics.band).spurious_states
-        )
+        asked = magnet._chern is not None
+        reason = "Leave --chern out for the lowest state." if asked else magnet.band._spurious_states
         found += search_doubts(flavours.hartree_fock, flavours.scale, unit, reason or "")
         found.append(_frozen_flavour(flavours, zero_transfer, unit))
     elif strength > gap:
@@ -137,7 +136,7 @@ def parent_doubts(physics: Physics, flavours: Flavours, zero_transfer: float) ->
             f"band_index, with filled = {full.bands}."
         )
         found.append(Doubt(DoubtCode.STRONG_INTERACTION, message))
-    resolved = [full, flavours.empty.sample] if physics.flipped_filled else [full]
+    resolved = [full, flavours.empty.sample] if magnet._flipped_filled else [full]
     largest = max(np.abs(sample.plaquette_flux).max() for sample in resolved)
     if largest > np.pi / 4 or full.counted_chern != full.chern:
         message = (

@@ -17,7 +17,7 @@ from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.units import units_of
 from spinpolaron.bands import Band, IdealBand, band_from_spec
-from spinpolaron.bands._base import sample_band, traits_of
+from spinpolaron.bands._base import sample_band
 from spinpolaron.bands._report import GeometryMap
 
 # An excess below this share of the metric is drawn as next to none, so that a nearly ideal band looks so.
@@ -26,7 +26,7 @@ ROW_SIZE = 13.5, 3.7
 
 
 def _mesh_of(band: Band, grid: str | int | Sequence[int] | None) -> Grid:
-    return Grid(band.lattice, grid_shape(traits_of(band).plot_grid if grid is None else grid))
+    return Grid(band.lattice, grid_shape(band._plot_grid if grid is None else grid))
 
 
 def _found_on(band: Band, mesh: Grid) -> GeometryMap:
@@ -53,7 +53,7 @@ def _draw_map(
 
 
 def _draw_beta(ax: Axes | None, band: Band, mesh: Grid) -> Axes:
-    if traits_of(band).bands > 1:
+    if band._band_count > 1:
         raise InputError("beta is defined for one band, not a group: choose one with band_index.")
     if abs((sample := sample_band(band, mesh)).chern) != 1:
         raise InputError(f"beta is defined for |C| = 1, and this band has C = {sample.chern}.")
@@ -106,6 +106,6 @@ def geometry_figure(band: Band, grid: str | Sequence[int] | None = None) -> Figu
     figure, panels = plt.subplots(1, 3, figsize=ROW_SIZE, layout="compressed")
     ideal = band if isinstance(band, IdealBand) else None
     geometry_row(panels, found, band.lattice, units_of(band)["length"], ideal)
-    if (count := traits_of(band).bands) > 1:
+    if (count := band._band_count) > 1:
         figure.suptitle(f"Traces over a group of {count} bands")
     return figure

@@ -9,7 +9,6 @@ from matplotlib.quiver import Quiver
 from scipy.ndimage import map_coordinates
 
 from spinpolaron._geometry.zone import point_name
-from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._plotting.colors import diverging, span
 from spinpolaron._plotting.style import axes, colorbar, point_text, unit_text, with_unit
@@ -38,7 +37,7 @@ class _Window:
         """The corners of the torus, if that is shown whole."""
         mean_square = np.average((self._mesh**2).sum(axis=-1), weights=np.abs(found.spin) * found.weights)
         self.reach = np.full(2, _RADII_SHOWN * (polaron.radius or np.sqrt(mean_square)))
-        if isinstance(torus := problem_of(polaron.magnet), Torus):
+        if isinstance(torus := polaron.magnet._problem, Torus):
             self._periods = torus.grid.torus
             sides = self._periods.short_basis @ self._periods.vectors
             if polaron.charge > 1 or found.center is None:
@@ -72,12 +71,12 @@ class _Window:
 
 def _title(polaron: Polaron, found: Texture) -> str:
     parts = [f"$n$ = {polaron.flips}"] + [f"charge {polaron.charge}"] * (polaron.charge > 1)
-    resolved = abs(polaron.delta_e) > problem_of(polaron.magnet).resolution
+    resolved = abs(polaron.delta_e) > polaron.magnet._problem.resolution
     energy = f"{polaron.delta_e if resolved else 0:.4g}".replace("-", "\u2212")
     parts.append(rf"$\Delta E$ = {energy} {unit_text(units_of(polaron.magnet.band)['energy'])}")
     if polaron.momentum is None:
         return ", ".join(parts)
-    name = point_name(torus_of(polaron.magnet).grid, polaron.momentum)
+    name = point_name(polaron.magnet._torus.grid, polaron.momentum)
     momentum = point_text(name) if name else "({}, {})".format(*polaron.momentum)
     view = ", as seen from the charge" if found.relative else ""
     return f"{', '.join(parts)}\nmomentum {momentum}{view}"

@@ -10,7 +10,6 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.specs import model_text
 from spinpolaron.bands import Band, IdealBand, band_from_spec
-from spinpolaron.bands._base import outline_of, traits_of
 from spinpolaron.bands._outline import BandPath, UnitCell
 from spinpolaron.bands._report import BandReport, GeometryMap
 
@@ -73,10 +72,10 @@ def _stages(band: Band, only_chosen: bool, grid: Mesh | None, closest_ideal: boo
         warnings=survey.warnings,
     )
     yield found
-    path, cell = outline_of(band)
+    path, cell = band._band_path(), band._unit_cell()
     yield (found := replace(found, path=path, cell=cell))
     if closest_ideal:
-        yield _with_closest_ideal(found, grid or traits_of(band).plot_grid)
+        yield _with_closest_ideal(found, grid or band._plot_grid)
 
 
 @question

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import is_bound
 from spinpolaron._solvers.method import TorusMethod
@@ -81,7 +81,7 @@ def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
 
 def _mass(band: Dispersion) -> tuple[float, list[str]]:
     """The mass from the neighbours of the lowest momentum, and the reasons why it may be rough."""
-    torus, energies, lowest = torus_of(band.magnet), band.delta_e.ravel(), band.lowest_delta_e
+    torus, energies, lowest = band.magnet._torus, band.delta_e.ravel(), band.lowest_delta_e
     grid = torus.grid
     # [sign, direction]
     neighbours = energies[grid.index(band.minimum + np.array([grid.directions, -grid.directions]))]
@@ -148,7 +148,7 @@ class _ZoneScan:
 
     def band(self, levels: list[_Level]) -> Dispersion:
         magnet, options = self._calculation.magnet, self._calculation.options
-        grid = torus_of(magnet).grid
+        grid = magnet._torus.grid
         energies = np.full(grid.size, np.nan)
         for level in levels:
             energies[level.momenta] = level.energy
@@ -208,7 +208,8 @@ def dispersion(
     Momenta that symmetry makes equivalent are computed once. The options are those of `solve`.
     """
     require_integer(0, flips=flips)
-    torus_of(magnet)
+    require_magnet(magnet)
+    magnet._problem.as_torus()
     options = {"method": method, "carrier": carrier, "spin": spin, "charge": charge, "momentum": "best"}
     calculation = Calculation(magnet, checked_options(options))
     calculation.check(flips)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 import scipy
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.solve import SolveOptions, read_options
@@ -83,8 +83,8 @@ def _limit_and_error(sides: Array, energies: Array, noise: float) -> tuple[float
 def _infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
     last, messages = polarons[-3:], list(polarons[-1].warnings)
     sides, noise = (
-        np.sqrt([torus_of(p.magnet).grid.size for p in last]),
-        problem_of(last[-1].magnet).resolution,
+        np.sqrt([p.magnet._torus.grid.size for p in last]),
+        last[-1].magnet._problem.resolution,
     )
     delta_e, error, steady = _limit_and_error(sides, np.array([p.delta_e for p in last]), noise)
     moving_delta_e = moving_error = None
@@ -131,8 +131,8 @@ def extrapolate_each(
 ) -> list[Extrapolation]:
     require_type("extrapolate", "a Ferromagnet", magnet, Ferromagnet)
     numbers, (checked, doubts) = read_flips(flips), read_options(magnet, options)
-    magnets = sorted(map(magnet.with_grid, grids), key=lambda each: torus_of(each).grid.size)
-    if len({torus_of(each).grid.size for each in magnets}) < max(3, len(magnets)):
+    magnets = sorted(map(magnet.with_grid, grids), key=lambda each: each._torus.grid.size)
+    if len({each._torus.grid.size for each in magnets}) < max(3, len(magnets)):
         raise InputError(
             "An extrapolation needs three or more grids of different sizes, such as 9,12,15. One grid is "
             "written 15x15."
@@ -171,7 +171,7 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
             "skyrmion_limit needs four or more polarons of one magnet on the plane, with n >= "
             f"{SMALLEST_SKYRMION} and the size optimised."
         )
-    charging = np.array([state.direct_energy(plane_of(large[0].magnet).hamiltonian) for state in states])
+    charging = np.array([state.direct_energy(large[0].magnet._plane.hamiltonian) for state in states])
     logs = np.log([p.flips for p in large])
     energies = np.array([p.delta_e - p.flips * p.zeeman for p in large])
     terms = np.column_stack([np.ones(len(large)), charging, charging / logs, charging**2])
@@ -187,7 +187,7 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     return Extrapolation(
         delta_e=float(limit),
         error=error,
-        from_stiffness=4 * np.pi * plane_of(magnet).hamiltonian.stiffness - magnet.gap / 2,
+        from_stiffness=4 * np.pi * magnet._plane.hamiltonian.stiffness - magnet.gap / 2,
         warnings=messages,
         polarons=tuple(large),
     )

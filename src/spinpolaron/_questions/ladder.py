@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.flip_search import next_flips
@@ -91,7 +91,7 @@ class ZeemanLadder:
             return (binding[fewer] - binding[more]) / (more - fewer)
 
         for flips in sorted(binding)[1:]:
-            if binding[flips] < binding[hull[-1]] - problem_of(self.magnet).resolution:
+            if binding[flips] < binding[hull[-1]] - self.magnet._problem.resolution:
                 while len(hull) > 1 and critical(hull[-1], flips) >= critical(*hull[-2:]):
                     hull.pop()
                 hull.append(flips)
@@ -156,7 +156,7 @@ class ZeemanLadder:
 
         Two transitions show that the ladder has passed that onset, and that further flips gain ever less.
         """
-        problem = problem_of(self.magnet)
+        problem = self.magnet._problem
         if not isinstance(problem, Plane) or len(self.transitions(carrier)) > 1:
             return False
         lowest_possible = problem.skyrmion_binding + (max(self.binding[carrier]) + 1) * zeeman
@@ -181,7 +181,7 @@ class ZeemanLadder:
 
     def next_flips(self, zeeman: float, carrier: str = "hole") -> int | None:
         """The number of flips to solve next in search of the ground state, or None once that is found."""
-        binding, resolution = self._binding(carrier), problem_of(self.magnet).resolution
+        binding, resolution = self._binding(carrier), self.magnet._problem.resolution
         # The best bound state is pinned down even where the bare carrier wins, since its neighbour may not lose.
         totals = {n: energy + n * zeeman for n, energy in binding.items() if energy < -resolution}
         if totals and (flips := next_flips(binding, min(totals, key=totals.__getitem__))) is not None:
@@ -237,7 +237,7 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
         if energy <= energies.get(polaron.flips, energy):
             energies[polaron.flips] = energy
             budgets.setdefault(polaron.carrier, {})[polaron.flips] = polaron.error_budget
-    if len(binding) == 1 and problem_of(magnet).carriers_are_alike:
+    if len(binding) == 1 and magnet._problem.carriers_are_alike:
         solved = polarons[0].carrier
         binding, budgets = (
             dict.fromkeys(CARRIERS, binding[solved]),

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.zone import point_index, point_name, zone_path
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON
@@ -80,7 +80,7 @@ class MagnonSpectrum(Answer):
 
 
 def _on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
-    plane = plane_of(magnet).hamiltonian
+    plane = magnet._plane.hamiltonian
     lengths = np.linspace(0, 6, 25) / plane.length
     return MagnonSpectrum(
         momenta=None,
@@ -123,7 +123,7 @@ class _TorusMagnons:
 
     def __init__(self, magnet: Ferromagnet, method: str, pairs: Array, stops: dict[int, str]) -> None:
         self._magnet, self._method, self._pairs, self._stops = magnet, method, pairs, stops
-        self._torus = torus_of(magnet)
+        self._torus = magnet._torus
         self._responding = responding_spectrum(self._torus, method)
 
     def check(self, count: int) -> float:
@@ -187,7 +187,7 @@ class _TorusMagnons:
             )
         else:
             spectrum = replace(spectrum, magnon_gap=magnon_gap(self._torus))
-        if self._torus.physics.flipped != "same":  # A stiffness belongs to a Goldstone mode.
+        if self._magnet._flipped != "same":  # A stiffness belongs to a Goldstone mode.
             return spectrum
         stiffness, error = spin_stiffness(
             self._torus.grid, lambda momentum: self.levels_at(momentum, 1)[0][0]
@@ -217,12 +217,12 @@ def magnons(
     """
     require_integer(1, levels=levels)
     require_choice("method", method, ("exact", *RESPONDING_METHODS))
-    problem_of(magnet)
+    require_magnet(magnet)
     if magnet.grid == "plane":
         if momenta is not None:
             raise InputError("Momenta (i, j) are points of a grid. On the plane, leave them out.")
         return computed(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
-    grid = torus_of(magnet).grid
+    grid = magnet._torus.grid
     pairs, stops = _read_path(grid, momenta)
     scan = _TorusMagnons(magnet, method, pairs, stops)
     memory = scan.check(levels)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states import view_for
@@ -35,7 +35,7 @@ def _starting_state(
         raise InputError(
             "start is for the method free, and takes a variational polaron with flips, or a Geminal."
         )
-    torus = torus_of(magnet)
+    torus = magnet._torus
     shape = tuple(torus.grid.size * bands for bands in torus.bands(options.carrier))
     given = as_sum(state).geminals[0].f.shape
     if (given, state.charge) != (shape, options.charge):
@@ -52,7 +52,8 @@ class Calculation:
     def __init__(
         self, magnet: Ferromagnet, options: Options, start: Polaron | Geminals | None = None
     ) -> None:
-        self.magnet, self.options, self.problem = magnet, options, problem_of(magnet)
+        require_magnet(magnet)
+        self.magnet, self.options, self.problem = magnet, options, magnet._problem
         self.method = method_for(self.problem, options, _starting_state(magnet, options, start))
         self._energies: dict[int, float] = {}
 
@@ -61,7 +62,7 @@ class Calculation:
 
     def _exact_twin(self, momentum: tuple[int, int] | None = None) -> "Calculation":
         options = self.options
-        spin = "own" if self.problem.physics.has_spin_symmetry else "any"
+        spin = "own" if self.problem.magnet._has_spin_symmetry else "any"
         exact = Options(
             method="exact", spin=spin, carrier=options.carrier, charge=options.charge, momentum=momentum
         )
@@ -131,7 +132,7 @@ class Calculation:
         moving = self.method.moving_energy(sector) if may_move else None
         # A state at rest is a mixture of momenta, so the best of them lies no higher.
         moving_delta_e = None if moving is None else min(moving + flips * options.zeeman, delta_e)
-        momentum = None if found.momentum is None else torus_of(magnet).grid.label(found.momentum)
+        momentum = None if found.momentum is None else magnet._torus.grid.label(found.momentum)
         view = view_for(found.state, momentum).of_solution(magnet, sector, momentum, found.state)
         polaron = Polaron(
             flips=flips,

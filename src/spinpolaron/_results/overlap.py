@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron, state_of
 from spinpolaron._results.states.gauge import carried
-from spinpolaron._states.few_body_state import FewBodyState, basis_of
+from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import Geminal, geminal_overlap
 from spinpolaron._states.geminal_sum import Geminals, as_sum
 from spinpolaron._states.projected.projection import SMALLEST_SHARE, THIN_SHARE, projected_overlaps
@@ -36,7 +36,7 @@ def _written_out(
     """The amplitudes, scaled so that an even share of the weight has norm 1."""
     if not isinstance(state, FewBodyState):
         return FewBodyState.from_geminal(magnet, state, momentum, carrier).amplitudes * np.sqrt(
-            torus_of(magnet).grid.size
+            magnet._torus.grid.size
         )
     if not state.amplitudes.any():
         raise InputError("A state with no amplitude has no overlap.")
@@ -46,7 +46,7 @@ def _written_out(
 def _state_counts(state: Geminals | FewBodyState) -> tuple[int, ...]:
     """How many states the electrons and the holes have."""
     if isinstance(state, FewBodyState):
-        return basis_of(state).electrons.states, basis_of(state).holes.states
+        return state._basis.electrons.states, state._basis.holes.states
     return as_sum(state).geminals[0].f.shape
 
 
@@ -56,7 +56,7 @@ def _overlaps_in_sector(
     """The moduli of the overlaps among two states' parts at one momentum. An even share of the weight is 1."""
     geminals = [state for state in states if not isinstance(state, FewBodyState)]
     if len(geminals) == len(states):
-        torus = torus_of(magnet)
+        torus = magnet._torus
         return np.abs(
             projected_overlaps(torus.hamiltonian(carrier), geminals, int(torus.grid.index(momentum)))
         )
@@ -68,7 +68,7 @@ def overlap_with_doubts(first: Comparable, second: Comparable) -> tuple[float, l
     if not all(isinstance(item, Comparable) for item in (first, second)):
         raise InputError("overlap takes two polarons, or states such as `polaron.state`.")
     placed = [item for item in (first, second) if isinstance(item, Polaron | FewBodyState)]
-    grids = [(torus_of(item.magnet).grid, item.momentum) for item in placed if item.momentum]
+    grids = [(item.magnet._torus.grid, item.momentum) for item in placed if item.momentum]
     momenta = {grid.label(grid.index(momentum)) for grid, momentum in grids}
     if len({item.carrier for item in placed if isinstance(item, Polaron)}) > 1:
         return 0.0, []

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._results import report
 from spinpolaron._results.states import view_for
@@ -160,7 +160,7 @@ class Polaron(Answer):
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""
-        of_states, shape = view_of(self).occupations(), torus_of(self.magnet).grid.shape
+        of_states, shape = view_of(self).occupations(), self.magnet._torus.grid.shape
         minority, majority = (kind.reshape(*shape, -1).sum(axis=-1) for kind in of_states)
         return (minority, majority) if self.carrier == "hole" else (majority, minority)
 

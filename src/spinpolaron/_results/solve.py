@@ -6,7 +6,7 @@ from typing import Any, TypedDict, Unpack, overload
 
 from scipy.sparse.linalg import LinearOperator
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
@@ -39,7 +39,7 @@ class SolveOptions(TypedDict, total=False):
 
 def read_options(magnet: Ferromagnet, given: Mapping[str, Any]) -> tuple[Options, tuple[Doubt, ...]]:
     """The options of `solve`, with a field turned into its Zeeman energy, and any doubt about that."""
-    problem_of(magnet)
+    require_magnet(magnet)
     options = dict(given)
     zeeman, doubts = read_zeeman(options.get("zeeman", 0.0), magnet, options.pop("g_factor", 2.0))
     return checked_options(options | {"zeeman": zeeman}), doubts
@@ -119,4 +119,4 @@ def sector_hamiltonian(
     calculation.check(flips)
     if flips + charge == 1 or (number := calculation.sector(flips).fixed_momentum) is None:
         raise InputError("sector_hamiltonian needs at least one flip, and a momentum (i, j).")
-    return ExactSolver(torus_of(magnet).hamiltonian(carrier), charge).operator(flips, number)
+    return ExactSolver(magnet._torus.hamiltonian(carrier), charge).operator(flips, number)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron, binding_of_the_flips
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
@@ -17,14 +17,14 @@ _NOTABLE_MOTION = 0.1
 
 
 def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
-    return bool(delta_e < -problem_of(magnet).resolution)
+    return bool(delta_e < -magnet._problem.resolution)
 
 
 def magnet_doubts(
     magnet: Ferromagnet, *, responds: bool = False, magnon_gap: float | None = None
 ) -> list[str]:
     """`responds` tells whether the method lets the filled bands respond, and `magnon_gap` is then its own."""
-    problem = problem_of(magnet)
+    problem = magnet._problem
     messages = [
         text for text in problem.doubts if not (responds and code_of(text) == DoubtCode.FROZEN_FLAVOUR)
     ]
@@ -71,7 +71,7 @@ def _magnons_attached(polaron: Polaron) -> Doubt:
 
 
 def _torus_doubts(polaron: Polaron) -> list[Doubt]:
-    problem, n = problem_of(polaron.magnet), polaron.flips
+    problem, n = polaron.magnet._problem, polaron.flips
     if _has_free_magnons(polaron):
         return [_magnons_attached(polaron)]
     if polaron.charge > 1 and polaron.radius is None:
@@ -94,13 +94,13 @@ def _torus_doubts(polaron: Polaron) -> list[Doubt]:
 
 
 def _group_doubts(polaron: Polaron) -> list[Doubt]:
-    problem, error = problem_of(polaron.magnet), polaron.error_budget.parts.get(BANDS) or 0.0
+    problem, error = polaron.magnet._problem, polaron.error_budget.parts.get(BANDS) or 0.0
     if error < max(
         _NOTABLE_BANDS * abs(polaron.delta_e - polaron.flips * polaron.zeeman), problem.resolution
     ):
         return []
     message = (
-        f"n = {polaron.flips} may need more bands. The outermost of the {problem.physics.empty_bands} still "
+        f"n = {polaron.flips} may need more bands. The outermost of the {problem.magnet._empty_bands} still "
         f"matters, so those that are left out may shift the energy by {error:.2g} {problem.units.energy}. Widen "
         "band_index until delta_e settles."
     )
@@ -109,7 +109,7 @@ def _group_doubts(polaron: Polaron) -> list[Doubt]:
 
 def size_doubts(polaron: Polaron) -> list[Doubt]:
     """Whether the torus and the group of bands are large enough for a polaron that has its uncertainty."""
-    return [*_torus_doubts(polaron), *_group_doubts(polaron)] if problem_of(polaron.magnet).is_finite else []
+    return [*_torus_doubts(polaron), *_group_doubts(polaron)] if polaron.magnet._problem.is_finite else []
 
 
 def motion_doubts(polaron: Polaron) -> list[Doubt]:
@@ -121,7 +121,7 @@ def motion_doubts(polaron: Polaron) -> list[Doubt]:
             f"or memory here, so moving_delta_e is left out. Try {remedy} on a smaller grid."
         )
         return [Doubt(DoubtCode.MOVING_UNKNOWN, message)]
-    resolution = problem_of(polaron.magnet).resolution
+    resolution = polaron.magnet._problem.resolution
     binding, gain = n * polaron.zeeman - polaron.moving_delta_e, polaron.delta_e - polaron.moving_delta_e
     matters = binding > resolution or (polaron.magnon_gap or 0) > 0
     if not matters or gain < max(_NOTABLE_MOTION * abs(binding - gain), resolution):
@@ -144,7 +144,7 @@ def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
         if (
             polaron.magnon_gap is None
             and lowest[1]
-            and energy > lowest[0] + problem_of(polaron.magnet).resolution
+            and energy > lowest[0] + polaron.magnet._problem.resolution
         ):
             message = Doubt(
                 DoubtCode.ABOVE_SMALLER,

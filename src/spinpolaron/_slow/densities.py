@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.kernels.modes import transfer_weights
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
@@ -15,7 +15,7 @@ from spinpolaron.interactions import layer_potential
 
 def weighted_transfers(magnet: Ferromagnet) -> Iterator[tuple[tuple[int, int], float]]:
     """Each q other than 0 within the cut-off, in steps of the grid, with V(q) / A."""
-    sample = torus_of(magnet).sample
+    sample = magnet._torus.sample
     weights = transfer_weights(sample, magnet.interaction, magnet.units)
     steps = np.rint(sample.transfers.reduced * sample.grid.shape).astype(int)
     for (first, second), weight in zip(steps[weights != 0].tolist(), weights[weights != 0], strict=True):
@@ -42,8 +42,8 @@ def weighted_densities(
 
     With layers, each q has one term for every eigenvector of V(q; z, z'), and q = 0 is among them.
     """
-    torus = torus_of(magnet)
-    if (layers := torus.physics.layers) is None:
+    torus = magnet._torus
+    if (layers := torus.magnet._layers) is None:
         for step, weight in weighted_transfers(magnet):
             yield weight, [density_matrix(sample, step) for sample in flavours]
         return
@@ -65,7 +65,7 @@ def exchange_and_direct(magnet: Ferromagnet, matrix: Array) -> tuple[Array, Arra
     """The kernel's two maps, from their definition."""
     exchange, direct = np.zeros((2, *matrix.shape), dtype=complex)
     for step, weight in weighted_transfers(magnet):
-        density = density_matrix(torus_of(magnet).sample, step)
+        density = density_matrix(magnet._torus.sample, step)
         exchange += weight * density @ matrix @ density.conj().T
         direct += weight * density * np.vdot(density, matrix)
     return exchange, direct

@@ -8,7 +8,7 @@ from math import factorial, prod
 import numpy as np
 from scipy.linalg.blas import zdotc, zgemm, zgemv, zherk
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._slow.densities import weighted_transfers
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array
@@ -90,7 +90,7 @@ def diagram_energy(
 
     A sample of the `transfers` serves for timing.
     """
-    grid, hamiltonian, flips = torus_of(magnet).grid, torus_of(magnet).hamiltonian(), state.flips
+    grid, hamiltonian, flips = magnet._torus.grid, magnet._torus.hamiltonian(), state.flips
     f, g = state.f / np.linalg.norm(state.f), state.g / np.linalg.norm(state.g)
     unperturbed, total = norm(f, g, flips), 0.0
     electron, hole = hamiltonian.electron.copy(), hamiltonian.hole.copy()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.hartree_fock.mean_field import complement
 from spinpolaron._slow.densities import weighted_densities
 from spinpolaron._states.geminal import Geminal
@@ -44,11 +44,11 @@ class FockHamiltonian:
     """
 
     def __init__(self, magnet: Ferromagnet, ups: int, downs: int) -> None:
-        torus = torus_of(magnet)
+        torus = magnet._torus
         size, empty, full = torus.grid.size, torus.flavours.empty, torus.flavours.full
         models, samples = (torus.flipped_sample, torus.sample), [empty.sample, full.sample]
         mixings = [empty.mixing, full.mixing]
-        if filled := torus.physics.flipped_filled:
+        if filled := torus.magnet._flipped_filled:
             mixings[0] = np.concatenate([complement(empty.mixing), empty.mixing], axis=-1)
             samples[0] = models[0].rotated(mixings[0])
         ups, states = ups + filled * size, range(size * samples[0].bands)
@@ -62,7 +62,7 @@ class FockHamiltonian:
         one_body = []
         for blocks, model in zip(mixings, models, strict=True):
             mixing = block_diag(*blocks).astype(complex)
-            one_body.append(mixing.conj().T @ np.diag(torus.physics.dispersion.energies(model)) @ mixing)
+            one_body.append(mixing.conj().T @ np.diag(torus.magnet._dispersion.energies(model)) @ mixing)
         self._densities: list[tuple[Any, ...]] = []
         for weight, densities in weighted_densities(magnet, samples):
             for matrix, density in zip(one_body, densities, strict=True):

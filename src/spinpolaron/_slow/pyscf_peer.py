@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._slow.determinants import Determinants
 from spinpolaron._support.arrays import Array
 
@@ -14,7 +14,7 @@ def _physicists_integrals(magnet: Ferromagnet) -> Any:
     """The Fock matrix and the blocks of <pq||rs>, with the filled orbitals first."""
     from pyscf.cc.gccsd import _PhysicistsERIs
 
-    flipped, full = torus_of(magnet).whole_group
+    flipped, full = magnet._torus.whole_group
     one_body, direct = block_diag(*full.one_body), Determinants(flipped, full).integrals(1, 1)
     is_filled = np.arange(len(one_body)) % full.modes.bands < full.filled
     spaces = {"o": np.flatnonzero(is_filled), "v": np.flatnonzero(~is_filled)}

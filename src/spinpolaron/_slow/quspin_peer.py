@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._slow.densities import weighted_transfers
 
 
@@ -14,7 +14,7 @@ def quspin_hamiltonian(magnet: Ferromagnet, flips: int) -> Any:
     from quspin.basis import spinful_fermion_basis_general
     from quspin.operators import hamiltonian
 
-    grid = torus_of(magnet).grid
+    grid = magnet._torus.grid
     k = np.arange(grid.size)
     # elements[a, b, c, d] multiplies c+_a c+_b c_d c_c / 2, with a and c of one spin and b and d of one spin.
     elements = np.zeros((grid.size,) * 4, dtype=complex)
@@ -30,10 +30,7 @@ def quspin_hamiltonian(magnet: Ferromagnet, flips: int) -> Any:
         for c, d in pairs
         if antisymmetric[a, b, c, d]
     ]
-    bare = [
-        [energy, a]
-        for a, energy in enumerate(problem_of(magnet).physics.dispersion.energies(torus_of(magnet).sample))
-    ]
+    bare = [[energy, a] for a, energy in enumerate(magnet._dispersion.energies(magnet._torus.sample))]
     terms = [["+-|+-", unlike], ["++--|", like], ["|++--", like], ["n|", bare], ["|n", bare]]
     basis = spinful_fermion_basis_general(grid.size, Nf=(flips, grid.size - 1 - flips))
     return hamiltonian(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
@@ -87,13 +87,13 @@ class FewBodyState:
 
     @property
     def _raising(self) -> Array:
-        if (raising := torus_of(self.magnet).hamiltonian(self.carrier).raising) is None:
+        if (raising := self.magnet._torus.hamiltonian(self.carrier).raising) is None:
             raise InputError("Total spin is no symmetry here, since the two flavours have different bands.")
         return raising
 
     def add_magnon(self, step: tuple[int, int]) -> "FewBodyState":
         """Apply S+_q = sum_k lambda_q(k) c+_{k,up} c_{k+q,down}, for q = (step[0]/N1) b1 + (step[1]/N2) b2."""
-        holes = torus_of(self.magnet).samples(self.carrier)[1]
+        holes = self.magnet._torus.samples(self.carrier)[1]
         return self._flipped(step, self._raising @ holes.form_matrices(step))
 
     def raise_spin(self) -> "FewBodyState":
@@ -126,11 +126,7 @@ class FewBodyState:
 def _basis_on(magnet: Ferromagnet, flips: int, momentum: tuple[int, int], charge: int, carrier: str) -> Basis:
     require_integer(1, charge=charge)
     require_choice("carrier", carrier, CARRIERS)
-    torus = torus_of(magnet)
+    torus = magnet._torus
     space = Space(torus.grid, flips, charge, torus.bands(carrier))
     _require_room(space)
     return Basis(space, int(torus.grid.index(momentum)))
-
-
-def basis_of(state: FewBodyState) -> Basis:
-    return state._basis

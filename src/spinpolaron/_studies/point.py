@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
-from spinpolaron._hamiltonian.physics import FLIPPED
+from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
 from spinpolaron._questions.table import QUESTIONS, Question
 from spinpolaron._results.solve import read_options
 from spinpolaron._solvers.options import read_flips
@@ -120,9 +119,9 @@ class PointMaker:
         flipped = self._flipped_flavour(sections[""].get("flipped"), models["band"])
         with naming("grid, flipped, filled or chern"):
             magnet = Ferromagnet(**models, **sections[""] | {"flipped": flipped})
-        problem, options = problem_of(magnet), dict(sections["solver"])
+        problem, options = magnet._problem, dict(sections["solver"])
         described: dict[str, Any] = {section: description for section, (_, description) in built.items()}
-        described |= {"grid": problem.name} | problem.physics.describe_flavours()
+        described |= {"grid": problem.name} | problem.magnet._describe_flavours()
         if self._question != "solve":
             return Point(labels, magnet, inputs_of(self._question, described, options))
         with naming("solver.flips"):

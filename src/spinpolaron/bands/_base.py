@@ -1,12 +1,10 @@
 """What every band model offers.
 
-A model overrides the underscored members of `Band`. The rest of the package reads them only through the
-functions at the end of this module, which keeps them out of a band's public names.
+A model overrides the underscored members of `Band`. The underscore hides them from users, and not from the package.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -156,43 +154,6 @@ class Band(Model, ABC):
     def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey: ...
 
 
-@dataclass(frozen=True)
-class Traits:
-    """What the floors above may know of a band before it is sampled. `Band` explains each."""
-
-    bands: int
-    structured: bool
-    orbitals: int
-    tables: float
-    working_memory: float
-    bytes_per_momentum: float
-    default_grid: tuple[int, int]
-    plot_grid: tuple[int, int]
-    default_flipped: str
-    default_filled: int | None
-    spurious_states: str | None
-    heights: Array | None
-    unused_heights: tuple[Array, str] | None
-
-
-def traits_of(band: Band) -> Traits:
-    return Traits(
-        bands=band._band_count,
-        structured=band._structured,
-        orbitals=band._orbital_count,
-        tables=band._tables,
-        working_memory=band._working_memory,
-        bytes_per_momentum=band._bytes_per_momentum,
-        default_grid=band._default_grid,
-        plot_grid=band._plot_grid,
-        default_flipped=band._default_flipped,
-        default_filled=band._default_filled,
-        spurious_states=band._spurious_states,
-        heights=band._heights,
-        unused_heights=band._unused_heights,
-    )
-
-
 def sample_band(band: Band, grid: Grid) -> Sample:
     sample = band._sample(grid)
     return _as_holes(sample) if band._of_holes else sample
@@ -206,22 +167,6 @@ def _as_holes(electrons: Sample) -> Sample:
         return holes
     lowest_first = np.eye(holes.bands)[::-1]
     return holes.rotated(np.tile(lowest_first, (holes.grid.size, 1, 1)))
-
-
-def outline_of(band: Band) -> tuple[BandPath | None, UnitCell | None]:
-    return band._band_path(), band._unit_cell()
-
-
-def advice_on(band: Band, background: str, filled: int) -> tuple[str, ...]:
-    return band._advice(background, filled)
-
-
-def filling_advice_on(band: Band, nu: float, filled: tuple[int, int]) -> tuple[str, ...]:
-    return band._filling_advice(nu, filled)
-
-
-def usage_advice_on(band: Band, *, on_site: bool, copied: bool) -> tuple[str, ...]:
-    return band._usage_advice(on_site, copied)
 
 
 def finite_array(name: str, value: Any, kind: type, *shape: int | None) -> Array:

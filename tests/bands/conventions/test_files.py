@@ -23,7 +23,6 @@ from wannier_files import (
 
 import spinpolaron as sp
 from spinpolaron.bands import TightBinding, Wannier90, band_from_spec
-from spinpolaron.bands._base import traits_of
 
 SX, SZ = np.array([[[0, 1], [1, 0]], [[1, 0], [0, -1]]])
 DIRECT = CENTERS @ np.linalg.inv(CELL)
@@ -61,18 +60,18 @@ def test_a_thick_film_names_the_key_for_its_heights():
 @pytest.mark.parametrize(("heights", "thickness"), [((0.3, 19.7), 0.06), ((3, 17), 0.6), ((5, 11), 0.6)])
 def test_a_slab_across_the_face_of_the_cell_is_as_thick_as_its_bonds(heights, thickness, tmp_path):
     path = write_set(tmp_path, centres=centres_text(CENTERS + np.outer(heights, (0, 0, 1))))
-    assert np.ptp(traits_of(Wannier90(path=path, heights=True)).heights) == pytest.approx(thickness)
+    assert np.ptp(Wannier90(path=path, heights=True)._heights) == pytest.approx(thickness)
 
 
 def test_another_librarys_model_offers_its_heights():
     hop = {(*cell, 0): matrix / 2 for cell, matrix in zip(MODEL.cells.tolist(), MODEL.matrices, strict=True)}
     model = SimpleNamespace(hop=hop, uc=CELL, pos=np.column_stack([MODEL.positions, (0.2, 0.5)]))
     flat, thick, ignored = (
-        traits_of(TightBinding.from_tbmodels(model, unit_system="eV-angstrom", **keys))
+        TightBinding.from_tbmodels(model, unit_system="eV-angstrom", **keys)
         for keys in ({}, {"heights": True}, {"heights": False})
     )
-    np.testing.assert_allclose([flat.unused_heights[0], thick.heights], [[0.4, 1.0]] * 2)
-    assert flat.heights is thick.unused_heights is ignored.heights is ignored.unused_heights is None
+    np.testing.assert_allclose([flat._unused_heights[0], thick._heights], [[0.4, 1.0]] * 2)
+    assert flat._heights is thick._unused_heights is ignored._heights is ignored._unused_heights is None
 
 
 @pytest.mark.parametrize("files", [("m_hr.dat", "m.win"), ("m_hr.dat",)])

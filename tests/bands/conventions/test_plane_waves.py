@@ -5,7 +5,6 @@ import pytest
 from own_models import Bilayer, binding, form_factor_sizes, said
 
 import spinpolaron as sp
-from spinpolaron.bands._base import traits_of
 
 MODEL = Bilayer()
 WAVES = MODEL.waves
@@ -106,7 +105,7 @@ def test_two_uncoupled_copies_are_both_spins():
 def test_each_component_takes_a_height_in_the_models_unit():
     in_angstrom = {"vectors": 10 * MODEL.vectors, "hamiltonian": lambda k: MODEL.by_wave(10 * k)}
     band = MODEL.band(**in_angstrom, unit_system="meV-angstrom", heights=[0, 7])
-    np.testing.assert_allclose(traits_of(band).heights, [0, 0.7])
+    np.testing.assert_allclose(band._heights, [0, 0.7])
     with pytest.raises(sp.InputError, match=r"heights must have the shape \(2\)"):
         MODEL.band(heights=[0, 1, 2])
 

@@ -9,7 +9,6 @@ from commands import invoke, invoke_json
 from helpers import flavoured
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.ferromagnet import torus_of
 from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.coupled_cluster.spectrum import CoupledClusterSpectrum
@@ -62,12 +61,12 @@ def test_spin_symmetry_makes_the_uniform_magnon_free(method):
 
 def test_magnons_and_gaps_by_full_equal_the_levels_of_determinants():
     magnet = sp.Ferromagnet(HALDANE, GATES, (2, 2), filled=1, flipped="time-reversed")
-    twin, zeeman = Determinants(*torus_of(magnet).whole_group), 100.0
+    twin, zeeman = Determinants(*magnet._torus.whole_group), 100.0
 
     def lowest(full, flipped):
         return min(levels.min() for levels in twin.exact_levels(full, flipped))
 
-    zero, charging = twin.exact_levels(0, 0)[0].min(), 2 * torus_of(magnet).zero_transfer
+    zero, charging = twin.exact_levels(0, 0)[0].min(), 2 * magnet._torus.zero_transfer
     hole, flipped, unflipped = (lowest(*change) - zero for change in ((-1, 0), (0, 1), (1, 0)))
     spectrum = sp.magnons(magnet, method="full")
     assert spectrum.magnon_gap == pytest.approx(lowest(-1, 1) - zero, abs=1e-7)
@@ -170,7 +169,7 @@ def test_the_correlation_energy_and_the_bare_hole_equal_pyscfs():
     pytest.importorskip("pyscf")
     from spinpolaron._slow.pyscf_peer import PyscfPeer
 
-    torus = torus_of(haldane("2x3"))
+    torus = haldane("2x3")._torus
     spectrum = responding_spectrum(torus, "coupled-cluster")
     correlation_energy, holes = PyscfPeer(haldane("2x3")).solve()
     assert spectrum.total_correlation_energy == pytest.approx(correlation_energy, abs=1e-7)

@@ -7,7 +7,7 @@ from typing import Annotated, overload
 import numpy as np
 
 from spinpolaron._geometry.arrangements import SHAPES, superlattices
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.flip_search import next_flips
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
@@ -117,8 +117,7 @@ class Crystal(Answer):
     def filling(self) -> Annotated[float, Quantity()]:
         """The particles of both flavours in each unit cell. The ferromagnet has one for each filled band."""
         return (
-            sum(_particles(self.magnet, self.carrier, self.charge, self.flips))
-            / torus_of(self.magnet).grid.size
+            sum(_particles(self.magnet, self.carrier, self.charge, self.flips)) / self.magnet._torus.grid.size
         )
 
     @property
@@ -138,10 +137,10 @@ class Crystal(Answer):
 
 def _particles(magnet: Ferromagnet, carrier: str, charge: int, flips: int) -> tuple[int, int]:
     """In the full and in the flipped flavour."""
-    torus = torus_of(magnet)
+    torus = magnet._torus
     full, flipped = (
-        torus.grid.size * torus.physics.filled_bands,
-        torus.grid.size * torus.physics.flipped_filled,
+        torus.grid.size * torus.magnet._filled_bands,
+        torus.grid.size * torus.magnet._flipped_filled,
     )
     if carrier == "hole":
         return full - charge - flips, flipped + flips
@@ -156,12 +155,12 @@ class _Pinned(Free):
 
 def _calculation(magnet: Ferromagnet, options: Options) -> Calculation:
     calculation = Calculation(magnet, options)
-    calculation.method = _Pinned(torus_of(magnet), options)
+    calculation.method = _Pinned(magnet._torus, options)
     return calculation
 
 
 def _most_flips(calculation: Calculation) -> int:
-    options, torus = calculation.options, torus_of(calculation.magnet)
+    options, torus = calculation.options, calculation.magnet._torus
     minority, majority = (torus.grid.size * bands for bands in torus.bands(options.carrier))
     return min((majority - options.charge) // 2, minority)
 
@@ -201,7 +200,7 @@ def _lowest(search: CrystalSearch, options: Options, most: int) -> Variational:
 
 
 def _crystal(calculation: Calculation, flips: int | None, of_field: tuple[Doubt, ...]) -> Crystal:
-    options, torus = calculation.options, torus_of(calculation.magnet)
+    options, torus = calculation.options, calculation.magnet._torus
     charge, most = options.charge, _most_flips(calculation)
     singles, sector = LocalisedSearch(torus, options, None), calculation.sector(charge)
     lattices = {shape: superlattices(torus.grid, charge, shape)[0] for shape in SHAPES}
@@ -235,7 +234,7 @@ def _checked(calculation: Calculation, flips: int | None) -> float:
     calculation.check(0)
     if not any(_particles(magnet, options.carrier, options.charge, 0)):
         raise InputError(
-            f"{options.charge} holes empty the band on the grid {torus_of(magnet).name}, which leaves no crystal. "
+            f"{options.charge} holes empty the band on the grid {magnet._torus.name}, which leaves no crystal. "
             "Use a smaller charge or a larger grid."
         )
     largest = min(4 * options.charge, _most_flips(calculation)) if flips is None else flips
@@ -283,7 +282,8 @@ def crystal(
         carrier: As in `solve`.
         g_factor: Converts between tesla and Zeeman energy.
     """
-    problem_of(magnet).as_torus("A crystal")
+    require_magnet(magnet)
+    magnet._problem.as_torus("A crystal")
     energy, of_field = read_zeeman(zeeman, magnet, g_factor)
     if flips is not None:
         require_integer(0, flips=flips)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_at, zeeman_per_tesla
 from spinpolaron._support.doubts import Doubt
 from spinpolaron._support.errors import InputError, require_positive
@@ -31,8 +31,7 @@ def _in_field(magnet: Ferromagnet, tesla: float) -> Ferromagnet:
     if band.magnetic_length not in (None, 1.0):
         raise InputError("Give either field or the band's magnetic_length, not both: each fixes the other.")
     require_positive(field=tesla)
-    physics = replace(problem_of(magnet).physics, band=replace(band, tesla=tesla, magnetic_length=None))
-    return Ferromagnet(grid=magnet.grid, **vars(physics))
+    return magnet._replace(band=replace(band, tesla=tesla, magnetic_length=None))
 
 
 def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> GapPoint:
@@ -71,7 +70,7 @@ def gap_points(
     magnet: Ferromagnet, field: ArrayLike | None, g_factor: float, **spin_settings: ArrayLike | None
 ) -> list[GapPoint]:
     """`spin_settings` are tilt, total_field and zeeman. Points of one perpendicular field share their magnet."""
-    problem_of(magnet)
+    require_magnet(magnet)
     given = {name: values for name, values in spin_settings.items() if values is not None}
     if len(given) > 1:
         raise InputError(f"Give only one of {' and '.join(given)}: each fixes the Zeeman energy.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.flip_search import PolaronsByFlips
 from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
@@ -65,7 +65,7 @@ class GapSearch:
             polarons.calculation.check(1)
         self.memory = max(polarons.calculation.memory(1) for polarons in self._by_carrier.values())
         self._exact: dict[int, Polaron] = {}
-        self._responding = None if magnet.grid == "plane" else responding_spectrum(torus_of(magnet), method)
+        self._responding = None if magnet.grid == "plane" else responding_spectrum(magnet._torus, method)
         if self._responding:
             self.memory = max(self.memory, self._responding.check_carriers())
 
@@ -76,7 +76,7 @@ class GapSearch:
     @cached_property
     def _solved(self) -> dict[str, PolaronsByFlips]:
         """Where the carriers are alike, the hole serves for both."""
-        is_alike = problem_of(self._magnet).carriers_are_alike
+        is_alike = self._magnet._problem.carriers_are_alike
         return {carrier: self._by_carrier[carrier] for carrier in CARRIERS[: 1 if is_alike else 2]}
 
     def _ladder_with(self, *more: Polaron) -> ZeemanLadder:
@@ -139,7 +139,7 @@ class GapSearch:
         """By how much a bare carrier costs more in its other flavour, where that has room for it."""
         if self._magnet.grid == "plane":
             return {}
-        levels = self._responding or torus_of(self._magnet)
+        levels = self._responding or self._magnet._torus
         costs = {carrier: levels.bare_carriers(carrier) for carrier in CARRIERS}
         return {
             carrier: cost[_OTHER_FLAVOUR[carrier]] - cost[USUAL_FLAVOUR[carrier]]
@@ -182,7 +182,7 @@ class GapSearch:
             note = "The bare gap of a partly filled group changes with the method, the grid and band_index: vary them."
             return Uncertainty.of(FILLED_BAND, None, note)
         change = None
-        if min(shape := torus_of(magnet).grid.shape) > 2:
+        if min(shape := magnet._torus.grid.shape) > 2:
             with suppress(InputError):  # Bloch vectors from a file have one grid only.
                 change = magnet.gap - magnet.with_grid((3 * shape[0] // 4, 3 * shape[1] // 4)).gap
         return Uncertainty.of(TORUS, change, "The bare gap changes with the grid: use a larger one.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.charges.pair_search import PairSearch, splits_of
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
 from spinpolaron._questions.charges.splits import Binding, Splits, parts_text, verdict_text
@@ -233,7 +233,8 @@ def pair(
         momentum: "best" compares moving states, which gain much in a dispersive band.
         g_factor: Converts between tesla and Zeeman energy.
     """
-    on_the_plane = not problem_of(magnet).is_finite
+    require_magnet(magnet)
+    on_the_plane = not magnet._problem.is_finite
     if max_flips is None:
         max_flips = 2 if method in ("exact", "full") else 64 if on_the_plane else 8
     require_integer(2, charge=charge)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaincc
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.overlap import state_on
 from spinpolaron._results.polaron import Polaron
@@ -33,7 +33,7 @@ def require_whole_cells(torus: Torus, step: Array) -> None:
 
 def placed(magnet: Ferromagnet, polaron: Polaron, center: Array) -> Geminal:
     """A closed form is built anew at the centre. Any other state can only be moved by whole cells."""
-    torus = torus_of(magnet)
+    torus = magnet._torus
     hamiltonian = torus.hamiltonian(polaron.carrier)
     if polaron.flips == 0:
         g = leading_amplitude(torus.samples(polaron.carrier)[1], center @ torus.grid.lattice.vectors)[0]
@@ -51,7 +51,7 @@ def _repeats_itself(polaron: Polaron) -> bool:
     """Whether some lattice translation leaves the orbital of its charge nearly as it is."""
     if not isinstance(polaron.state, Geminal):
         return False
-    grid = torus_of(polaron.magnet).grid
+    grid = polaron.magnet._torus.grid
     weights = (np.abs(polaron.state.g) ** 2).reshape(*grid.shape, -1).sum(axis=-1)
     own, *with_copies = np.abs(np.fft.fft2(weights)).ravel()
     return max(with_copies, default=own) > _SAME_ORBITAL * own
@@ -69,14 +69,14 @@ def require_localised(polarons: Sequence[Polaron]) -> None:
         if polaron.flips and (polaron.radius is None or _repeats_itself(polaron)):
             raise InputError(
                 f"The lowest state with n = {polaron.flips} is not localised: it fills the torus "
-                f"{torus_of(polaron.magnet).name}. Two such polarons have no distance, and cancel when their spins "
+                f"{polaron.magnet._torus.name}. Two such polarons have no distance, and cancel when their spins "
                 "are opposite. Use a larger grid, or give product_state a vortex of a held size."
             )
 
 
 def point_charges(torus: Torus, offset: Array) -> float:
     """The energy of two point charges. A window that is flat to the sixth order makes the sum converge."""
-    periods, interaction = torus.grid.torus, torus.physics.interaction
+    periods, interaction = torus.grid.torus, torus.magnet.interaction
     distance = float(periods.lengths(periods.shortest_image(periods.coordinates(offset))))
     if isinstance(interaction, Hubbard) or distance < periods.spacing / 60:
         return np.nan

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._questions.charges.placing import (
     SAME_PLACE,
@@ -56,7 +56,8 @@ class ProductState:
 
 
 def _torus(magnet: Ferromagnet) -> Torus:
-    if not isinstance(problem := problem_of(magnet), Torus):
+    require_magnet(magnet)
+    if not isinstance(problem := magnet._problem, Torus):
         raise InputError(
             "The plane holds round states only. For polarons side by side, use a grid such as 12x12."
         )
@@ -248,7 +249,7 @@ def pair_potential(
 
     def steps() -> Iterator[_Row]:
         chosen = method or (
-            "vortex" if torus.physics.is_one_band and abs(torus.sample.chern) == 1 else "free"
+            "vortex" if torus.magnet._is_one_band and abs(torus.sample.chern) == 1 else "free"
         )
         calculation = Calculation(magnet, checked_options({"method": chosen, "carrier": carrier}))
         calculation.check(max(numbers))

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.texture import Texture
 from spinpolaron._sampling.sample import Sample
-from spinpolaron._states.few_body_state import FewBodyState, basis_of
+from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._states.projected.expectations import Expectations, expectations
 from spinpolaron._states.structure import exact_structure_factors
@@ -38,7 +38,7 @@ class Eigenstate:
 
     def means(self, steps: Array | None = None) -> Expectations:
         """With the structure factors at these steps of the grid, [q, 2]."""
-        torus, state = torus_of(self.magnet), self.state
+        torus, state = self.magnet._torus, self.state
         (electrons, holes), hamiltonian = torus.samples(self.carrier), torus.hamiltonian(self.carrier)
         transfers = [
             (int(torus.grid.index((i, j))), electrons.form_matrices((i, j)), holes.form_matrices((i, j)))
@@ -48,7 +48,7 @@ class Eigenstate:
             if state.flips + state.charge > 2:
                 return expectations(hamiltonian, state, int(torus.grid.index(self.momentum)), transfers)
             state = FewBodyState.from_geminal(self.magnet, state, self.momentum, self.carrier)
-        basis, vector = basis_of(state), state.amplitudes / np.linalg.norm(state.amplitudes)
+        basis, vector = state._basis, state.amplitudes / np.linalg.norm(state.amplitudes)
         raising = hamiltonian.raising
         raising_norm = (
             None if raising is None else float(np.linalg.norm(basis.lowering(raising) @ vector) ** 2)
@@ -95,7 +95,7 @@ def charge_spread(holes: Sample, means: Expectations) -> float:
 
 
 def relative_texture(eigenstate: Eigenstate) -> Texture:
-    torus = torus_of(eigenstate.magnet)
+    torus = eigenstate.magnet._torus
     grid, waves = torus.grid, torus.grid.torus.reciprocal
     finest = _FINEST_WAVE / np.sqrt(grid.lattice.area / (2 * np.pi))
     steps = waves.points(finest)
@@ -113,7 +113,7 @@ def relative_texture(eigenstate: Eigenstate) -> Texture:
         charge=charge,
         spin=spin,
         transverse=np.zeros(mesh, dtype=complex),
-        filled=np.full(mesh, torus.physics.filled_bands / grid.lattice.area),
+        filled=np.full(mesh, torus.magnet._filled_bands / grid.lattice.area),
         center=(0.0, 0.0),
         units=torus.units,
         relative=True,

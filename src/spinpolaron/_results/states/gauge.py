@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.flavours import Bases
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._sampling.sample import Sample
-from spinpolaron._states.few_body_state import FewBodyState, basis_of
+from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import in_other_bands, rephased
 from spinpolaron._states.geminal_sum import Geminals, each_changed
 from spinpolaron._support.arrays import Array
@@ -44,7 +44,7 @@ def _with_phases(state: TorusState, phases: Array) -> TorusState:
     """Each hole at k multiplied by phases[k], and each electron by its conjugate."""
     if not isinstance(state, FewBodyState):
         return each_changed(state, lambda geminal: rephased(geminal, phases, phases))
-    angles = basis_of(state).total(-np.angle(phases), np.angle(phases))
+    angles = state._basis.total(-np.angle(phases), np.angle(phases))
     return replace(state, amplitudes=state.amplitudes * np.exp(1j * angles))
 
 
@@ -58,8 +58,8 @@ def _fingerprint(sample: Sample, probes: int) -> Array:
 
 def gauge_record(magnet: Ferromagnet) -> dict[str, Array]:
     """The arrays that are saved with a state."""
-    torus = torus_of(magnet)
-    if torus.physics.is_one_band:
+    torus = magnet._torus
+    if torus.magnet._is_one_band:
         return {"links": _links(magnet)}
     probes = 2 * max(torus.sample.bands, torus.flipped_sample.bands) + 4
     flavours = torus.flavours.empty, torus.flavours.full
@@ -79,7 +79,7 @@ def in_recorded_gauge(
     magnet: Ferromagnet, record: Mapping[str, Array], hartree_fock: HartreeFockState | None
 ) -> Ferromagnet:
     """This magnet, or a copy if it has other bands already, with the bands of a saved state."""
-    torus = torus_of(magnet)
+    torus = magnet._torus
     if "links" in record:
         if not np.allclose(np.abs(_links(magnet)), np.abs(record["links"]), atol=1e-5):
             raise InputError(
@@ -97,8 +97,8 @@ def in_recorded_gauge(
     ):
         return magnet
     copy = magnet.with_grid(magnet.grid)
-    torus_of(copy).reuse(torus)
-    torus_of(copy).adopt(bases)
+    copy._torus.reuse(torus)
+    copy._torus.adopt(bases)
     return copy
 
 
@@ -111,13 +111,13 @@ def from_recorded_gauge(state: TorusState, record: Mapping[str, Array], magnet: 
 
 def carried(state: TorusState, carrier: str, old: Ferromagnet, new: Ferromagnet) -> TorusState:
     """A state of one magnet in the bands of another on the same grid, or in their nearest likeness."""
-    before, after = torus_of(old), torus_of(new)
+    before, after = old._torus, new._torus
     if (
         before.bands(carrier) != after.bands(carrier)
-        or before.physics.is_one_band != after.physics.is_one_band
+        or before.magnet._is_one_band != after.magnet._is_one_band
     ):
         raise InputError("This needs two states with the same flavours, and as many bands in each.")
-    if after.physics.is_one_band:
+    if after.magnet._is_one_band:
         return _with_phases(state, _phases_between(_links(old), _links(new)))
     probes = 2 * max(after.bands(carrier)) + 4
     electrons, holes = (

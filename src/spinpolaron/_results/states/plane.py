@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, plane_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.states.plane_texture import plane_radius, plane_texture
 from spinpolaron._results.states.view import Readings, StateView
 from spinpolaron._results.texture import Texture
@@ -26,12 +26,12 @@ class _OnThePlane(StateView[State]):
 
     def readings(self, found: AnySolution, zeeman: float) -> Readings:
         return Readings(
-            radius=plane_radius(self.state, plane_of(self.magnet)) if self._has_a_radius else None,
+            radius=plane_radius(self.state, self.magnet._plane) if self._has_a_radius else None,
             attached_magnons=float(self.state.flips - self.state.bound_flips),
         )
 
     def texture(self, relative: bool) -> Texture:
-        return plane_texture(self.state, plane_of(self.magnet))
+        return plane_texture(self.state, self.magnet._plane)
 
     def occupations(self) -> tuple[Array, Array]:
         raise InputError(
@@ -53,7 +53,7 @@ class PlaneGeminal(_OnThePlane[PlaneState]):
     ) -> tuple[Any, Ferromagnet] | None:
         if "orbitals" not in arrays:
             return None
-        return restored_state(plane_of(magnet).hamiltonian, arrays, result["flips"], result["charge"]), magnet
+        return restored_state(magnet._plane.hamiltonian, arrays, result["flips"], result["charge"]), magnet
 
 
 class PlaneLevel(_OnThePlane[PlaneEigenstate]):

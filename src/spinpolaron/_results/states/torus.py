@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.states.eigenstate import (
     Eigenstate,
@@ -35,7 +35,7 @@ class _OnTorus(StateView[State]):
 
     @property
     def torus(self) -> Torus:
-        return torus_of(self.magnet)
+        return self.magnet._torus
 
     def _attached(self, spin_squared: float | None) -> float:
         return 0.0 if spin_squared is None else self._space.attached_magnons(spin_squared)

@@ -40,10 +40,10 @@ def _spectrum(sample: Sample, matrix: Array, mesh: tuple[int, int]) -> Array:
 
 def _transverse_spectrum(torus: Torus, carrier: str, orbitals: PairOrbitals, mesh: tuple[int, int]) -> Array:
     """The in-plane spin has a meaning only where both flavours are made from the same bands."""
-    if torus.physics.flipped != "same":
+    if torus.magnet._flipped != "same":
         return np.zeros(mesh)
     flipped = orbitals.flip_amplitude().conj().T
-    if not torus.physics.is_one_band:
+    if not torus.magnet._is_one_band:
         minority, majority = (block_diag(*flavour.mixing) for flavour in torus.flavours.roles(carrier))
         flipped = majority @ flipped @ minority.conj().T
     return _spectrum(torus.sample, flipped, mesh)

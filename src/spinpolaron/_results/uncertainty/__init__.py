@@ -4,7 +4,6 @@
 shrink each part.
 """
 
-from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.uncertainty import remedies
@@ -24,11 +23,11 @@ _ZERO = Uncertainty(dict.fromkeys(PARTS, 0.0))
 
 
 def _filled_band(polaron: Polaron, found: AnySolution) -> Uncertainty:
-    if not problem_of(polaron.magnet).physics.is_partly_filled:
+    if not polaron.magnet._is_partly_filled:
         return _ZERO
     if found.response is not None:
         return Uncertainty.of(FILLED_BAND, found.response.error, remedies.responding_band(polaron))
-    relaxation = torus_of(polaron.magnet).flavours.relaxation * (polaron.flips + polaron.charge - 1)
+    relaxation = polaron.magnet._torus.flavours.relaxation * (polaron.flips + polaron.charge - 1)
     binding = polaron.flips * polaron.zeeman - polaron.lowest_delta_e
     return Uncertainty.of(FILLED_BAND, frozen_error(relaxation, binding), remedies.responding_band(polaron))
 
@@ -40,7 +39,7 @@ def estimate_uncertainty(polaron: Polaron, found: AnySolution, frozen: Polaron |
             return Uncertainty.of(STATE, None, reason)
     if polaron.flips + polaron.charge == 1:
         return _ZERO
-    problem, seen, fit = problem_of(polaron.magnet), gather(polaron, frozen), Constants()
+    problem, seen, fit = polaron.magnet._problem, gather(polaron, frozen), Constants()
     torus, state = torus_and_state_errors(seen, fit, problem.resolution)
     estimated = _ZERO
     if problem.is_finite:

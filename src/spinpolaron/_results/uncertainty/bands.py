@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of, torus_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron, view_of
 
 
 def has_bands_nearby(magnet: Ferromagnet) -> bool:
     """Whether a group's next band lies within the exchange energy. One band alone is taken as the whole model."""
-    if problem_of(magnet).physics.empty_bands == 1:
+    if magnet._empty_bands == 1:
         return False
-    torus = torus_of(magnet)
+    torus = magnet._torus
     return bool(torus.flavours.empty.sample.gap <= torus.scale + 2 * torus.zero_transfer)
 
 
@@ -22,7 +22,7 @@ def outer_bands_gain(polaron: Polaron) -> float:
     """
     if polaron.flips == 0 or not has_bands_nearby(polaron.magnet):
         return 0.0
-    torus = torus_of(polaron.magnet)
+    torus = polaron.magnet._torus
     occupations = view_of(polaron).occupations()[polaron.carrier == "electron"].reshape(torus.grid.size, -1)
     energies = torus.flavours.empty.energies.reshape(occupations.shape)
     gains = occupations * (energies - np.average(energies, weights=occupations))  # [k, band]

@@ -8,7 +8,6 @@ from scipy.special import gammaincc
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.quadrature import gauss_panels
-from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.polaron import Polaron, binding_of_the_flips, view_of
@@ -91,7 +90,7 @@ def _steps(grid: Grid, band: Array, lowest: int) -> Array:
 
 def _magnon_steps(torus: Torus) -> Array:
     magnons = lowest_magnons(torus)
-    return _steps(torus.grid, magnons, 0 if torus.physics.has_spin_symmetry else int(np.argmin(magnons)))
+    return _steps(torus.grid, magnons, 0 if torus.magnet._has_spin_symmetry else int(np.argmin(magnons)))
 
 
 def _skyrmion_binding(torus: Torus, magnon_steps: Array) -> float:
@@ -104,9 +103,9 @@ def _skyrmion_binding(torus: Torus, magnon_steps: Array) -> float:
 
 def _image_energy(torus: Torus) -> float:
     """l_B^2 times the Laplacian of the images' potential: the sum of q^2 V(q) less its integral (Ewald's method)."""
-    if isinstance(torus.physics.interaction, Hubbard):
+    if isinstance(torus.magnet.interaction, Hubbard):
         return 0.0
-    grid, potential = torus.grid, potential_of(torus.physics.interaction, torus.units)
+    grid, potential = torus.grid, potential_of(torus.magnet.interaction, torus.units)
     width, waves = 14 / grid.torus.spacing, grid.torus.reciprocal
 
     def windowed(q: Array) -> Array:
@@ -171,14 +170,14 @@ def _on_a_torus(common: Evidence, torus: Torus, polaron: Polaron, frozen: Polaro
 
 def gather(polaron: Polaron, frozen: Polaron | None = None) -> Evidence:
     """`frozen` is the same polaron by the method exact, if this one lets the filled bands respond."""
-    problem, freedom, sums = problem_of(polaron.magnet), _freedom(polaron), polaron.geminal_energies
+    problem, freedom, sums = polaron.magnet._problem, _freedom(polaron), polaron.geminal_energies
     common = Evidence(
         flips=polaron.flips,
         charge=polaron.charge,
         binding=binding_of_the_flips(polaron),
-        conserves_spin=problem.physics.has_spin_symmetry,
+        conserves_spin=problem.magnet._has_spin_symmetry,
         can_dissolve=polaron.charge == 1
-        and problem.physics.has_spin_symmetry
+        and problem.magnet._has_spin_symmetry
         and polaron.options.get("momentum") in (None, "best"),
         skyrmion_binding=0.0,
         freedom=freedom,

@@ -2,7 +2,6 @@
 
 import math
 
-from spinpolaron._hamiltonian.ferromagnet import problem_of, torus_of
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.uncertainty.evidence import Evidence, Freedom
 from spinpolaron.bands import LandauLevel
@@ -12,13 +11,13 @@ MORE_BANDS = "Add bands to the group with a wider band_index."
 
 def larger_grid(polaron: Polaron) -> str:
     """About half as large again, with sides that are multiples of 3 so that it holds the zone's corners."""
-    torus = torus_of(polaron.magnet)
+    torus = polaron.magnet._torus
     grid = "x".join(str(3 * math.ceil(side / 2)) for side in torus.grid.shape)
-    physics = torus.physics
+    magnet = torus.magnet
     suits_the_plane = (
-        isinstance(physics.band, LandauLevel)
-        and physics.is_one_band
-        and physics.dispersion.name in ("band", "flat")
+        isinstance(magnet.band, LandauLevel)
+        and magnet._is_one_band
+        and magnet._dispersion.name in ("band", "flat")
     )
     return f"Use a larger grid, such as --grid {grid}{', or --grid plane' * suits_the_plane}."
 
@@ -26,7 +25,7 @@ def larger_grid(polaron: Polaron) -> str:
 def better_state(polaron: Polaron, seen: Evidence) -> str:
     if seen.is_ansatz:
         return "Use --method free."
-    if not problem_of(polaron.magnet).is_finite:
+    if not polaron.magnet._problem.is_finite:
         if polaron.flips + polaron.charge <= 4 and polaron.charge <= 2:
             return "Use --method exact."
         return "No method does better with this many flips."

@@ -11,6 +11,6 @@ RESPONDING_METHODS = tuple(_SPECTRA)
 
 def responding_spectrum(torus: Torus, method: str) -> Spectrum | None:
     """The torus's levels by one of these methods. None for any other, or if no band is free to respond."""
-    if method not in _SPECTRA or not torus.physics.is_partly_filled:
+    if method not in _SPECTRA or not torus.magnet._is_partly_filled:
         return None
     return torus.remembered(("responding spectrum", method), lambda: _SPECTRA[method](torus))

@@ -73,9 +73,9 @@ class Spectrum(ABC):
     def __init__(self, torus: Torus) -> None:
         self.torus, self.grid = torus, torus.grid
         self._found: dict[tuple[Change, int, int], Found] = {}
-        physics = torus.physics
+        magnet = torus.magnet
         # (flipped, full) of the `reference`.
-        self.bands, self.filled = physics.group_bands, (physics.flipped_filled, physics.filled_bands)
+        self.bands, self.filled = magnet._group_bands, (magnet._flipped_filled, magnet._filled_bands)
         self.conjugated = self.filled[1] == self.bands[1]
         """Whether the reference describes holes, for which a flavour that is all full is an empty one."""
         if self.conjugated:
@@ -121,8 +121,8 @@ class Spectrum(ABC):
     @property
     def correlation_energy(self) -> float:
         """For each electron of the flavours that are partly filled."""
-        physics = self.torus.physics
-        bands = physics.flipped_filled + (0 if self.conjugated else physics.filled_bands)
+        magnet = self.torus.magnet
+        bands = magnet._flipped_filled + (0 if self.conjugated else magnet._filled_bands)
         return self.total_correlation_energy / (self.grid.size * bands)
 
     def memory(self, change: Change, count: int = 1, size: int | None = None) -> float:
@@ -142,10 +142,10 @@ class Spectrum(ABC):
 
     def _bare_changes(self, carrier: str) -> dict[str, Change]:
         """A bare carrier in each flavour, "full" or "flipped", that has room for one."""
-        physics, changes = self.torus.physics, {}
+        magnet, changes = self.torus.magnet, {}
         if carrier == "hole" or not self.conjugated:
             changes["full"] = Change(-1 if carrier == "hole" else 1, 0)
-        if carrier == "electron" or physics.flipped_filled:
+        if carrier == "electron" or magnet._flipped_filled:
             changes["flipped"] = Change(0, -1 if carrier == "hole" else 1)
         return changes
 
@@ -160,7 +160,7 @@ class Spectrum(ABC):
     def _digest(self) -> str:
         """Names the system. Its energies stand for a function among the inputs, and for one of several parents."""
         levels = np.round(self.torus.carrier_energies("hole") / self.torus.scale, 5) + 0.0
-        inputs = [self.name, self.torus.name, self.torus.physics.describe(), f"{self.torus.scale:.7g}"]
+        inputs = [self.name, self.torus.name, self.torus.magnet._describe_model(), f"{self.torus.scale:.7g}"]
         text = json.dumps([*inputs, levels.tolist()], sort_keys=True, default=repr)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 

@@ -76,7 +76,7 @@ def lowest_magnons(problem: Torus | Plane) -> Array:
         if isinstance(problem, Plane):
             return problem.hamiltonian.magnon_energy(np.linspace(0, 10, 201) / problem.hamiltonian.length)
         hamiltonian = problem.hamiltonian()
-        if problem.physics.is_one_band:
+        if problem.magnet._is_one_band:
             return survey_magnons(hamiltonian, problem.sample)
         firsts, classes = np.unique(hamiltonian.representatives(charge=0), return_inverse=True)
         return np.array([magnon_levels(hamiltonian, int(first), 1)[0][0] for first in firsts])[classes]
@@ -86,7 +86,7 @@ def lowest_magnons(problem: Torus | Plane) -> Array:
 
 def magnon_gap(problem: Torus | Plane) -> float | None:
     """The cheapest flip. None with SU(2), where it is free by symmetry."""
-    if problem.physics.has_spin_symmetry:
+    if problem.magnet._has_spin_symmetry:
         return None
     lowest = float(lowest_magnons(problem).min())
     return 0.0 if abs(lowest) < problem.resolution else lowest

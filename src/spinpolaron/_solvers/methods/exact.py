@@ -31,7 +31,7 @@ class Exact(TorusMethod):
 
     def check(self, sector: Sector) -> None:
         super().check(sector)
-        if self.options.spin == "own" and not self.problem.physics.has_spin_symmetry:
+        if self.options.spin == "own" and not self.problem.magnet._has_spin_symmetry:
             raise InputError(
                 "Total spin is no symmetry where the two flavours have different bands, so it cannot be held fixed. "
                 "Leave the option spin out."

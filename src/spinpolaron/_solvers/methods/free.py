@@ -83,7 +83,7 @@ class Free(GeminalMethod):
     def _compact(self, sector: Sector) -> list[Geminal]:
         """A polaron of the usual size, whether or not it is bound."""
         torus = self.problem
-        if not torus.physics.is_one_band or abs(torus.sample.chern) != 1:
+        if not torus.magnet._is_one_band or abs(torus.sample.chern) != 1:
             return self._search.seeds(sector)[:1]
         held = Shape(size=typical_size(sector.flips) * np.sqrt(torus.grid.lattice.area / (2 * np.pi)))
         return [optimise_closed_form(self.hamiltonian, Vortex(torus.sample), sector.flips, held)[0].state]

@@ -88,7 +88,7 @@ class ClosedFormMethod(GeminalMethod):
     def form(self) -> ClosedForm: ...
 
     def check(self, sector: Sector) -> None:
-        if not self.problem.physics.is_one_band:
+        if not self.problem.magnet._is_one_band:
             raise InputError(
                 f"{self.name} is an ansatz for one band with SU(2) spin symmetry. For a group of bands, or for "
                 "flavours that differ, use the method free or exact."

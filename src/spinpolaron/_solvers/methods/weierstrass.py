@@ -11,7 +11,7 @@ class Weierstrass(ClosedFormMethod):
     name = "weierstrass"
 
     def check(self, sector: Sector) -> None:
-        if not isinstance(self.problem.physics.band, MagneticBand):
+        if not isinstance(self.problem.magnet.band, MagneticBand):
             raise InputError(
                 "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
             )

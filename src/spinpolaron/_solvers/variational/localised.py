@@ -36,7 +36,7 @@ class LocalisedSearch:
         """The local optima of the closed form, where it applies."""
         if self.start is not None or sector.charge > 1:
             return []
-        if not self.torus.physics.is_one_band or abs(self.torus.sample.chern) != 1:
+        if not self.torus.magnet._is_one_band or abs(self.torus.sample.chern) != 1:
             return []
         return optimise_closed_form(
             self.hamiltonian, Vortex(self.torus.sample), sector.flips, self.options.held
@@ -51,7 +51,7 @@ class LocalisedSearch:
         share = -(-sector.flips // sector.charge)
         if share not in self._singles:
             single, search = replace(sector, charge=1, flips=max(share, 1)), self._one_charge
-            compact = search.seeds(single)[-1 if self.torus.physics.is_one_band else 0]
+            compact = search.seeds(single)[-1 if self.torus.magnet._is_one_band else 0]
             self._singles[share] = [search.optima(single)[0].state, compact] if share else [compact]
         return self._singles[share]
 
@@ -65,7 +65,7 @@ class LocalisedSearch:
     def _new_seeds(self, sector: Sector) -> list[Geminal]:
         if sector.charge > 1:
             return cluster_seeds(self.hamiltonian, self.singles(sector), sector.charge, sector.flips)
-        if self.torus.physics.is_one_band:
+        if self.torus.magnet._is_one_band:
             return localised_seeds(self.hamiltonian, self.torus.sample, sector.flips)
         return drawn_seeds(self.hamiltonian, self._mesh, self.torus.samples(sector.carrier)[1], sector.flips)
 
@@ -102,7 +102,7 @@ class LocalisedSearch:
     def solution(self, sector: Sector) -> Variational:
         """The best state, or the unbound one if that lies lower."""
         best = self.optima(sector)[0]
-        if best.energy <= 0 or sector.flips == 0 or not self.torus.physics.has_spin_symmetry:
+        if best.energy <= 0 or sector.flips == 0 or not self.torus.magnet._has_spin_symmetry:
             return best
         unbound = self._unbound(sector)
         # A search that stopped early may have missed a bound state, so its verdict on itself stands.

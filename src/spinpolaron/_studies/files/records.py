@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import spinpolaron
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._questions.table import QUESTIONS, question_of
 from spinpolaron._results.polaron import Polaron, state_of
 from spinpolaron._results.stored import restored_polaron, stored_state
@@ -71,7 +71,7 @@ def _variables(answer: Answer, units: Mapping[str, str]) -> dict[str, Any]:
 def _for_pictures(answer: Answer) -> dict[str, Any]:
     """What a picture needs of the system, which may be impossible to build again."""
     known = {"lattice": band_of(answer).lattice.vectors.tolist()}
-    return known | ({"resolution": problem_of(answer.magnet).resolution} if hasattr(answer, "magnet") else {})
+    return known | ({"resolution": answer.magnet._problem.resolution} if hasattr(answer, "magnet") else {})
 
 
 def record_of(result: Answer) -> Record:

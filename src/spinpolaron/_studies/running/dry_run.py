@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spinpolaron._hamiltonian.ferromagnet import problem_of
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
 from spinpolaron._solvers.options import Options
@@ -14,7 +13,6 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import Limit, assigned
 from spinpolaron._support.progress import counted
 from spinpolaron.bands import BlochVectors
-from spinpolaron.bands._base import traits_of
 
 _TINY_GRID = (3, 3)
 # Finding the gaps of a continuum model takes a second, whatever the grid.
@@ -43,7 +41,7 @@ def _set_up_on_a_tiny_grid(point: Point) -> None:
     """Set the problem up on a tiny grid. Only that shows a missing orbital_width, or bands that touch."""
     magnet = point.magnet
     tiny = magnet.with_grid(magnet.grid if isinstance(magnet.band, BlochVectors) else _TINY_GRID)
-    problem_of(tiny).check()
+    tiny._problem.check()
     if isinstance(method := Calculation(tiny, Options(method=_method(point))).method, ClosedFormMethod):
         method.form()
 
@@ -66,12 +64,12 @@ def _kind(point: Point) -> str:
 
 def refusals_on_a_tiny_grid(points: Sequence[Point]) -> dict[str, InputError]:
     """By their keys, the points whose band does not suit their interaction or their method."""
-    kinds = {point: _kind(point) for point in points if problem_of(point.magnet).is_finite}
+    kinds = {point: _kind(point) for point in points if point.magnet._problem.is_finite}
     quick, slow = dict[str, Point](), dict[tuple[str, ...], dict[str, Point]]()
     for point, kind in kinds.items():
         band = point.magnet.band
         family = band.name, point.magnet.interaction.name, _method(point)
-        is_quick = traits_of(band).structured or isinstance(band, BlochVectors)
+        is_quick = band._structured or isinstance(band, BlochVectors)
         (quick if is_quick else slow.setdefault(family, {}))[kind] = point
     for members in map(list, map(dict.items, slow.values())):
         spread = np.linspace(0, len(members) - 1, _MOST_CONTINUUM_BANDS).round().astype(int)

@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, problem_of
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
@@ -52,9 +52,9 @@ def prepare(
     """Build one stage of a magnet on top of the stage before, so that points which share it share the work."""
     with budget.applied():
         magnet = magnet_of(described)
-        problem = problem_of(magnet)
+        problem = magnet._problem
         if parent is not None:
-            problem.reuse(problem_of(parent))
+            problem.reuse(parent._problem)
         if stage == 0:
             problem.build_bands()
         elif stage == 1:

@@ -60,10 +60,10 @@ class CoupledClusterSpectrum(Spectrum):
 
     def check(self, change: Change, count: int = 1) -> None:
         if self.filled[0]:
-            physics = self.torus.physics
+            magnet = self.torus.magnet
             raise InputError(
                 f"The method coupled-cluster needs one flavour to be empty or all full, but filled = "
-                f"{physics.filled_bands},{physics.flipped_filled} leaves both partly full. Use the method full on a "
+                f"{magnet._filled_bands},{magnet._flipped_filled} leaves both partly full. Use the method full on a "
                 "small grid, or exact or free with the filled bands frozen."
             )
         super().check(change, count)
