@@ -5,7 +5,8 @@ A model overrides the underscored members of `Band`. The underscore hides them f
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import Model
 from spinpolaron._support.units import REDUCED, Units
+from spinpolaron.bands._groups import label_of
 from spinpolaron.bands._outline import BandPath, UnitCell
 from spinpolaron.bands._report import Geometry, Survey
 
@@ -129,6 +131,24 @@ class Band(Model, ABC):
     @property
     def _default_grid(self) -> tuple[int, int]:
         return 12, 12
+
+    @property
+    def _grids(self) -> tuple[tuple[int, int], ...] | None:
+        """The only grids on which the band can be sampled, smallest first. None if any will do."""
+        return None
+
+    @property
+    def _left_out(self) -> str | None:
+        """What the model has and the chosen group leaves out, such as "the bands above the chosen ones"."""
+        return None
+
+    def _widened(self) -> "Band | None":
+        """The same model with the next bands on the empty side in its group. None if it offers no more."""
+        return None
+
+    def _with_bands(self, bands: range) -> Self:
+        """The same model with another `band_index`."""
+        return replace(self, band_index=label_of(bands))  # type: ignore[type-var]
 
     @property
     def _plot_grid(self) -> tuple[int, int]:

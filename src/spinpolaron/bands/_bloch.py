@@ -16,7 +16,15 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import counted, progress
 from spinpolaron.bands._base import Band
-from spinpolaron.bands._groups import BandIndex, label_of, lone_band_advice, read_bands, require_within
+from spinpolaron.bands._groups import (
+    BandIndex,
+    bands_left_out,
+    label_of,
+    lone_band_advice,
+    read_bands,
+    require_within,
+    wider_groups,
+)
 from spinpolaron.bands._outline import BandPath
 from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 from spinpolaron.bands._zone_search import lowest_minima, patch, simplex_minimum, total_flux
@@ -72,6 +80,19 @@ class BlochBand(Band):
 
     def _advice(self, background: str, filled: int) -> tuple[str, ...]:
         return lone_band_advice(self._band_count, background)
+
+    @property
+    def _left_out(self) -> str | None:
+        return bands_left_out(self._bands, self._indices)
+
+    def _widened(self) -> Band | None:
+        groups = wider_groups(self._bands, self._indices, self._of_holes)
+        for group in groups:
+            wider = self._with_bands(group)
+            minima = wider._gap_minima(group)[0 if self._of_holes else 1]
+            if minima is None or minima[0][0] >= wider._touching:
+                return wider
+        return self._with_bands(groups[0]) if groups else None
 
     @property
     def _notes(self) -> tuple[str, ...]:

@@ -10,6 +10,8 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.ranges import whole_range
 
 BandIndex = int | str | Sequence[int]
+_MOST_ADDED = 3
+"""How many bands a group takes on at once to end at a gap. Those that stay entangled longer are added singly."""
 
 
 def _is_whole(value: object) -> bool:
@@ -50,6 +52,22 @@ def require_within(bands: range, available: Sequence[int]) -> None:
         raise InputError(
             f"band_index must lie between {available[0]} and {available[-1]}, not {label_of(bands)}."
         )
+
+
+def wider_groups(bands: range, available: Sequence[int], of_holes: bool) -> list[range]:
+    """The group with one more band on its empty side, with two more, and so on."""
+    steps = range(1, _MOST_ADDED + 1)
+    groups = [
+        range(bands.start - n, bands.stop) if of_holes else range(bands.start, bands.stop + n) for n in steps
+    ]
+    return [group for group in groups if group[0] in available and group[-1] in available]
+
+
+def bands_left_out(bands: range, available: Sequence[int]) -> str | None:
+    sides = ["below"] * (bands[0] > available[0]) + ["above"] * (bands[-1] < available[-1])
+    return (
+        f"the bands {' and '.join(sides)} the chosen {'ones' if len(bands) > 1 else 'one'}" if sides else None
+    )
 
 
 def lone_band_advice(count: int, background: str) -> tuple[str, ...]:

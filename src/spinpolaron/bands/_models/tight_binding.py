@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -194,9 +194,15 @@ class TightBinding(OwnLatticeBand):
             options = options | {"heights": peer.heights if asked else None}
             peer = peer._replace(heights=None)
         band = cls(vectors=peer.vectors, positions=peer.positions, hoppings=peer.hoppings, **options)
-        vars(band)["_made_from"] = peer
-        del vars(band)["_hoppings"]  # They were built before the heights were known.
-        return band
+        return band._remembering(peer)
+
+    def _remembering(self, peer: PeerModel | None) -> Self:
+        vars(self)["_made_from"] = peer
+        del vars(self)["_hoppings"]  # They were built before the heights were known.
+        return self
+
+    def _with_bands(self, bands: range) -> Self:
+        return super()._with_bands(bands)._remembering(self._peer)
 
     @classmethod
     def from_pythtb(cls, model: Any, **options: Any) -> "TightBinding":

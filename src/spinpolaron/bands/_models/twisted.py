@@ -179,6 +179,16 @@ class TwistedBilayer(TwistedStack):
         return self._band_count == 1
 
     @property
+    def _left_out(self) -> str:
+        other_sector = "the other Chern sector, the kinetic energy and " * self._one_sector
+        farther = "" if self._band_count <= len(_FLAT_BANDS) else "farther "
+        return f"{other_sector}the {farther}remote bands of twisted bilayer graphene"
+
+    def _widened(self) -> "TwistedBilayer | None":
+        """The remote bands are not offered, since the filling background counts only the flat ones."""
+        return self._with_bands(_FLAT_BANDS) if self._one_sector else None
+
+    @property
     def _reported(self) -> Sequence[int]:
         return _FLAT_BANDS if self._one_sector else self._bands
 

@@ -1,10 +1,12 @@
 """Bands given as arrays of Bloch vectors, such as the output of another code."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +34,15 @@ from spinpolaron.bands._checks.zone_edge import (
     read_orbitals,
     read_plane_waves,
 )
-from spinpolaron.bands._groups import BandIndex, label_of, lone_band_advice, read_bands, require_within
+from spinpolaron.bands._groups import (
+    BandIndex,
+    bands_left_out,
+    label_of,
+    lone_band_advice,
+    read_bands,
+    require_within,
+    wider_groups,
+)
 from spinpolaron.bands._outline import BandPath
 from spinpolaron.bands._own import OwnBand, require_sign
 from spinpolaron.bands._readers.given_states import (
@@ -137,6 +147,31 @@ class BlochVectors(OwnBand):
     @property
     def _default_grid(self) -> tuple[int, int]:
         return self._whole.grid.shape
+
+    @property
+    def _grids(self) -> tuple[tuple[int, int], ...]:
+        first, second = ([n for n in range(2, side + 1) if side % n == 0] for side in self._whole.grid.shape)
+        return tuple(sorted(product(first, second), key=math.prod))
+
+    @property
+    def _left_out(self) -> str | None:
+        *_, given = self._states.shape
+        if given < self._states[0, 0, ..., 0].size:
+            return "the bands that are not among the chosen Bloch vectors"
+        return bands_left_out(self._bands, range(given))
+
+    def _widened(self) -> Self | None:
+        groups = wider_groups(self._bands, range(self._states.shape[-1]), self._of_holes)
+        if self.energies is None or not groups:
+            return None
+        isolated = (wider for wider in map(self._with_bands, groups) if wider._whole.isolated)
+        return next(isolated, None) or self._with_bands(groups[0])
+
+    def _with_bands(self, bands: range) -> Self:
+        band = super()._with_bands(bands)
+        if origin := vars(self).get("_origin"):
+            vars(band)["_origin"] = origin | {"band_index": label_of(bands)}
+        return band
 
     @property
     def _bands(self) -> range:
