@@ -14,3 +14,8 @@ def test_every_public_name_exists_and_is_documented(module):
     for name in module.__all__:
         assert getattr(module, name).__doc__
         assert name in listed
+
+
+def test_type_checkers_see_the_names_that_python_offers():
+    source = Path(sp.__file__).read_text(encoding="utf-8")
+    assert sorted(re.findall(r"import (\w+) as \1\n", source)) == sp.__all__

@@ -6,13 +6,39 @@
 Names are imported on first use, so that the command line starts without the numerical libraries.
 """
 
-import ast
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.3.0"
 
-# The one list of public names. Type checkers follow these imports, and `__getattr__` reads them from the source.
+_SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
+_NAMES_BY_MODULE = {
+    "_hamiltonian.ferromagnet": ("Ferromagnet",),
+    "_questions.band_structure": ("BandStructure", "band_structure"),
+    "_questions.charges.crystal": ("Crystal", "crystal"),
+    "_questions.charges.gap": ("GapCurve", "activation_gap"),
+    "_questions.charges.pair": ("Pairing", "pair"),
+    "_questions.charges.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
+    "_questions.dispersion": ("Dispersion", "dispersion"),
+    "_questions.extrapolation": ("Extrapolation", "skyrmion_limit"),
+    "_questions.ladder": ("ZeemanLadder", "zeeman_ladder"),
+    "_questions.magnons": ("MagnonSpectrum", "magnons"),
+    "_questions.solve": ("extrapolate", "sector_hamiltonian", "solve"),
+    "_results.overlap": ("overlap",),
+    "_results.polaron": ("Polaron",),
+    "_results.texture": ("Texture",),
+    "_states.few_body_state": ("FewBodyState",),
+    "_states.geminal": ("Geminal",),
+    "_states.geminal_sum": ("GeminalSum",),
+    "_studies.pair_map": ("pair_map",),
+    "_studies.results": ("load", "load_answers", "load_polarons", "save", "to_dataset"),
+    "_studies.sweep": ("sweep",),
+    "_support.doubts": ("DoubtCode",),
+    "_support.errors": ("InputError", "ResultWarning"),
+    "_support.progress": ("show_progress",),
+}
+
+# Type checkers and the manual follow these imports. A test holds the two lists together.
 if TYPE_CHECKING:
     from spinpolaron import backgrounds as backgrounds
     from spinpolaron import bands as bands
@@ -35,16 +61,16 @@ if TYPE_CHECKING:
     from spinpolaron._questions.dispersion import Dispersion as Dispersion
     from spinpolaron._questions.dispersion import dispersion as dispersion
     from spinpolaron._questions.extrapolation import Extrapolation as Extrapolation
-    from spinpolaron._questions.extrapolation import extrapolate as extrapolate
     from spinpolaron._questions.extrapolation import skyrmion_limit as skyrmion_limit
     from spinpolaron._questions.ladder import ZeemanLadder as ZeemanLadder
     from spinpolaron._questions.ladder import zeeman_ladder as zeeman_ladder
     from spinpolaron._questions.magnons import MagnonSpectrum as MagnonSpectrum
     from spinpolaron._questions.magnons import magnons as magnons
+    from spinpolaron._questions.solve import extrapolate as extrapolate
+    from spinpolaron._questions.solve import sector_hamiltonian as sector_hamiltonian
+    from spinpolaron._questions.solve import solve as solve
     from spinpolaron._results.overlap import overlap as overlap
     from spinpolaron._results.polaron import Polaron as Polaron
-    from spinpolaron._results.solve import sector_hamiltonian as sector_hamiltonian
-    from spinpolaron._results.solve import solve as solve
     from spinpolaron._results.texture import Texture as Texture
     from spinpolaron._states.few_body_state import FewBodyState as FewBodyState
     from spinpolaron._states.geminal import Geminal as Geminal
@@ -61,21 +87,15 @@ if TYPE_CHECKING:
     from spinpolaron._support.errors import ResultWarning as ResultWarning
     from spinpolaron._support.progress import show_progress as show_progress
 else:
-
-    def _modules_by_name() -> dict[str, str]:
-        tree = ast.parse(__spec__.loader.get_source(__name__))
-        (listed,) = (statement.body for statement in tree.body if isinstance(statement, ast.If))
-        return {alias.name: statement.module for statement in listed for alias in statement.names}
-
-    _MODULES = _modules_by_name()
-    __all__ = sorted(_MODULES)
+    _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+    __all__ = sorted([*_SUBMODULES, *_MODULES])
 
     def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f"{__name__}.{name}")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        if _MODULES[name] == __name__:
-            return import_module(f"{__name__}.{name}")
-        return getattr(import_module(_MODULES[name]), name)
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,6 +1,7 @@
 """Every command that asks a question saves, loads, draws, prints JSON, survives Ctrl-C and refuses at once."""
 
 import csv
+import inspect
 import json
 import logging
 import signal
@@ -13,8 +14,8 @@ from commands import entry_point
 
 import spinpolaron as sp
 from spinpolaron._cli import app
-from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._support.answers import steps
+from spinpolaron._questions import request
+from spinpolaron._questions.table import QUESTIONS, commands
 
 
 class Case(NamedTuple):
@@ -56,7 +57,7 @@ def after_each_step(caplog):
             for action in actions:
                 action()
 
-    logger, listener = logging.getLogger(steps.__name__), Listener()
+    logger, listener = logging.getLogger(request.__name__), Listener()
     caplog.set_level(logging.DEBUG, logger.name)
     logger.addHandler(listener)
     yield actions
@@ -73,8 +74,16 @@ def values_under(key, content):
 
 
 def test_no_question_is_left_out():
-    commands = {each.name for each in app.registered_commands}
-    assert QUESTIONS.keys() <= CASES.keys() == commands - {"sweep", "plot", "reproduce"}
+    offered = {each.name for each in app.registered_commands}
+    assert QUESTIONS.keys() <= CASES.keys() == offered - {"sweep", "plot", "reproduce"}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_command_has_a_flag_for_every_argument_of_its_function(name):
+    asked = commands()[name]
+    _, *arguments = inspect.signature(asked.run).parameters.values()
+    named = {each.name for each in arguments if each.kind != each.VAR_KEYWORD}
+    assert named - {"start", "only_chosen"} <= asked.options.keys()
 
 
 @pytest.mark.parametrize("name", CASES)

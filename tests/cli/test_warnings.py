@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from spinpolaron._cli.warnings import print_warnings
+from spinpolaron._cli.output import print_warnings
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 KINDS = ("moving-lower", "too-large", "frozen-flavour", "magnons-attached", "metal", "coarse-grid")

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
+from spinpolaron._questions.request import Plan, Request, question
 from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.answers.quantities import descriptions
-from spinpolaron._support.answers.steps import check_only
 from spinpolaron._support.answers.tables import shown, single_values, tables
 from spinpolaron._support.answers.views import variables
 from spinpolaron._support.arrays import Array
@@ -47,7 +47,7 @@ def curve(distances, **more):
 
 
 @question
-def measure(system, distances, fails_at=None):
+def measure(system, distances, fails_at=None) -> Plan[Curve]:
     if min(distances) < 0:
         raise sp.InputError("negative")
 
@@ -58,7 +58,7 @@ def measure(system, distances, fails_at=None):
             system.append(distance)
             yield distance
 
-    return computed(steps(), curve, memory=123.0)
+    return Plan(steps(), curve, memory=123.0)
 
 
 def test_one_declaration_gives_the_json_the_table_and_the_dataset():
@@ -97,9 +97,9 @@ def test_a_table_shows_the_digits_that_matter_and_an_unresolved_sign(error, cell
 
 def test_a_check_refuses_and_estimates_but_takes_no_step():
     taken = []
-    assert check_only(measure, taken, [1, 2]) == 123 and not taken
+    assert Request(measure, taken, {"distances": [1, 2]}).plan().memory == 123 and not taken
     with pytest.raises(sp.InputError):
-        check_only(measure, taken, [-1])
+        Request(measure, taken, {"distances": [-1]}).plan()
     assert measure(taken, [1, 2]).options == {"distances": [1, 2]} and taken == [1, 2]
 
 

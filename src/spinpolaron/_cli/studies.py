@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import spinpolaron as sp
-from spinpolaron._cli.output import Json, print_json, print_table, working
-from spinpolaron._cli.warnings import print_warnings
+from spinpolaron._cli.output import Json, print_json, print_table, print_warnings, working
 
 Workers = Annotated[
     int | None,

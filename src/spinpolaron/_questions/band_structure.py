@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from spinpolaron._geometry.grid import grid_shape
-from spinpolaron._support.answers import Answer, Energy, Layout, computed, question
+from spinpolaron._questions.request import Plan, question
+from spinpolaron._support.answers import Answer, Energy, Layout
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.specs import model_text
@@ -81,7 +82,7 @@ def _stages(band: Band, only_chosen: bool, grid: Mesh | None, closest_ideal: boo
 @question
 def band_structure(
     band: Band | str, *, only_chosen: bool = False, grid: Mesh | None = None, closest_ideal: bool = False
-) -> BandStructure:
+) -> Plan[BandStructure]:
     """A model's bands, as an answer that can be saved and drawn.
 
     Args:
@@ -93,4 +94,4 @@ def band_structure(
     model = band if isinstance(band, Band) else band_from_spec(band)
     if grid is not None:
         grid_shape(grid)
-    return computed(_stages(model, only_chosen, grid, closest_ideal), lambda stages: stages[-1])
+    return Plan(_stages(model, only_chosen, grid, closest_ideal), lambda stages: stages[-1])

@@ -8,12 +8,13 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import is_bound
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.solution import AnySolution
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import require_integer
@@ -202,7 +203,7 @@ def dispersion(
     carrier: str = "hole",
     spin: str = "any",
     charge: int = 1,
-) -> Dispersion:
+) -> Plan[Dispersion]:
     """The polaron's band: what `solve` gives at each total momentum, with its width and the effective mass.
 
     Momenta that symmetry makes equivalent are computed once. The options are those of `solve`.
@@ -214,4 +215,4 @@ def dispersion(
     calculation = Calculation(magnet, checked_options(options))
     calculation.check(flips)
     scan = _ZoneScan(calculation, int(flips))
-    return computed(scan.levels(), scan.band, complete=scan.with_mass, memory=calculation.memory(flips))
+    return Plan(scan.levels(), scan.band, complete=scan.with_mass, memory=calculation.memory(flips))

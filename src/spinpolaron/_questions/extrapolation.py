@@ -1,26 +1,22 @@
 """Limits: of a growing grid, and of many flips."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Unpack
+from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 import scipy
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.solve import SolveOptions, read_options
-from spinpolaron._solvers.options import read_flips
 from spinpolaron._states.plane_state import PlaneState
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed
-from spinpolaron._support.arguments import one_or_more, require_type
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings
-from spinpolaron._support.progress import reporting
 
-SMALLEST_SKYRMION = 16
+_SMALLEST_SKYRMION = 16
 _EXPONENTS = (1.0, 12.0)
 
 
@@ -80,7 +76,7 @@ def _limit_and_error(sides: Array, energies: Array, noise: float) -> tuple[float
     return float(energies[2] + remainder), max(abs(remainder), float(slow)) + noise, True
 
 
-def _infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
+def infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
     last, messages = polarons[-3:], list(polarons[-1].warnings)
     sides, noise = (
         np.sqrt([p.magnet._torus.grid.size for p in last]),
@@ -109,45 +105,15 @@ def _infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
     )
 
 
-@reporting()
-def extrapolate(
-    magnet: Ferromagnet,
-    flips: int,
-    grids: Iterable[str | int | Sequence[int]],
-    **options: Unpack[SolveOptions],
-) -> Extrapolation:
-    """Repeat `solve` on three or more grids, and estimate delta_e on an infinite one.
-
-    The last three are fitted with E + c / side^p. The error is the larger of that correction and of the one
-    that p = 3 would give. Keep the grids alike in shape, and multiples of 3 if a minimum lies at K.
-    """
-    (limit,) = extrapolate_each(magnet, [flips], grids, options)
-    issue_warnings(limit.warnings)
-    return limit
-
-
-def extrapolate_each(
-    magnet: Ferromagnet, flips: str | Iterable[int], grids: Iterable[str | int | Sequence[int]], options: Any
-) -> list[Extrapolation]:
-    require_type("extrapolate", "a Ferromagnet", magnet, Ferromagnet)
-    numbers, (checked, doubts) = read_flips(flips), read_options(magnet, options)
-    magnets = sorted(map(magnet.with_grid, grids), key=lambda each: each._torus.grid.size)
-    if len({each._torus.grid.size for each in magnets}) < max(3, len(magnets)):
-        raise InputError(
-            "An extrapolation needs three or more grids of different sizes, such as 9,12,15. One grid is "
-            "written 15x15."
-        )
-    if isinstance(checked.momentum, tuple) and any(checked.momentum):
-        raise InputError("The momentum (i, j) is another wavevector on each grid. Use (0, 0) or 'best'.")
-    calculations = [Calculation(each, checked) for each in magnets]
-    for calculation in calculations:
-        calculation.check(max(numbers))
-    solved = (calculation.polaron(n) for n in numbers for calculation in calculations)
-    polarons = computed(
-        solved, lambda done: [replace(each, warnings=(*each.warnings, *doubts)) for each in done]
+def has_skyrmion_limit(polarons: Sequence[Polaron]) -> bool:
+    """Whether `skyrmion_limit` takes them."""
+    large = [polaron for polaron in polarons if polaron.flips >= _SMALLEST_SKYRMION]
+    return len({polaron.flips for polaron in large}) >= 4 and all(
+        isinstance(polaron.state, PlaneState)
+        and polaron.options["size"] is None
+        and polaron.magnet.describe() == large[0].magnet.describe()
+        for polaron in large
     )
-    count = len(calculations)
-    return [_infinite_grid_limit(polarons[first : first + count]) for first in range(0, len(polarons), count)]
 
 
 def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
@@ -159,19 +125,14 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     """
     polarons = one_or_more("skyrmion_limit", "four or more polarons from solve", polarons, Polaron)
     large = sorted(
-        {p.flips: p for p in polarons if p.flips >= SMALLEST_SKYRMION}.values(), key=lambda p: p.flips
+        {p.flips: p for p in polarons if p.flips >= _SMALLEST_SKYRMION}.values(), key=lambda p: p.flips
     )
-    states = [p.state for p in large if isinstance(p.state, PlaneState) and p.options["size"] is None]
-    if (
-        len(large) < 4
-        or len(states) < len(large)
-        or any(p.magnet.describe() != large[0].magnet.describe() for p in large)
-    ):
+    if not has_skyrmion_limit(large):
         raise InputError(
             "skyrmion_limit needs four or more polarons of one magnet on the plane, with n >= "
-            f"{SMALLEST_SKYRMION} and the size optimised."
+            f"{_SMALLEST_SKYRMION} and the size optimised."
         )
-    charging = np.array([state.direct_energy(large[0].magnet._plane.hamiltonian) for state in states])
+    charging = np.array([p.state.direct_energy(large[0].magnet._plane.hamiltonian) for p in large])
     logs = np.log([p.flips for p in large])
     energies = np.array([p.delta_e - p.flips * p.zeeman for p in large])
     terms = np.column_stack([np.ones(len(large)), charging, charging / logs, charging**2])

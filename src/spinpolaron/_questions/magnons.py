@@ -9,12 +9,13 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.zone import point_index, point_name, zone_path
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
@@ -206,7 +207,7 @@ class _TorusMagnons:
 @question
 def magnons(
     magnet: Ferromagnet, momenta: Momenta | None = None, *, levels: int = 2, method: str = "exact"
-) -> MagnonSpectrum:
+) -> Plan[MagnonSpectrum]:
     """The magnon spectrum, with the spin stiffness and the energy of a large skyrmion.
 
     Args:
@@ -221,10 +222,10 @@ def magnons(
     if magnet.grid == "plane":
         if momenta is not None:
             raise InputError("Momenta (i, j) are points of a grid. On the plane, leave them out.")
-        return computed(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
+        return Plan(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
     grid = magnet._torus.grid
     pairs, stops = _read_path(grid, momenta)
     scan = _TorusMagnons(magnet, method, pairs, stops)
     memory = scan.check(levels)
     steps = (scan.levels_at(number, levels) for number in counted(grid.index(pairs).tolist(), "momentum"))
-    return computed(steps, scan.spectrum, complete=scan.with_gaps_and_stiffness, memory=memory)
+    return Plan(steps, scan.spectrum, complete=scan.with_gaps_and_stiffness, memory=memory)

@@ -11,6 +11,7 @@ from spinpolaron._results.states import view_for
 from spinpolaron._results.states.view import Level, StateView
 from spinpolaron._results.texture import Texture
 from spinpolaron._support.answers import Answer, Energy, Layout, Length, Quantity
+from spinpolaron._support.answers.tables import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
@@ -157,6 +158,9 @@ class Polaron(Answer):
     @classmethod
     def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
         return report.remarks(answers)
+
+    def _tables(self) -> list[Table]:
+        return list(report.details(self))
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""

@@ -1,9 +1,10 @@
 """The words in and under a table of polarons."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from spinpolaron._support.answers.tables import MISSING
+from spinpolaron._support.answers.tables import MISSING, Table, table_of
 from spinpolaron._support.doubts import DoubtCode
 
 if TYPE_CHECKING:
@@ -23,6 +24,19 @@ def partly_bound(polaron: "Polaron") -> str | None:
 def attached_magnons(polaron: "Polaron") -> str:
     count = round(polaron.attached_magnons, 2)
     return f"{count:g}" if count else MISSING
+
+
+def details(polaron: "Polaron") -> Iterator[Table]:
+    """A table if it has several levels, and one if it is a sum of geminals."""
+    if len(polaron.levels) > 1:
+        yield table_of(polaron.levels, f"Levels for n = {polaron.flips}")
+    if energies := polaron.geminal_energies:
+        columns = {
+            "geminals": [str(count + 1) for count in range(len(energies))],
+            "delta_e": [f"{energy:z.7g}" for energy in energies],
+            "gain": [MISSING, *(f"{before - after:z.2g}" for before, after in pairwise(energies))],
+        }
+        yield Table(columns, title=f"Sums of geminals for n = {polaron.flips}")
 
 
 def remarks(polarons: Sequence["Polaron"]) -> Iterator[str]:

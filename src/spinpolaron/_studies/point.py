@@ -10,15 +10,15 @@ from typing import Any
 
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
+from spinpolaron._questions.solve import read_options
 from spinpolaron._questions.table import QUESTIONS, Question
-from spinpolaron._results.solve import read_options
 from spinpolaron._solvers.options import read_flips
 from spinpolaron._studies.files.formats import point_key
 from spinpolaron._studies.files.inputs import MODELS
 from spinpolaron._studies.files.records import inputs_of
 from spinpolaron._studies.schema import naming
 from spinpolaron._support.answers import Answer
-from spinpolaron._support.answers.steps import listed
+from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.errors import ResultWarning, require_choice
 from spinpolaron._support.specs import split_spec
 from spinpolaron.backgrounds import as_background

@@ -10,10 +10,6 @@ from typing import Any
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 # `timeout` signals twice, and so do people. The second must not cut short the saving that the first began.
 _ECHO_SECONDS = 1.0
-HOW_TO_REACH = (
-    "What was finished is in this exception's attribute `finished`. At a prompt, that is "
-    "sys.last_value.finished."
-)
 
 
 class Stopped(BaseException):

@@ -9,6 +9,7 @@ import numpy as np
 from spinpolaron._geometry.arrangements import SHAPES, superlattices
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.flip_search import next_flips
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
@@ -17,7 +18,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
 from spinpolaron._solvers.variational.crystal import CrystalSearch
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.progress import counted
@@ -271,7 +272,7 @@ def crystal(
     zeeman: float | str = 0.0,
     carrier: str = "hole",
     g_factor: float = 2.0,
-) -> Crystal | list[Crystal]:
+) -> Plan[Crystal | list[Crystal]]:
     """A crystal with `charge` polarons in the torus, or a list of crystals for several charges, and so fillings.
 
     Args:
@@ -297,4 +298,4 @@ def crystal(
     ]
     memory = max(_checked(each, flips) for each in calculations)
     steps = (_crystal(each, flips, of_field) for each in counted(calculations, "crystal"))
-    return computed(steps, lambda done: done if np.iterable(charge) else done[0], memory=memory)
+    return Plan(steps, lambda done: done if np.iterable(charge) else done[0], memory=memory)

@@ -13,8 +13,9 @@ from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.charges.gap_points import GapPoint, gap_points
 from spinpolaron._questions.charges.gap_search import USUAL_FLAVOUR, GapSearch
 from spinpolaron._questions.ladder import ZeemanLadder
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_per_tesla
-from spinpolaron._support.answers import Answer, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import require_integer
 from spinpolaron._support.progress import counted
@@ -179,7 +180,7 @@ def activation_gap(
     g_factor: float = 2.0,
     method: str = "free",
     max_flips: int = 256,
-) -> GapCurve:
+) -> Plan[GapCurve]:
     """The activation gap and the flips of a hole and an electron, each of charge 1, against the field.
 
     The range of flips is widened until the minimum lies inside it. Each of the first four arguments is a number,
@@ -207,4 +208,4 @@ def activation_gap(
             yield point
 
     memory = max(search.memory for search in searches.values())
-    return computed(steps(), lambda done: _curve(done, searches, method), memory=memory)
+    return Plan(steps(), lambda done: _curve(done, searches, method), memory=memory)

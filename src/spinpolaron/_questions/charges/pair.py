@@ -9,13 +9,14 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.charges.pair_search import PairSearch, splits_of
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
 from spinpolaron._questions.charges.splits import Binding, Splits, parts_text, verdict_text
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.uncertainty import STATE, Uncertainty, with_uncertainty
@@ -217,7 +218,7 @@ def pair(
     carrier: str = "hole",
     momentum: str | None = None,
     g_factor: float = 2.0,
-) -> Pairing:
+) -> Plan[Pairing]:
     """Whether two polarons bind, with how many flips, and below which Zeeman energy.
 
     The cluster is compared with the cheapest of all splits of its charge and flips, each part solved by the same
@@ -254,6 +255,4 @@ def pair(
         return found
 
     steps = search.steps(energy)
-    return computed(
-        steps, lambda done: answer(done[-1], []), complete=with_exact_levels, memory=search.memory
-    )
+    return Plan(steps, lambda done: answer(done[-1], []), complete=with_exact_levels, memory=search.memory)

@@ -16,6 +16,7 @@ from spinpolaron._questions.charges.placing import (
     require_localised,
     require_whole_cells,
 )
+from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods import checked_options
@@ -25,7 +26,7 @@ from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
 from spinpolaron._states.projected.translates import transition_memory
-from spinpolaron._support.answers import Answer, Layout, Quantity, computed, question
+from spinpolaron._support.answers import Answer, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
 from spinpolaron._support.errors import InputError, issue_warnings
@@ -215,7 +216,7 @@ def pair_potential(
     angle: ArrayLike = (0, 90, 180),
     method: str | None = None,
     carrier: str = "hole",
-) -> PairPotential:
+) -> Plan[PairPotential]:
     """The interaction of two polarons along the shortest lattice vector, from their product states.
 
     Args:
@@ -264,4 +265,4 @@ def pair_potential(
         for each in counted(places, "distance"):
             yield _row(polarons, each, angles)
 
-    return computed(steps(), lambda rows: _potential(rows, angles), memory=of_both.memory(total))
+    return Plan(steps(), lambda rows: _potential(rows, angles), memory=of_both.memory(total))

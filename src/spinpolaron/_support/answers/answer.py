@@ -43,6 +43,10 @@ class Answer:
         """The numbers and warnings as plain values, as `--json` prints them."""
         return json_view(self) | warning_summary(self.warnings)
 
+    def _tables(self) -> list[Table]:
+        """Those with several rows, for the terminal and for a notebook."""
+        return tables(self)
+
     def remarks(self) -> Iterable[str]:
         """Sentences that stand under the table, such as a verdict, or how to shrink the uncertainty."""
         return ()
@@ -70,9 +74,14 @@ class Answer:
         ]
         values += [(name, brief(getattr(self, name))) for name in ("magnet", "band") if hasattr(self, name)]
         parts = [html_table(values, caption=type(self).__name__)]
-        parts += [html_table(each.rows, _headings(each, units), each.title) for each in tables(self)]
+        parts += [html_table(each.rows, _headings(each, units), each.title) for each in self._tables()]
         parts += [f"<p>{escape(text)}</p>" for text in self.remarks_on([self])]
         return f"<div>{''.join(parts)}{html_warnings(self.warnings)}</div>"
+
+
+def listed(found: Any) -> list[Any]:
+    """A question gives one answer, or a list of them."""
+    return found if isinstance(found, list) else [found]
 
 
 def _headings(table: Table, units: dict[str, str]) -> list[str]:

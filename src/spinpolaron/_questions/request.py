@@ -1,0 +1,161 @@
+"""How a question is asked. Its function refuses bad input, builds nothing large, and returns a `Plan`:
+
+    @question
+    def ask(magnet, ...) -> Plan[Found]:
+        ...
+        return Plan(steps, assemble, memory=...)
+
+A `Request` is that function with its system and its options. Python, the command line and sweeps all go through one.
+"""
+
+import inspect
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, get_args
+
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._questions.table import Question, resolved
+from spinpolaron._support.answers import Answer
+from spinpolaron._support.answers.answer import listed
+from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.errors import InputError, issue_warnings
+from spinpolaron._support.memory import require_memory
+from spinpolaron._support.progress import reporting
+from spinpolaron._support.specs import plain
+from spinpolaron.bands import band_from_spec
+
+P = ParamSpec("P")
+Found = TypeVar("Found")
+
+_INCOMPLETE = Doubt(
+    DoubtCode.INTERRUPTED, "The calculation was stopped early, so this answer holds only what was finished."
+)
+_HOW_TO_REACH = (
+    "What was finished is in this exception's attribute `finished`. At a prompt, that is "
+    "sys.last_value.finished."
+)
+_LOGGER = logging.getLogger(__name__)
+
+
+class Conclusion(NamedTuple):
+    """A further answer, or a list of them, that a command draws from its main one."""
+
+    key: str
+    """Its key in JSON."""
+    title: str
+    found: Any
+
+
+@dataclass
+class Plan(Generic[Found]):
+    """Work that is checked and not yet done. Whatever stops it, the finished steps are kept."""
+
+    steps: Iterable[Any]
+    """Does the work, and yields each piece as it is finished. It must be lazy, as a generator is."""
+    assemble: Callable[[list[Any]], Found]
+    """Makes the answer, quickly, from any number of pieces but none."""
+    complete: Callable[[Found], Found] = lambda found: found
+    """Adds to the answer what needs every step, or takes long."""
+    conclude: Callable[[Found], Iterable[Conclusion]] = lambda found: ()
+    """What the command shows below the answer. In Python each of these has a function of its own."""
+    memory: float = 0.0
+    """The bytes that the work needs, by estimate."""
+    _done: list[Any] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        require_memory(self.memory, "This calculation")
+
+    def run(self) -> Found:
+        for step in self.steps:
+            self._done.append(step)
+            _LOGGER.debug("step %d is finished", len(self._done))
+        return self.complete(self.assemble(self._done))
+
+    def finished(self) -> Any:
+        """After Ctrl-C or an error: the answer from the finished steps, or else an empty list."""
+        found: Any = self.assemble(self._done) if self._done else []
+        return replace(found, warnings=(_INCOMPLETE, *found.warnings)) if isinstance(found, Answer) else found
+
+
+@dataclass(frozen=True)
+class Request:
+    function: Callable[..., Any]
+    """One that `@question` has decorated."""
+    system: Any
+    """The ferromagnet, or for `bands` the band."""
+    options: Mapping[str, Any]
+    """The other arguments, as far as they were given."""
+
+    @classmethod
+    def from_flags(cls, asked: Question, flags: Mapping[str, Any]) -> "Request":
+        """`flags` holds those that were typed."""
+        # The function's own defaults serve, unless the command has another, as "1" for a list of one polaron.
+        defaults, options = asked.options, {}
+        for name, flag in asked.flags.items():
+            argument = flag.argument or name
+            if name in flags or flag.default not in (None, defaults[argument]):
+                options[argument] = flags.get(name, flag.default)
+        system = {name: flags.get(name, flag.default) for name, flag in asked.system.items()}
+        band = band_from_spec(system.pop("band"), system.pop("band_index"))
+        if not system:
+            return cls(asked.run, band, options | {"only_chosen": "band_index" in flags})
+        if asked.on_several_grids and len(grids := flags.get("grid", "").split(",")) > 1:
+            magnet = Ferromagnet(band, **system | {"grid": grids[0]})
+            return cls(resolved(asked.on_several_grids), magnet, options | {"grids": grids})
+        magnet = Ferromagnet(band, **system)
+        if flags.get("method", "free") in asked.on_the_plane and flags.keys().isdisjoint(
+            ("grid", "momentum")
+        ):
+            with suppress(InputError):
+                magnet = magnet.with_grid("plane")
+        return cls(asked.run, magnet, options)
+
+    def plan(self) -> Plan[Any]:
+        """Refuse bad input, and compute nothing."""
+        return inspect.unwrap(self.function)(self.system, **self.options)
+
+    def labelled(self, found: Any) -> Any:
+        """An answer, or a list of them, with the options that asked for it."""
+        if isinstance(found, list):
+            return [self.labelled(each) for each in found]
+        return found if found.options else replace(found, options=plain(self.options))
+
+    def answer(self) -> Any:
+        """For a caller in Python, who reaches what was finished through the exception."""
+        plan = None
+        try:
+            with reporting():
+                plan = self.plan()
+                found = self.labelled(plan.run())
+        except BaseException as error:
+            # This replaces whatever a question within this one has left there.
+            error.finished = finished = self.labelled(plan.finished()) if plan else []  # type: ignore[attr-defined]
+            error.__notes__ = notes_of(error) + [_HOW_TO_REACH] * bool(finished)
+            raise
+        issue_warnings(text for answer in listed(found) for text in answer.warnings)
+        return found
+
+
+def notes_of(error: BaseException) -> list[str]:
+    """Without the one on how to reach the finished results from Python."""
+    return [note for note in getattr(error, "__notes__", ()) if note != _HOW_TO_REACH]
+
+
+def question(make_plan: Callable[P, Plan[Found]]) -> Callable[P, Found]:
+    """From the function that makes a plan, the public one that also carries it out."""
+    signature = inspect.signature(make_plan)
+
+    @wraps(make_plan)
+    def ask(*arguments: P.args, **keywords: P.kwargs) -> Found:
+        given = signature.bind(*arguments, **keywords)
+        # `arguments` holds further keywords as one dictionary, and `kwargs` has them one by one.
+        by_name = dict(zip(signature.parameters, given.args, strict=False)) | given.kwargs
+        system = by_name.pop(next(iter(signature.parameters)))
+        return Request(ask, system, by_name).answer()
+
+    (found,) = get_args(signature.return_annotation)
+    ask.__signature__ = signature.replace(return_annotation=found)  # type: ignore[attr-defined]
+    return ask
