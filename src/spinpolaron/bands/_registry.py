@@ -15,6 +15,7 @@ from spinpolaron.bands._models.rhombohedral import Rhombohedral
 from spinpolaron.bands._models.twisted import TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer
 from spinpolaron.bands._readers.bloch_vectors import BlochVectors
 from spinpolaron.bands._readers.file_spec import file_parameters
+from spinpolaron.bands._readers.python_file import band_from_python
 from spinpolaron.bands._readers.wannier90.band import Wannier90
 
 _MODELS = (LandauLevel, GrapheneLandauLevel, IdealBand, Haldane, Checkerboard, Kagome, Hofstadter)
@@ -38,14 +39,19 @@ def band_parameters(spec: str | Path | Mapping[str, Any], folder: Path = Path())
 
 
 def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: BandIndex | None = None) -> Band:
-    """The band that `--band` names ("ideal:gamma=0.5", "FILE", "FILE:key=value"), or `Band.describe` gave."""
+    """The band that `--band` names ("ideal:gamma=0.5", "FILE", "FILE:key=value"), or `Band.describe` gave.
+
+    "FILE.py:function,key=value" runs that file, and gives the band that its function returns.
+    """
     parameters = band_parameters(spec)
     parameters.pop("contents", None)
     chosen = {} if band_index is None else {"band_index": band_index}
     if parameters.get("name") == "file":
         path = Path(str(parameters.pop("path", ""))).expanduser()
+        del parameters["name"]
+        if path.suffix.lower() == ".py":
+            return band_from_python(path, parameters.pop("function", None), parameters | chosen)
         if path.suffix.lower() == ".npz":
-            del parameters["name"]
             return BlochVectors.load(path, **parameters | chosen)
         parameters |= {"name": Wannier90.name, "path": path}
     if parameters.get("name") in (LandauLevel.name, GrapheneLandauLevel.name, IdealBand.name):
@@ -56,7 +62,7 @@ def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: BandIndex |
 def flipped_from_spec(spec: str | Path | Mapping[str, Any], full: Band) -> Band:
     """The band that `--flipped` names. A file takes from the full flavour's the keys that both spins share."""
     parameters = band_parameters(spec)
-    if parameters["name"] != "file":
+    if parameters["name"] != "file" or Path(parameters["path"]).suffix.lower() == ".py":
         return band_from_spec(parameters)
     is_npz = Path(parameters["path"]).suffix.lower() == ".npz"
     alike = isinstance(full, BlochVectors if is_npz else Wannier90)

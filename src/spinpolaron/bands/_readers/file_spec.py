@@ -5,12 +5,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import split_parameters
 
 FILE_KEYS = ("path", "cell", "centers", "operator")
 """Every key of a band that can hold a file's path. `cell` and `centers` may hold numbers instead."""
 
 _COLON_BEFORE_KEY = re.compile(r"(?<=.):(?=\s*\w+\s*=)")
+_PYTHON_CALL = re.compile(r"(?P<path>.+\.py):\s*(?P<function>\w+)\s*(?:[,:](?P<keys>.*))?", re.IGNORECASE)
 _EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
 
 
@@ -24,11 +26,18 @@ def existing_file(text: str | Path, folder: Path = Path()) -> Path | None:
 
 
 def file_parameters(text: str, names: Collection[str] = (), folder: Path = Path()) -> dict[str, Any] | None:
-    """The path and the keys in "FILE:key=value", or None if the text names no file.
+    """The path and the keys in "FILE:key=value" or "FILE.py:function,key=value", or None if the text names no file.
 
     A folder's name may hold a colon, so a file that exists in `folder` settles where the path ends. The
     `names` of bands are never paths.
     """
+    if call := _PYTHON_CALL.fullmatch(text):
+        keys: dict[str, Any] = split_parameters(call["keys"] or "", text)
+        if taken := keys.keys() & {"name", "path", "function"}:
+            raise InputError(
+                f"The key {min(taken)!r} cannot be passed to {call['function']}: rename that argument."
+            )
+        return {"name": "file", "path": call["path"], "function": call["function"]} | keys
     ends = [*(colon.start() for colon in _COLON_BEFORE_KEY.finditer(text)), len(text)]
     paths = [text[:end] for end in ends]
     is_name = paths[0].strip().lower() in names
