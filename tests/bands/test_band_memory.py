@@ -9,7 +9,7 @@ from helpers import skew_continuum
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.orbital import OrbitalSample
-from spinpolaron.bands import BlochVectors, band_from_spec
+from spinpolaron.bands import BlochVectors, TightBinding, band_from_spec
 from spinpolaron.bands._base import sample_band
 
 NARROW_ORBITALS = {"states": np.full((8, 8, 4), 0.5), "positions": np.eye(4, 2) / 2, "orbital_width": 0.03}
@@ -44,3 +44,21 @@ def test_the_estimate_covers_the_peak(make, side):
     finally:
         tracemalloc.stop()
     assert peak < estimate < 3e7 + 3 * peak
+
+
+def test_memory_does_not_grow_with_cells_times_momenta(monkeypatch):
+    monkeypatch.setenv("SPINPOLARON_MEMORY_GB", "0.4")
+    cells = np.mgrid[-32:33, -32:33].reshape(2, -1).T
+    decay = 0.5 ** np.abs(cells).sum(axis=1)
+    hoppings = {tuple(cell): t * np.diag([1, -1]) for cell, t in zip(cells.tolist(), decay, strict=True)}
+    band = TightBinding(vectors=np.eye(2), positions=np.zeros((2, 2)), hoppings=hoppings)
+    momenta = np.random.default_rng(0).random((600, 2)) * 2 * np.pi
+    tracemalloc.start()
+    try:
+        upper = band.energies(momenta)[:, 1]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    # The sum of 2^-|n| exp(ikn) is the Poisson kernel.
+    np.testing.assert_allclose(upper, np.prod(3 / (5 - 4 * np.cos(momenta)), axis=1), atol=1e-7)
+    assert peak < 4e6 and band._working_memory < 4e6  # All the phases would take 41 MB here.

@@ -10,6 +10,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 
 _OUT_OF_PLANE_SHARE = 1e-3
+_PHASES_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,16 @@ class Hoppings:
     matrices: Array
     heights: Array | None = None
     """Of the centres above the plane, if they are known."""
+
+
+def bloch_sum(momenta: Array, cells: Array, matrices: Array) -> Array:
+    """sum_R exp(i k.R) matrices[R] at reduced momenta, as [k, m, n]. The phases are made a few momenta at a time."""
+    total = np.empty((len(momenta), *matrices.shape[1:]), dtype=complex)
+    chunk = max(1, _PHASES_AT_ONCE // len(cells))
+    for start in range(0, len(momenta), chunk):
+        phases = np.exp(2j * np.pi * (momenta[start : start + chunk] @ cells.T))
+        total[start : start + chunk] = np.tensordot(phases, matrices, axes=1)
+    return total
 
 
 def merged(cells: Array, matrices: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._bloch import BlochBand
 from spinpolaron.bands._checks.centers import width_doubts
 from spinpolaron.bands._groups import BandIndex
-from spinpolaron.bands._hoppings import Hoppings
+from spinpolaron.bands._hoppings import Hoppings, bloch_sum
 from spinpolaron.bands._outline import UnitCell, unit_cell
 
 
@@ -62,7 +62,7 @@ class LatticeBand(BlochBand):
     @property
     def _bytes_to_diagonalise(self) -> float:
         """At one momentum."""
-        return COMPLEX_BYTES * (4.0 * self._orbital_count**2 + 2 * len(self._hoppings.cells))
+        return COMPLEX_BYTES * 4.0 * self._orbital_count**2
 
     @property
     def _working_memory(self) -> float:
@@ -99,7 +99,7 @@ class LatticeBand(BlochBand):
         if len(momenta) > 1:
             needed = len(momenta) * self._bytes_to_diagonalise
             require_memory(needed, f"Diagonalising {len(self._indices)} orbitals", "Keep fewer orbitals.")
-        matrices = np.tensordot(np.exp(2j * np.pi * momenta @ hoppings.cells.T), hoppings.matrices, axes=1)
+        matrices = bloch_sum(momenta, hoppings.cells, hoppings.matrices)
         return np.linalg.eigh(matrices) if vectors else (np.linalg.eigvalsh(matrices), np.empty(0))
 
     def _energies(self, momenta: Array) -> Array:

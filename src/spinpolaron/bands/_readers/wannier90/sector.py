@@ -12,7 +12,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._checks.spin import blocks_of
-from spinpolaron.bands._hoppings import Hoppings, merged
+from spinpolaron.bands._hoppings import Hoppings, bloch_sum, merged
 from spinpolaron.bands._readers.formats.hamiltonian import read_model
 from spinpolaron.bands._readers.wannier90.folder import DECOUPLED, Reading
 
@@ -23,10 +23,6 @@ _ROUNDING = 1e-5
 """Printed digits couple the sectors by up to this share of H's largest level, or of 1 eV."""
 _UNRELATED = 0.2
 """An operator whose sectors H couples by this share of its spectrum's width is no symmetry of it."""
-
-
-def _at(momenta: Array, cells: Array, matrices: Array) -> Array:
-    return np.tensordot(np.exp(2j * np.pi * momenta @ cells.T), matrices, axes=1)
 
 
 def _largest(matrices: Array) -> float:
@@ -51,7 +47,7 @@ class Sector:
         if len(momenta) > 1:
             _require_room(self.hoppings, len(momenta))
         basis = self._basis(momenta)
-        projected = basis.conj().mT @ _at(momenta, self.hoppings.cells, self.hoppings.matrices) @ basis
+        projected = basis.conj().mT @ bloch_sum(momenta, self.hoppings.cells, self.hoppings.matrices) @ basis
         if not vectors:
             return np.linalg.eigvalsh(projected), np.empty(0)
         energies, states = np.linalg.eigh(projected)
@@ -59,7 +55,7 @@ class Sector:
 
     def _basis(self, momenta: Array) -> Array:
         """[k, orbital, level], with one k if the operator is on-site."""
-        operator = _at(momenta if self.cells.any() else momenta[:1], self.cells, self.matrices)
+        operator = bloch_sum(momenta if self.cells.any() else momenta[:1], self.cells, self.matrices)
         return np.linalg.eigh(operator)[1][..., self.levels.start : self.levels.stop]
 
     @property
@@ -75,8 +71,8 @@ class Sector:
 
     @cached_property
     def _measures(self) -> tuple[float, float, float, Array]:
-        hamiltonian = _at(_MESH, self.hoppings.cells, self.hoppings.matrices)
-        operator, basis = _at(_MESH, self.cells, self.matrices), self._basis(_MESH)
+        hamiltonian = bloch_sum(_MESH, self.hoppings.cells, self.hoppings.matrices)
+        operator, basis = bloch_sum(_MESH, self.cells, self.matrices), self._basis(_MESH)
         inside = basis.conj().mT @ hamiltonian @ basis
         levels = np.linalg.eigvalsh(hamiltonian)
         shift = np.abs(np.linalg.eigvalsh(inside)[:, :, None] - levels[:, None]).min(axis=2).max()
@@ -117,7 +113,7 @@ class Sector:
 
 
 def _require_room(hoppings: Hoppings, momenta: int) -> None:
-    needed = COMPLEX_BYTES * momenta * (7.0 * hoppings.matrices[0].size + 2 * len(hoppings.cells))
+    needed = COMPLEX_BYTES * momenta * 7.0 * hoppings.matrices[0].size
     require_memory(needed, f"Projecting {hoppings.matrices.shape[1]} orbitals", "Keep fewer orbitals.")
 
 
@@ -134,7 +130,7 @@ def read_sector(
         raise InputError(f"The operator in {path} mixes the block in orbitals= with the other orbitals.")
     cells, matrices = merged(sign_of_r * cells[:, reading.axes], matrices[:, kept][:, :, kept])
     _require_room(reading.hoppings, len(_MESH))
-    spectrum = np.linalg.eigvalsh(_at(_MESH, cells, matrices))
+    spectrum = np.linalg.eigvalsh(bloch_sum(_MESH, cells, matrices))
     sector = Sector(path.name, reading.hoppings, cells, matrices, _levels_near(eigenvalue, spectrum, path))
     # Close eigenvalues, such as 0 and 1 beside 10, are sectors of their own if H does not couple them.
     exact = np.flatnonzero(
