@@ -10,7 +10,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._base import Band
 
-_OPTIONAL_KEYS = ("holes", "spinors", "heights", "sign_of_r", "convention")
+_OPTIONAL_KEYS = ("holes", "spinors", "heights", "sign_of_r", "convention", "energy_unit")
 """They are described only when given, since stored results are matched against the whole description."""
 
 

@@ -22,7 +22,15 @@ _MODELS = (LandauLevel, GrapheneLandauLevel, IdealBand, Haldane, Checkerboard, K
 _MATERIALS = (TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer, Rhombohedral, TwistedMoTe2, Wannier90)
 BANDS: dict[str, type[Band]] = {model.name: model for model in (*_MODELS, *_MATERIALS)}
 _SHARED_BY_BLOCH_VECTORS = ("band_index", "holes", "convention")
-_SHARED_BY_WANNIER_RUNS = ("band_index", "holes", "orbital_width", "cell", "heights", "sign_of_r")
+_SHARED_BY_WANNIER_RUNS = (
+    "band_index",
+    "holes",
+    "orbital_width",
+    "cell",
+    "heights",
+    "sign_of_r",
+    "energy_unit",
+)
 
 
 def band_parameters(spec: str | Path | Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:

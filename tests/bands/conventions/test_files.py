@@ -166,6 +166,51 @@ def test_openmx(tmp_path):
     assert not said(second)
 
 
+@pytest.mark.parametrize("as_file", [False, True])
+def test_each_spin_of_an_openmx_file_may_have_its_own_centres(as_file, tmp_path):
+    header, blocks = HWR[: HWR.index("R (")], HWR[HWR.index("R (") :]
+    (path := tmp_path / "two.HWR").write_text(header.replace("spinsize 1", "spinsize 2") + 2 * blocks)
+    centers = np.array([(0, 0, 0), (15, 8.660254, 0), (3, 0, 0), (18, 8.660254, 0)])
+    if as_file:
+        (tmp_path / "two_centres.xyz").write_text(centres_text(centers))
+    for orbitals, shift in (("1-2", 0), ("3-4", 0.1)):
+        band = Wannier90(path=path, centers=None if as_file else centers, orbitals=orbitals)
+        np.testing.assert_allclose(band._hoppings.positions, HONEYCOMB + np.array([shift, 0]), atol=1e-6)
+        assert not said(band)
+
+
+def in_hartree(title, counted):
+    """The 0.1 eV of `rows` are 0.1 / 27.211386 hartree (CODATA 2018)."""
+    header = [len(rows()), 2] if counted else [2, 7, " 1" * 7]
+    table = [
+        f"{' '.join(map(str, row))} {t.real / 27.211386:.12f} {t.imag / 27.211386:.12f}" for *row, t in rows()
+    ]
+    return "\n".join(map(str, [title, *header, *table, ""]))
+
+
+@pytest.mark.parametrize(
+    ("title", "counted", "package", "hartree"),
+    [
+        ("from OpenMX", True, "Package = 'OPENMX'", True),
+        ("from OpenMX", True, 'package="OpenMX"', True),
+        (" hr file transformed from HWR", False, "", True),
+        ("from OpenMX", False, "Package = 'OPENMX'", False),
+        ("from OpenMX", True, "Package = 'VASP'", False),
+        ("from OpenMX", True, "Package = 'OPENMX', Hrfile = 'other_hr.dat'", False),
+    ],
+)
+def test_a_file_is_in_hartree_where_wanniertools_takes_it_so(title, counted, package, hartree, tmp_path):
+    """As in its subroutines readSparseHmnR and readNormalHmnR."""
+    (tmp_path / "wt.in").write_text(wt_in_text(settings=package))
+    path = write_set(tmp_path, hr=in_hartree(title, counted))
+    assert_is_the_model(stated := Wannier90(path=path, energy_unit="hartree"))
+    assert "hartree" not in said(stated)
+    band, in_ev = Wannier90(path=path), Wannier90(path=path, energy_unit="eV")
+    np.testing.assert_allclose(27.211386 * in_ev._hoppings.matrices, stated._hoppings.matrices, rtol=1e-7)
+    np.testing.assert_array_equal(band._hoppings.matrices, (stated if hartree else in_ev)._hoppings.matrices)
+    assert ("read as hartree" in said(band, "input-assumed")) == hartree
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -30,6 +30,8 @@ class Model:
     centers: Array | None = None
     notes: list[str] = field(default_factory=list)
     sparse: bool = False
+    counted: bool = False
+    """Whether the file has WannierTools' sparse layout, whose header counts its rows."""
     degeneracies: list[int] = field(default_factory=list)
     spins: int = 1
     """2 if the file lists its orbitals once for each collinear spin."""
@@ -94,7 +96,7 @@ def _read_counted_rows(cursor: Cursor) -> Model | None:
         return None
     if set(more[1:]) - {1}:
         raise header[3].error("the degeneracies of a sparse file must all be 1.")
-    cursor.place, model = len(header), Model(orbitals, sparse=True)
+    cursor.place, model = len(header), Model(orbitals, sparse=True, counted=True)
     _read_rows(cursor, model)
     if len(rows) < promised:
         raise cursor.truncated(f"row {len(rows) + 1} of the {promised} that its header promises")

@@ -101,6 +101,10 @@ class Numbers(Source):
         return self.rows
 
     def centers(self, orbitals: int, vectors: Array) -> list[Array]:
+        if len(self.rows) != orbitals:
+            raise InputError(
+                f"centers lists {len(self.rows)} positions, and the Hamiltonian has {orbitals} orbitals."
+            )
         return [self.rows]
 
 

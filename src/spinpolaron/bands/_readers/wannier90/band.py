@@ -14,7 +14,7 @@ from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError
+from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.specs import plain
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._checks.bonds import Bonds
@@ -58,6 +58,7 @@ class Wannier90(OwnLatticeBand):
         holes: Whether the particles are the holes of a valence band.
         spinors: Whether the orbitals carry both spins. By default the files and the hoppings tell.
         sign_of_r: -1 if the file's rows are <m, R|H|n, 0>.
+        energy_unit: "eV" or "hartree", for an _hr.dat. It is eV unless WannierTools has the file from OpenMX.
     """
 
     name = "wannier90"
@@ -70,9 +71,12 @@ class Wannier90(OwnLatticeBand):
     operator: str | PathLike[str] | None = None
     eigenvalue: float | None = None
     heights: bool | None = None
+    energy_unit: str | None = None
 
     def __post_init__(self) -> None:
         self._check_flags("heights")
+        if self.energy_unit is not None:
+            require_choice("energy_unit", self.energy_unit, ("eV", "hartree"))
         super().__post_init__()
         if self.heights:
             self._require_centers()
@@ -109,7 +113,7 @@ class Wannier90(OwnLatticeBand):
             return self._files.get(key, str(value) if isinstance(value, PathLike) else value)
 
         folder = Folder(self._files["path"], given("cell"), given("centers"))
-        return folder.read(self.orbitals, self.sign_of_r or 1)
+        return folder.read(self.orbitals, self.sign_of_r or 1, self.energy_unit)
 
     @cached_property
     def _projection(self) -> tuple[Sector | None, tuple[str, ...]]:

@@ -12,7 +12,8 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.ranges import whole_range
-from spinpolaron._support.units import UNIT_SYSTEMS
+from spinpolaron._support.text import read_text
+from spinpolaron._support.units import HARTREE, UNIT_SYSTEMS
 from spinpolaron.bands._base import finite_array
 from spinpolaron.bands._hoppings import Hoppings, find_layer, merged
 from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
@@ -25,6 +26,7 @@ from spinpolaron.bands._readers.wannier90.placement import choose_cell, choose_c
 
 _EV = UNIT_SYSTEMS["eV-angstrom"][1]
 DECOUPLED = 1e-4
+_FROM_HWR = re.compile(r".*transformed from HWR", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Reading:
     """Which file says that the orbitals carry both spins, as the end of a sentence."""
 
 
-def _given(key: str, value: object, count: int | None) -> Source | None:
+def _given(key: str, value: object) -> Source | None:
     """A file, an array, or rows of two or three numbers written as "x y z; x y z"."""
     if value is None:
         return None
@@ -53,7 +55,7 @@ def _given(key: str, value: object, count: int | None) -> Source | None:
             raise InputError(
                 f"{key} must be a file that exists, or numbers such as '0 0 0; 1.2 0.7 0', not {value!r}."
             ) from None
-    rows = finite_array(key, value, float, count, None)
+    rows = finite_array(key, value, float, None, None)
     if rows.shape[1] not in (2, 3):
         raise InputError(f"Each row of {key} must have two or three numbers.")
     return Numbers(key, np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))))
@@ -101,7 +103,7 @@ class Folder:
         self.path = path
         self.model = _read_any_layout(path)
         self.found = found = Companions(path)
-        self.cell, self.centers = _given("cell", cell, None), _given("centers", centers, self._center_count)
+        self.cell, self.centers = _given("cell", cell), _given("centers", centers)
         self.own = TbFile(path, self.model)
         # A named input file brings its settings along, as one that is found does.
         self.wins = [source for source in _distinct(self.cell, found.win) if isinstance(source, Win)]
@@ -115,10 +117,6 @@ class Folder:
         self.notes: list[str] = list(self.model.notes)
 
     @property
-    def _center_count(self) -> int:
-        return self.model.orbitals // self.model.spins
-
-    @property
     def _spinors(self) -> str | None:
         if self.model.spinors or self.model.spins > 1:
             return f"the header of {self.path.name} says so"
@@ -126,9 +124,11 @@ class Folder:
         in_wt = [f"{wt.name} sets SOC = 1" for wt in self.wt_ins[:1] if wt.setting("soc") == "1"]
         return next(iter(in_win + in_wt), None)
 
-    def read(self, orbitals: str | Sequence[int] | None, sign_of_r: int = 1) -> Reading:
+    def read(self, orbitals: str | Sequence[int] | None, sign_of_r: int, energy_unit: str | None) -> Reading:
         model, found, win, notes = self.model, self.found, self.win, self.notes
         self._check_inputs()
+        if self._is_in_hartree(energy_unit):
+            model.elements = {key: HARTREE * value for key, value in model.elements.items()}
         notes += settings.use_shifts(model, found.shifts, win, self.seed)
         cells, matrices = model.hoppings(self.path)
         cells = sign_of_r * cells
@@ -152,7 +152,7 @@ class Folder:
 
         sources, wrapped = self._center_sources()
         bare = Hoppings(cell.lattice, None, cells, matrices)
-        placed = choose_centers(sources, self.centers, cell, bare, kept, self._center_count, notes, wrapped)
+        placed = choose_centers(sources, self.centers, cell, bare, kept, model, notes, wrapped)
         if isinstance(placed.source, Xyz):
             self._check_xyz(placed.source, cell.vectors, wrapped)
         notes += placed.misfits
@@ -162,6 +162,29 @@ class Folder:
 
     def _assume(self, message: str) -> None:
         self.notes.append(Doubt(DoubtCode.INPUT_ASSUMED, message))
+
+    def _is_in_hartree(self, energy_unit: str | None) -> bool:
+        """WannierTools has two files with the layout of an _hr.dat that are not in eV."""
+        if energy_unit and self.model.vectors is not None:
+            raise InputError(f"energy_unit is for an _hr.dat. The format of {self.path.name} fixes its unit.")
+        if energy_unit:
+            return energy_unit == "hartree"
+        from_openmx = [
+            wt_in
+            for wt_in in self.wt_ins or self.found.wt_ins(needed=True)
+            if (wt_in.setting("package") or "").upper() == "OPENMX" and not self.found.is_for_another(wt_in)
+        ]
+        if self.model.counted and from_openmx:
+            reason = f"WannierTools takes a sparse file so if Package = 'OPENMX', as in {from_openmx[0].name}"
+        elif _FROM_HWR.match(read_text(self.path)):
+            reason = "its title says that WannierTools wrote it from an OpenMX .HWR file"
+        else:
+            return False
+        self._assume(
+            f"The energies in {self.path.name} are read as hartree, since {reason}. Add energy_unit=hartree to "
+            "confirm it, or energy_unit=eV if they are in eV."
+        )
+        return True
 
     def _center_sources(self) -> tuple[list[Source], Source | None]:
         """In the order of trust, and the one among them that translate_home_cell has moved."""

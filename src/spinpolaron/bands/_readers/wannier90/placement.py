@@ -1,6 +1,7 @@
 """Placing a model's orbitals in space: one lattice and one set of centres, checked against every other."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -14,6 +15,7 @@ from spinpolaron._support.units import UNIT_SYSTEMS
 from spinpolaron.bands._checks.bonds import bond_spread
 from spinpolaron.bands._checks.centers import centers_coincide, geometry_doubts
 from spinpolaron.bands._hoppings import Hoppings, Layer, plane_frame
+from spinpolaron.bands._readers.formats.hamiltonian import Model
 from spinpolaron.bands._readers.formats.sources import Source, TbFile, Wout
 from spinpolaron.bands._readers.formats.vasp import Poscar
 from spinpolaron.bands._readers.formats.wanniertools import WtIn
@@ -154,21 +156,26 @@ def choose_centers(
     cell: Cell,
     bare: Hoppings,
     kept: Array,
-    orbitals: int,
+    model: Model,
     notes: list[str],
     wrapped: Source | None,
 ) -> Placed:
     """The named centres, or else the first that fit the hoppings.
 
-    `bare` holds the orbitals `kept`, and there are `orbitals` centres, which a second spin's orbitals use again.
-    `wrapped` is known to lie in the home cell.
+    `bare` holds the orbitals `kept` of the `model`. `wrapped` is known to lie in the home cell.
     """
-    rows = kept % orbitals
+
+    def listed(source: Source) -> list[Array]:
+        """Where the file holds two spins one after the other, they may share one list of centres."""
+        if model.spins > 1:
+            with suppress(InputError):
+                return [np.tile(one, (2, 1)) for one in source.centers(model.orbitals // 2, cell.vectors)]
+        return source.centers(model.orbitals, cell.vectors)
 
     def place(source: Source) -> Placed | None:
         readings = [
-            replace(bare, positions=cell.positions(centers)[rows], heights=cell.heights(centers)[rows])
-            for centers in source.centers(orbitals, cell.vectors)
+            replace(bare, positions=cell.positions(centers)[kept], heights=cell.heights(centers)[kept])
+            for centers in listed(source)
         ]
         if not readings:
             return None
@@ -176,7 +183,7 @@ def choose_centers(
         best = min(
             readings, key=lambda reading: bond_spread(reading) * (0.9 if reading is readings[0] else 1)
         )
-        misfits = geometry_doubts(best, source.name, cell.source.name, (rows + 1).tolist(), _ANGSTROM)
+        misfits = geometry_doubts(best, source.name, cell.source.name, (kept + 1).tolist(), _ANGSTROM)
         return Placed(source, best, misfits)
 
     found = [placed for _, placed in _read_each(sources, place, notes, named, optional=(Wout, WtIn, TbFile))]
