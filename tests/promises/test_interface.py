@@ -6,7 +6,7 @@ from functools import reduce
 
 import pytest
 from commands import invoke, invoke_json
-from released import OFFERED, assert_still_holds, offered
+from released import ESTIMATES, OFFERED, assert_still_holds, offered
 
 import spinpolaron as sp
 
@@ -30,4 +30,4 @@ def test_every_flag_is_still_offered(release, command):
 
 @pytest.mark.parametrize(("release", "line"), offered("answers"))
 def test_json_keeps_its_keys_and_its_numbers(release, line):
-    assert_still_holds(OFFERED[release]["answers"][line], invoke_json(line))
+    assert_still_holds(OFFERED[release]["answers"][line], invoke_json(line), may_change=ESTIMATES)

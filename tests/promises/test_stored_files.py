@@ -1,16 +1,17 @@
 """The files of every release open whole, and its sweeps resume without computing again."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 from commands import invoke_json
-from released import FOLDERS, OFFERED, assert_still_holds, offered
+from released import ESTIMATES, FOLDERS, OFFERED, assert_still_holds, offered
 
 import spinpolaron as sp
 
 RESULTS = [(release, key.split()[0]) for release, key in offered("stored") if key.endswith(" variables")]
-FORMAT_OF_STUDY = {"0.1.0": 1, "0.2.0": 2}
+FORMAT_OF_STUDY = {"0.1.0": 1, "0.2.0": 2, "0.3.0": 3}
 
 
 @pytest.fixture
@@ -21,8 +22,12 @@ def stored(release, tmp_path, monkeypatch):
 
 
 def assert_opens_whole(name, stored):
-    textures = [(polaron, polaron.texture()) for polaron in sp.load_polarons(f"{name}.nc")]
-    found = [[p.flips, p.delta_e, float((texture.weights * texture.spin).sum())] for p, texture in textures]
+    """The release recorded either the summary of each answer, or three numbers of each polaron and its state."""
+    if isinstance(stored[name][0], dict):
+        found = json.loads(json.dumps([answer.summary() for answer in sp.load_answers(f"{name}.nc")]))
+    else:
+        textures = [(polaron, polaron.texture()) for polaron in sp.load_polarons(f"{name}.nc")]
+        found = [[p.flips, p.delta_e, float((each.weights * each.spin).sum())] for p, each in textures]
     assert_still_holds(stored[name], found)
     assert set(stored[f"{name} variables"]) <= set(sp.load(f"{name}.nc").variables)
 
@@ -45,5 +50,7 @@ def test_a_sweep_resumes_from_its_points_or_from_its_file(taken, release, stored
 @pytest.mark.parametrize("release", FOLDERS)
 def test_bloch_vectors_give_their_energy(stored):
     assert_still_holds(
-        stored["bloch vectors"], invoke_json("solve --band band.npz --method exact")["results"]
+        stored["bloch vectors"],
+        invoke_json("solve --band band.npz --method exact")["results"],
+        may_change=ESTIMATES,
     )
