@@ -9,7 +9,7 @@ from commands import invoke_json
 from released import FILES
 
 import spinpolaron as sp
-from spinpolaron._studies.running.store import Store
+from spinpolaron._studies.store import Store
 
 DAMAGES = {
     "empty": lambda data: b"",

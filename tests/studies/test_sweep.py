@@ -18,8 +18,9 @@ from commands import invoke, invoke_json, started, wait_for
 from helpers import COMMAND
 
 import spinpolaron as sp
-from spinpolaron._studies.running import cluster, dispatch
-from spinpolaron._studies.running.store import Store
+from spinpolaron._studies import sweep
+from spinpolaron._studies.store import Store
+from spinpolaron._support import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -35,7 +36,7 @@ POINTS = 12
 SIGNALLED = """
 import os, sys
 from spinpolaron._cli import main
-from spinpolaron._studies.running.store import Store
+from spinpolaron._studies.store import Store
 
 left, number = int(sys.argv.pop(1)), int(sys.argv.pop(1))
 
@@ -106,7 +107,8 @@ def test_a_point_of_a_sweep_is_what_solve_gives(uninterrupted):
 
 def test_an_existing_scheduler_with_two_workers_builds_each_stage_once(first_run):
     names = [task["key"].partition("-")[0] for task in first_run[1]]
-    assert [names.count(name) for name in ("prepare0", "prepare1", "compute")] == [3, 6, POINTS]
+    # Three bands, six kernels and six Hamiltonians.
+    assert [names.count(name) for name in ("prepare", "compute")] == [3 + 6 + 6, POINTS]
     assert len({task["worker"] for task in first_run[1]}) == 2
 
 
@@ -173,27 +175,27 @@ def test_a_sweep_outlives_its_only_worker(study, uninterrupted, monkeypatch):
 
 def test_only_the_point_that_kills_its_worker_is_blamed(tmp_path, monkeypatch):
     def deadly(magnet, inputs, *rest):
-        from spinpolaron._studies.running.tasks import compute
+        from spinpolaron._studies.sweep import compute
 
         if inputs["flips"] == 2:
             os.kill(os.getpid(), signal.SIGKILL)
         return compute(magnet, inputs, *rest)
 
-    monkeypatch.setattr(dispatch, "compute", deadly)
-    monkeypatch.setattr(dispatch, "DEATHS_TO_BLAME", 1)
+    monkeypatch.setattr(sweep, "compute", deadly)
+    monkeypatch.setattr(workers, "MOST_LOSSES", 1)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setenv("PYTHONHASHSEED", "0")
     environment = dict(os.environ)
     small, large = sp.sweep(TINY, tmp_path / "s.csv", workers=1)["error"].values
-    assert (small, "worker died" in large) == ("", True)
+    assert (small, "ran out of memory" in large) == ("", True)
     assert os.environ == environment, "neither starting nor restarting workers may leave a variable changed"
 
 
 def test_a_sweep_wakes_an_adaptive_cluster_that_has_no_worker(tmp_path):
     with ThreadPoolExecutor() as pool, cluster_in_this_process(0) as adaptive:
         adaptive.adapt(minimum=0, maximum=1, interval="50ms")
-        sweep = pool.submit(sp.sweep, TINY, tmp_path / "s.csv", scheduler=adaptive.scheduler_address)
-        assert sweep.result(60)["delta_e"].notnull().all()
+        run = pool.submit(sp.sweep, TINY, tmp_path / "s.csv", scheduler=adaptive.scheduler_address)
+        assert run.result(60)["delta_e"].notnull().all()
 
 
 def test_two_runs_share_one_output(study, uninterrupted, client):
@@ -249,22 +251,22 @@ def test_a_worker_of_another_version_is_refused(client, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("then", ["another joins", "the scheduler ends"])
 def test_a_sweep_says_when_the_last_worker_leaves(then, tmp_path, monkeypatch, caplog):
-    def stuck_until_said(self, point, original=dispatch.Dispatcher._submit):
+    def stuck_until_said(self, *arguments, original=workers.Workers.submit, **options):
         if "has left" not in caplog.text:
             remote.scale(0)
-            wait_for(lambda: not self.monitor.client.nthreads())
-        original(self, point)
+            wait_for(lambda: not self.client.nthreads())
+        return original(self, *arguments, **options)
 
-    monkeypatch.setattr(cluster, "WATCH_SECONDS", 0.02)
-    monkeypatch.setattr(cluster, "CONNECTION_SECONDS", 1)
-    monkeypatch.setattr(dispatch.Dispatcher, "_submit", stuck_until_said)
+    monkeypatch.setattr(workers, "WATCH_SECONDS", 0.02)
+    monkeypatch.setattr(workers, "CONNECTION_SECONDS", 1)
+    monkeypatch.setattr(workers.Workers, "submit", stuck_until_said)
     with ThreadPoolExecutor() as pool, cluster_in_this_process(1) as remote:
-        sweep = pool.submit(sp.sweep, TINY, tmp_path / "s.csv", scheduler=remote.scheduler_address)
+        run = pool.submit(sp.sweep, TINY, tmp_path / "s.csv", scheduler=remote.scheduler_address)
         wait_for(lambda: "The last worker has left" in caplog.text)
         if then == "another joins":
             remote.scale(1)
-            assert sweep.result(120)["delta_e"].notnull().all()
+            assert run.result(120)["delta_e"].notnull().all()
         else:
             remote.close()
             with pytest.raises(sp.InputError, match="The scheduler was lost"):
-                sweep.result(120)
+                run.result(120)

@@ -12,7 +12,7 @@ from spinpolaron._plotting.figures import save_figure
 from spinpolaron._studies.files.dataset import FORMAT_VERSION
 from spinpolaron._studies.files.netcdf import write_netcdf
 from spinpolaron._studies.files.table import write_csv
-from spinpolaron._studies.running.store import Store
+from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import read_study
 from spinpolaron._studies.sweep import collect, complete
 from spinpolaron._support.errors import InputError, unknown

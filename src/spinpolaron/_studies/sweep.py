@@ -1,79 +1,115 @@
 """Running a study: which points are missing, what they may use, and the file that they end in."""
 
+import gc
+import json
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from dask.system import CPU_COUNT
 from distributed import Client
 
+import spinpolaron
+from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._studies.dry_run import refusals, refusals_on_a_tiny_grid
 from spinpolaron._studies.files.dataset import dataset_of
 from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.point import Point
+from spinpolaron._studies.files.rebuild import magnet_of
+from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
+from spinpolaron._studies.point import Point, answer_to
 from spinpolaron._studies.results import write_results
-from spinpolaron._studies.running.cluster import RESUME, WorkerMonitor, connected
-from spinpolaron._studies.running.dispatch import Dispatcher, failure
-from spinpolaron._studies.running.dry_run import refusals, refusals_on_a_tiny_grid
-from spinpolaron._studies.running.store import Store
-from spinpolaron._studies.running.tasks import Budget
+from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
 from spinpolaron._studies.warning_counts import counted_warnings
 from spinpolaron._support.arguments import require_type
+from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, issue_warnings, notice, require_integer, require_positive
+from spinpolaron._support.errors import InputError, issue_warnings, notice
 from spinpolaron._support.files import require_output
-from spinpolaron._support.interrupts import Stopped
-from spinpolaron._support.memory import Limit, assigned, attainable, shared_limit
-from spinpolaron._support.progress import reporting
+from spinpolaron._support.interrupts import Stopped, uninterrupted
+from spinpolaron._support.memory import Limit, assigned, require_memory, shared_limit
+from spinpolaron._support.progress import progress, reporting
+from spinpolaron._support.workers import RESUME, Resources, Task, TaskFailed, Workers, open_workers
 
 _MOST_REASONS = 5
 # Only a remote worker knows its limit. This still refuses what no machine holds.
 _ANY_MACHINE = Limit(1e14, "on any machine")
+_POINTS_IN_FLIGHT_PER_WORKER = 3
+_STAGES = (("band", "grid"), ("band", "grid", "interaction"), None)
+"""The inputs on which the sampled band and the kernel depend. The whole Hamiltonian depends on all of them."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Resources:
-    """See `sweep`."""
+def prepare(stage: int, described: Mapping[str, Any], parent: Ferromagnet | None) -> Ferromagnet:
+    """On a worker, build one stage of a magnet on top of the stage before. Points that share it share the work."""
+    magnet = magnet_of(described)
+    problem = magnet._problem
+    if parent is not None:
+        problem.reuse(parent._problem)
+    if stage == 0:
+        problem.build_bands()
+    elif stage == 1:
+        gc.collect()  # A magnet and its problem refer to each other, so earlier kernels are freed only here.
+        problem.build_kernel()
+    else:
+        require_memory(problem.memory(), f"The Hamiltonian on {problem.name}")
+        magnet_doubts(magnet)  # This builds the rest, such as the Hartree-Fock state.
+    return magnet
 
-    workers: int | None = None
-    threads: int = 1
-    memory: float | None = None
-    scheduler: str | Client | None = None
 
-    def __post_init__(self) -> None:
-        workers, threads = self.workers, self.threads
-        require_integer(1, threads=threads, workers=1 if workers is None else workers)
-        if self.memory is not None:
-            require_positive(memory=self.memory)
-        if self.scheduler is not None and workers is not None:
-            raise InputError(
-                "Give either workers, which starts local processes, or a scheduler, but not both."
-            )
-        if workers is not None and workers * threads > 4 * CPU_COUNT:
-            raise InputError(
-                f"{workers} workers with {threads} threads each are too many for {CPU_COUNT} cores. Use fewer."
-            )
+def compute(
+    magnet: Ferromagnet, inputs: Mapping[str, Any], with_state: bool, checkpoint: str
+) -> tuple[Record, Arrays | None]:
+    """On a worker, compute one point afresh, so that its result does not depend on what ran before it.
 
-    def local_workers(self, points: int) -> int:
-        return max(1, min(self.workers or CPU_COUNT // self.threads, points))
+    A long search keeps its finished momenta in the file `checkpoint`, if this worker can reach that folder. The
+    name is text, since a Windows client's `Path` cannot be unpickled elsewhere.
+    """
+    path = Path(checkpoint)
+    with momenta_kept_in(path) if path.is_absolute() and path.parent.is_dir() else nullcontext():
+        answer = answer_to(inputs, magnet)
+        return record_of(answer) | {"inputs": inputs}, state_arrays(answer) if with_state else None
 
-    def budget(self, points: int) -> Budget:
-        limit = None
-        if self.memory is not None:
-            limit = Limit(1e9 * self.memory, "the sweep's option memory sets the limit")
-        elif self.scheduler is None:
-            limit, workers = shared_limit(), self.local_workers(points)
-            if workers > 1:
-                limit = Limit(limit.size / workers, f"the share of each of {workers} workers: fewer get more")
-        return Budget(self.threads, limit)
 
-    def known_limit(self, points: int) -> Limit:
-        """The memory of one point, as far as this process can tell."""
-        limit = self.budget(points).memory or _ANY_MACHINE
-        return limit if self.scheduler else attainable(limit)
+def _stage_keys(point: Point) -> list[str]:
+    magnet = point.inputs["magnet"]
+    return [json.dumps([magnet[name] for name in stage] if stage else magnet) for stage in _STAGES]
+
+
+def _failure(point: Point, reason: object) -> Record:
+    units = point.magnet.units.describe()
+    return {"inputs": point.inputs, "units": units, "version": spinpolaron.__version__, "error": str(reason)}
+
+
+def _run_points(points: Sequence[Point], workers: Workers, store: Store, states: bool) -> None:
+    """Only a few points are in flight at once, so that finished bands and kernels are let go."""
+    # Taken from the end. Points that share a stage are neighbours, and the longest of them comes first.
+    waiting = sorted(points, key=lambda each: (_stage_keys(each), -each.inputs.get("flips", 0)), reverse=True)
+    running: dict[Task, Point] = {}
+    stages: dict[str, Task] = {}
+    while waiting or running:
+        # Points are submitted even without a worker, since an adaptive cluster starts none until it has work.
+        while waiting and len(running) < _POINTS_IN_FLIGHT_PER_WORKER * max(workers.slots, 2):
+            point, built = waiting.pop(), None
+            stages = {key: task for key, task in stages.items() if key in _stage_keys(point)}
+            for stage, key in enumerate(_stage_keys(point)):
+                if key not in stages:
+                    stages[key] = workers.submit(prepare, stage, point.inputs["magnet"], built, priority=1)
+                built = stages[key]
+            checkpoint = str(store.momenta_file(point.key))
+            running[workers.submit(compute, built, point.inputs, states, checkpoint)] = point
+        for task in workers.wait(running, timeout=1):
+            point = running.pop(task)
+            try:
+                record, state = workers.result(task)
+            except TaskFailed as error:
+                record, state = _failure(point, error), None
+            with uninterrupted():
+                store.put(point.key, record, state)
+            progress("%d of %d points done", len(points) - len(waiting) - len(running), len(points))
 
 
 def _missing(points: Sequence[Point], store: Store, states: bool) -> list[Point]:
@@ -86,17 +122,14 @@ def complete(points: Sequence[Point], store: Store, states: bool = False, **opti
     if not missing:
         return 0
     store.require_writable()
-    refused = refusals(missing, resources.known_limit(len(missing)))
+    refused = refusals(missing, resources.memory_of_each(len(missing)) or _ANY_MACHINE)
     for point in missing:
         if point.key in refused:
-            store.put(point.key, failure(point, refused[point.key]))
+            store.put(point.key, _failure(point, refused[point.key]))
     if runnable := [point for point in missing if point.key not in refused]:
-        workers, budget = resources.local_workers(len(runnable)), resources.budget(len(missing))
         try:
-            with connected(resources.scheduler, workers, resources.threads) as client:
-                Dispatcher(WorkerMonitor(client, resources.scheduler is None), store, states, budget).run(
-                    runnable
-                )
+            with open_workers(resources, len(runnable)) as workers:
+                _run_points(runnable, workers, store, states)
         except (KeyboardInterrupt, Stopped):
             notice(RESUME)
             raise
@@ -114,8 +147,8 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
     """Write the study's points from the store to a results file."""
     records = []
     for point in study.points:
-        record = store.record(point.key) or failure(
-            point, InputError("Its file was removed while the sweep ran. Run it again.")
+        record = store.record(point.key) or _failure(
+            point, "Its file was removed while the sweep ran. Run it again."
         )
         # The key ignores where a band file lies, so the record may remember another place.
         records.append(record | {"inputs": point.inputs})
@@ -155,7 +188,7 @@ def check_study(study: Study, out: Path, **options: Any) -> list[float]:
     saved = {point_key(record["inputs"]) for record in store.earlier_records(out) if "result" in record}
     if missing := [point for point in _missing(study.points, store, study.states) if point.key not in saved]:
         store.require_writable()
-    limit = resources.known_limit(len(missing))
+    limit = resources.memory_of_each(len(missing)) or _ANY_MACHINE
     refused = refusals(missing, limit)
     refused |= refusals_on_a_tiny_grid([point for point in missing if point.key not in refused])
     if failing := [point for point in study.points if point.key in refused]:

@@ -1,1 +1,0 @@
-"""Computing the points of a study: its checks, its workers, and the store of finished points."""
