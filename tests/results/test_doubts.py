@@ -30,7 +30,7 @@ def test_codes_reach_the_json_and_the_file(tmp_path):
     polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", 4), 1, method="vortex")
     assert polaron.doubts == (sp.DoubtCode.TOO_LARGE,)
     assert json.loads(json.dumps(polaron.summary()))["doubts"] == [
-        {"code": "too-large", "message": polaron.warnings[0]}
+        {"code": "too-large", "message": polaron.warnings[0], "remedy": polaron.warnings[0].remedy}
     ]
     sp.save(polaron, tmp_path / "p.nc")
     assert sp.load(tmp_path / "p.nc")["doubts"].values.tolist() == ["too-large"]

@@ -11,8 +11,9 @@ import typer
 
 import spinpolaron as sp
 from spinpolaron._cli.output import JSON, print_answer, working
-from spinpolaron._questions.options import Option, flag_name, switch
+from spinpolaron._questions.options import Option, switch
 from spinpolaron._questions.table import Question
+from spinpolaron._support.advice import flag_name
 from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
 from spinpolaron._support.interrupts import uninterrupted
@@ -96,13 +97,13 @@ def _serve(asked: Question, flags: Mapping[str, Any]) -> None:
                 save_picture(found, plot, picture)
 
     request = Request.from_flags(asked, flags)
-    with working():
+    with working(), request.advising():
         plan = request.plan()
     try:
         # The slowest methods also keep their finished momenta on disk, so that the same command resumes.
-        with working(), momenta_kept_in(f"{out}.momenta") if out else nullcontext():
+        with working(), request.advising(), momenta_kept_in(f"{out}.momenta") if out else nullcontext():
             found = request.labelled(plan.run())
-            conclusions = list(plan.conclude(found))
+            conclusions = [each._replace(found=request.labelled(each.found)) for each in plan.conclude(found)]
     except BaseException as error:
         notes, error.__notes__ = notes_of(error), []
         traceback.clear_frames(error.__traceback__)  # They may hold all the memory there is.

@@ -14,7 +14,7 @@ from spinpolaron._results.verdict import is_bound
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.solution import AnySolution
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import require_integer
@@ -27,7 +27,7 @@ _VARIATIONAL_METHODS = ("free", "vortex", "weierstrass")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Dispersion(Answer):
+class Dispersion(Estimate):
     """The lowest energy with `flips` spin flips at each total momentum."""
 
     layout = Layout(
@@ -55,8 +55,6 @@ class Dispersion(Answer):
     """The same in units of the free electron's mass, if the band has physical units."""
     uncertainty: Energy | None = None
     """The estimated distance from `lowest_delta_e` to the exact answer of the infinite system."""
-    uncertainty_advice: str | None = None
-    """The largest part of that uncertainty, and how to shrink it."""
     converged: bool
     """Whether the solver converged at every momentum."""
     magnet: Ferromagnet = field(repr=False)
@@ -67,9 +65,6 @@ class Dispersion(Answer):
     ) -> Annotated[float, Quantity("energy", uncertainty="uncertainty", format="z.7g")]:
         """The energy at the minimum."""
         return float(self.delta_e[self.minimum])
-
-    def remarks(self) -> list[str]:
-        return [self.uncertainty_advice] if self.uncertainty_advice else []
 
 
 def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:

@@ -27,10 +27,6 @@ def switch(help: str) -> Option:
     return Option(None, help, False, bool)
 
 
-def flag_name(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
 def options_in(declaration: type) -> dict[str, Option]:
     """Those of a TypedDict whose every type is annotated with its `Option`."""
     return {name: hint.__metadata__[0] for name, hint in declaration.__annotations__.items()}

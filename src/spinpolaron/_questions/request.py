@@ -10,14 +10,16 @@ A `Request` is that function with its system and its options. Python, the comman
 
 import inspect
 import logging
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, get_args
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._questions.table import Question, resolved
+from spinpolaron._questions.remedies import Remedies
+from spinpolaron._questions.table import Question, commands, resolved
+from spinpolaron._support.advice import Advised
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -25,7 +27,7 @@ from spinpolaron._support.errors import InputError, issue_warnings
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import plain
-from spinpolaron.bands import band_from_spec
+from spinpolaron.bands import Band, band_from_spec
 
 P = ParamSpec("P")
 Found = TypeVar("Found")
@@ -88,6 +90,8 @@ class Request:
     """The ferromagnet, or for `bands` the band."""
     options: Mapping[str, Any]
     """The other arguments, as far as they were given."""
+    typed: Mapping[str, Any] | None = None
+    """The flags, if it came from the command line."""
 
     @classmethod
     def from_flags(cls, asked: Question, flags: Mapping[str, Any]) -> "Request":
@@ -99,35 +103,35 @@ class Request:
             if name in flags or flag.default not in (None, defaults[argument]):
                 options[argument] = flags.get(name, flag.default)
         system = {name: flags.get(name, flag.default) for name, flag in asked.system.items()}
-        band = band_from_spec(system.pop("band"), system.pop("band_index"))
+        band, band_index = system.pop("band"), system.pop("band_index")
+        band = band if isinstance(band, Band) else band_from_spec(band, band_index)
         if not system:
-            return cls(asked.run, band, options | {"only_chosen": "band_index" in flags})
+            return cls(asked.run, band, options | {"only_chosen": "band_index" in flags}, flags)
         if asked.on_several_grids and len(grids := flags.get("grid", "").split(",")) > 1:
             magnet = Ferromagnet(band, **system | {"grid": grids[0]})
-            return cls(resolved(asked.on_several_grids), magnet, options | {"grids": grids})
+            return cls(resolved(asked.on_several_grids), magnet, options | {"grids": grids}, flags)
         magnet = Ferromagnet(band, **system)
-        if flags.get("method", "free") in asked.on_the_plane and flags.keys().isdisjoint(
-            ("grid", "momentum")
-        ):
+        if asked.prefers_the_plane(flags):
             with suppress(InputError):
                 magnet = magnet.with_grid("plane")
-        return cls(asked.run, magnet, options)
+        return cls(asked.run, magnet, options, flags)
 
     def plan(self) -> Plan[Any]:
         """Refuse bad input, and compute nothing."""
         return inspect.unwrap(self.function)(self.system, **self.options)
 
     def labelled(self, found: Any) -> Any:
-        """An answer, or a list of them, with the options that asked for it."""
+        """An answer, or a list of them, with the options that asked for it, and with its advice checked."""
         if isinstance(found, list):
             return [self.labelled(each) for each in found]
+        found = found._with_advice(self.checked)
         return found if found.options else replace(found, options=plain(self.options))
 
     def answer(self) -> Any:
         """For a caller in Python, who reaches what was finished through the exception."""
         plan = None
         try:
-            with reporting():
+            with reporting(), self.advising():
                 plan = self.plan()
                 found = self.labelled(plan.run())
         except BaseException as error:
@@ -137,6 +141,30 @@ class Request:
             raise
         issue_warnings(text for answer in listed(found) for text in answer.warnings)
         return found
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Check the advice of a refusal on its way out."""
+        try:
+            yield
+        except InputError as error:
+            error.args = tuple(map(self.checked, error.args))
+            raise
+
+    def checked(self, text: str) -> str:
+        """The text with only such advice as this request can follow."""
+        if isinstance(text, Advised) and text.advice and self._remedies:
+            return self._remedies.checked(text)
+        return text
+
+    @cached_property
+    def _remedies(self) -> Remedies | None:
+        """None for a function that has no command."""
+        for command, asked in commands().items():
+            for part in (asked.function, asked.on_several_grids):
+                if part is self.function or str(part).endswith(f":{self.function.__name__}"):
+                    return Remedies(self, command)
+        return None
 
 
 def notes_of(error: BaseException) -> list[str]:

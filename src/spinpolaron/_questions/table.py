@@ -52,11 +52,18 @@ class Question:
         defaults = {flag.argument or name: flag.default for name, flag in self.flags.items()}
         return {name: named.get(name, default) for name, default in defaults.items()}
 
+    def prefers_the_plane(self, flags: Mapping[str, Any]) -> bool:
+        """Whether these flags put a Landau level on the plane without saying so."""
+        is_open = flags.get("grid") is None and flags.get("momentum") is None
+        return is_open and (flags.get("method") or SOLVE["method"].default) in self.on_the_plane
+
     def check(self, magnet: Any, **options: Any) -> float:
         """Refuse bad input at once, and compute nothing. Gives the bytes that the work needs, by estimate."""
         from spinpolaron._questions.request import Request
 
-        return Request(self.run, magnet, options).plan().memory
+        request = Request(self.run, magnet, options)
+        with request.advising():
+            return request.plan().memory
 
 
 def resolved(part: Any) -> Any:

@@ -1,9 +1,10 @@
 """Warnings about a result. Programs read a warning's `code`; its wording is for people, and may change."""
 
 from collections.abc import Iterable
-from dataclasses import FrozenInstanceError
 from enum import StrEnum
 from typing import Any, NamedTuple
+
+from spinpolaron._support.advice import Advice, Advised, remedy_of
 
 
 class DoubtCode(StrEnum):
@@ -213,21 +214,18 @@ OF_ONE_RESULT = frozenset(
 """The warnings that differ between results on one ferromagnet."""
 
 
-class Doubt(str):
-    """An immutable pair of a `code` and a `message`.
+class Doubt(Advised):
+    """An immutable `message` with its `code`, and with any advice that ends the message.
 
     It derives from `str` because a result's `warnings` are promised to be strings, and it equals its bare message.
     """
 
     code: DoubtCode
 
-    def __new__(cls, code: DoubtCode, message: str) -> "Doubt":
-        doubt = super().__new__(cls, message)
-        object.__setattr__(doubt, "code", DoubtCode(code))
-        return doubt
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+    def __new__(cls, code: DoubtCode, message: str, *advice: Advice, remedy: str | None = None) -> "Doubt":
+        warning = super().__new__(cls, message, *advice, remedy=remedy)
+        vars(warning)["code"] = DoubtCode(code)
+        return warning
 
     def __eq__(self, other: object) -> bool:
         return str.__eq__(self, other) is True and getattr(other, "code", self.code) == self.code
@@ -237,8 +235,8 @@ class Doubt(str):
 
     __hash__ = str.__hash__
 
-    def __reduce__(self) -> tuple[type, tuple[DoubtCode, str]]:
-        return Doubt, (self.code, self.message)
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.statement, *self.advice
 
     @property
     def message(self) -> str:
@@ -256,9 +254,12 @@ def gravest_first(warnings: Iterable[str]) -> list[str]:
 
 
 def warning_summary(warnings: Iterable[str]) -> dict[str, list]:
-    """The two JSON keys that every result has: `warnings`, and `doubts` with the code beside each message."""
+    """The two JSON keys that every result has: `warnings`, and `doubts` with the code and the remedy of each."""
     listed = list(warnings)
     return {
         "warnings": [str(warning) for warning in listed],
-        "doubts": [{"code": code_of(warning).value, "message": str(warning)} for warning in listed],
+        "doubts": [
+            {"code": code_of(warning).value, "message": str(warning), "remedy": remedy_of(warning)}
+            for warning in listed
+        ],
     }

@@ -8,9 +8,14 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+from spinpolaron._support.advice import Advice, Advised
+
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the mend."""
+    """Input that cannot be used. The message names the cause, and any `advice` says how to remove it."""
+
+    def __init__(self, message: str = "", *advice: Advice) -> None:
+        super().__init__(Advised(message, *advice) if advice else message)
 
 
 class ResultWarning(UserWarning):

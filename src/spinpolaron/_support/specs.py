@@ -5,10 +5,12 @@ import hashlib
 import types
 import typing
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from spinpolaron._support.advice import keys_text
 from spinpolaron._support.errors import InputError, unknown
 
 T = TypeVar("T")
@@ -122,3 +124,18 @@ def model_text(described: Mapping[str, Any] | str) -> str:
         if key not in ("name", "contents") and value is not None
     )
     return f"{described['name']}:{keys}" if keys else str(described["name"])
+
+
+def spec_of(model: Any) -> Any:
+    """The shortest text that gives exactly this model. What no text can give, such as a function, stays as it is."""
+    if not isinstance(model, Model) or not type(model).__module__.startswith("spinpolaron."):
+        return model
+    given = {
+        field.name: value
+        for field in dataclasses.fields(model)  # type: ignore[arg-type]
+        if field.init and (value := getattr(model, field.name)) is not None
+    }
+    if not all(isinstance(value, int | float | str | Path) for value in given.values()):
+        return model
+    keys = {key: value for key, value in given.items() if value != getattr(type(model), key, None)}
+    return f"{model.name}:{keys_text(keys)}" if keys else model.name

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from spinpolaron._support.advice import Advice, Advised, prefixed, remedy_of
+
 TORUS, STATE, BANDS, FILLED_BAND = "torus", "state", "bands", "filled_band"
 PARTS = {
     TORUS: "the finite torus",
@@ -25,13 +27,16 @@ class Uncertainty:
     parts: Mapping[str, float | None] = field(default_factory=dict)
     """Energies, none negative. None stands for a part that cannot be estimated."""
     notes: Mapping[str, str] = field(default_factory=dict, compare=False)
-    """For each part, a sentence on how to shrink it, or on why it cannot be estimated."""
+    """For each part, how to shrink it, or why it cannot be estimated. A note may be `Advised`."""
 
     @classmethod
-    def of(cls, part: str, size: float | None, note: str = "") -> "Uncertainty":
+    def of(cls, part: str, size: float | None, note: str = "", *advice: Advice) -> "Uncertainty":
         """One part alone. Add several with `+`."""
         known = size is not None and math.isfinite(size)
-        return cls({part: abs(float(size)) if size is not None and known else None}, {part: note})
+        return cls(
+            {part: abs(float(size)) if size is not None and known else None},
+            {part: Advised(note, *advice) if advice else note},
+        )
 
     @property
     def total(self) -> float | None:
@@ -53,7 +58,16 @@ class Uncertainty:
         verdict = "The largest part of the uncertainty is"
         if self.parts[part] is None:
             verdict = "No uncertainty is given, because no estimate is possible for"
-        return f"{verdict} {PARTS.get(part, part)}. {self.notes.get(part, '')}".strip()
+        return prefixed(f"{verdict} {PARTS.get(part, part)}.", self.notes.get(part, ""))
+
+    def with_advice(self, checked: Callable[[str], str]) -> "Uncertainty":
+        """With the note that `advice` shows passed through `checked`."""
+        part = self.largest
+        return (
+            self
+            if part is None
+            else Uncertainty(self.parts, {**self.notes, part: checked(self.notes.get(part, ""))})
+        )
 
     def resolves(self, energy: float) -> bool:
         """Whether the sign of this energy is known."""
@@ -87,8 +101,9 @@ class Uncertainty:
         return Uncertainty(parts, notes)
 
     def summary(self, key: str = "uncertainty") -> dict[str, Any]:
-        """The JSON keys: one number or null, its parts, and the advice."""
-        return {key: self.total, f"{key}_parts": dict(self.parts), f"{key}_advice": self.advice}
+        """The JSON keys: one number or null, its parts, and the advice with its command line."""
+        advice = {f"{key}_advice": str(self.advice), f"{key}_remedy": remedy_of(self.advice)}
+        return {key: self.total, f"{key}_parts": dict(self.parts)} | advice
 
     @classmethod
     def from_summary(cls, summary: Mapping[str, Any], key: str = "uncertainty") -> "Uncertainty":
@@ -96,7 +111,9 @@ class Uncertainty:
         if (parts := summary.get(f"{key}_parts")) is None:
             return NOT_ESTIMATED
         bare = cls(dict(parts))
-        note = summary.get(f"{key}_advice", "").partition(". ")[2]
+        note = Advised(
+            summary.get(f"{key}_advice", "").partition(". ")[2], remedy=summary.get(f"{key}_remedy")
+        )
         return bare if bare.largest is None else cls(bare.parts, {bare.largest: note})
 
 

@@ -18,7 +18,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
 from spinpolaron._solvers.variational.crystal import CrystalSearch
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.progress import counted
@@ -29,7 +29,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Crystal(Answer):
+class Crystal(Estimate):
     """The lowest geminal that a square and a triangular arrangement of polarons led to."""
 
     layout = Layout(
@@ -80,16 +80,9 @@ class Crystal(Answer):
         return min(self.starts.values())
 
     @property
-    def _error(self) -> Uncertainty:
-        """The torus is the crystal's cell, so its size is a choice of the crystal and no error."""
-        budget = self.polaron.error_budget
-        parts = {part: size for part, size in budget.parts.items() if part != TORUS}
-        return replace(budget, parts=parts) * (1 / self.charge)
-
-    @property
     def uncertainty(self) -> Annotated[float | None, Quantity("energy")]:
         """The estimated error of `energy_per_charge` for this cell. Another cell may hold a lower crystal."""
-        return self._error.total
+        return _error_per_charge(self.polaron).total
 
     @property
     def delta_e(self) -> Energy:
@@ -132,8 +125,12 @@ class Crystal(Answer):
         """Whether the optimisation of the lowest state converged."""
         return self.polaron.converged
 
-    def remarks(self) -> list[str]:
-        return [self._error.advice] * bool(self._error.advice)
+
+def _error_per_charge(polaron: Polaron) -> Uncertainty:
+    """The torus is the crystal's cell, so its size is a choice of the crystal and no error."""
+    budget = polaron.error_budget
+    parts = {part: size for part, size in budget.parts.items() if part != TORUS}
+    return replace(budget, parts=parts) * (1 / polaron.charge)
 
 
 def _particles(magnet: Ferromagnet, carrier: str, charge: int, flips: int) -> tuple[int, int]:
@@ -224,6 +221,7 @@ def _crystal(calculation: Calculation, flips: int | None, of_field: tuple[Doubt,
     return Crystal(
         polaron=replace(polaron, warnings=messages),
         warnings=messages,
+        uncertainty_advice=_error_per_charge(polaron).advice,
         starts=starts,
         strains={shape: round(lattice.strain(shape), 6) for shape, lattice in lattices.items()},
     )

@@ -15,7 +15,7 @@ from spinpolaron._questions.charges.gap_search import USUAL_FLAVOUR, GapSearch
 from spinpolaron._questions.ladder import ZeemanLadder
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_per_tesla
-from spinpolaron._support.answers import Answer, Layout, Quantity
+from spinpolaron._support.answers import Estimate, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import require_integer
 from spinpolaron._support.progress import counted
@@ -33,7 +33,7 @@ _OTHER_WAY = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GapCurve(Answer):
+class GapCurve(Estimate):
     """The gap for a hole and an electron of charge 1, as arrays over the points. NaN means "does not apply"."""
 
     layout = Layout(
@@ -74,8 +74,6 @@ class GapCurve(Answer):
     """The Zeeman energy above which neither carrier binds a flip, at this perpendicular field."""
     critical_uncertainty: Energies | None = None
     """The estimated error of `critical_zeeman`."""
-    uncertainty_advice: str = ""
-    """Names the largest part of the uncertainty, and says how to shrink it."""
     method: str = dataclass_field(default="free", repr=False)
     ladders: tuple[ZeemanLadder, ...] = dataclass_field(repr=False)
     """The energies behind each point, whose `transitions()` are the critical fields."""
@@ -121,8 +119,7 @@ class GapCurve(Answer):
                 text = with_uncertainty(critical, self.critical_uncertainty[0], 4)
                 text += f", which is a total field of {critical / per_tesla:.4g} T" if per_tesla else ""
                 yield f"No flip is bound above the Zeeman energy {text}."
-        if self.uncertainty_advice:
-            yield self.uncertainty_advice
+        yield from super().remarks()
 
 
 def _curve(points: list[GapPoint], searches: dict[Ferromagnet, GapSearch], method: str) -> GapCurve:

@@ -16,7 +16,7 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.uncertainty import STATE, Uncertainty, with_uncertainty
@@ -43,7 +43,7 @@ class PairVerdict:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Pairing(PairVerdict, Answer):
+class Pairing(PairVerdict, Estimate):
     """A cluster of `charge` carriers against smaller clusters and single polarons far apart.
 
     Its own fields are what `method` gives. `best` also takes in the exact levels of the plane, so quote that.
@@ -58,8 +58,6 @@ class Pairing(PairVerdict, Answer):
     """The Zeeman energy at which a verdict was asked for."""
     best: PairVerdict | None = None
     """The same answer with exact levels for up to two flips, for the method free on the plane. Else it repeats it."""
-    uncertainty_advice: str = ""
-    """Names the largest part of the uncertainty of `best`, and says how to shrink it."""
     polarons: tuple[Polaron, ...] = field(repr=False)
     """Every state that `method` solved, of every charge."""
 
@@ -121,8 +119,7 @@ class Pairing(PairVerdict, Answer):
                 f"At {self.zeeman:g} the binding energy is {with_uncertainty(row.binding, row.uncertainty, 4)}, "
                 f"for n = {row.flips} against {parts_text(row)}. Bound: {verdict_text(row)}"
             )
-        if self.uncertainty_advice:
-            yield self.uncertainty_advice
+        yield from super().remarks()
 
 
 def _verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:

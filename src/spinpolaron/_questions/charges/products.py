@@ -26,7 +26,7 @@ from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
 from spinpolaron._states.projected.translates import transition_memory
-from spinpolaron._support.answers import Answer, Layout, Quantity
+from spinpolaron._support.answers import Estimate, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
 from spinpolaron._support.errors import InputError, issue_warnings
@@ -127,7 +127,7 @@ def product_state(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PairPotential(Answer):
+class PairPotential(Estimate):
     """The energy of two rigid polarons, less that of the same state at an infinite distance."""
 
     layout = Layout(
@@ -155,11 +155,6 @@ class PairPotential(Answer):
     """The interaction V(r) of two point charges, with what the torus's periodic images add to it."""
     uncertainty: Annotated[float, Quantity("energy", format=".1g")] | None = None
     """The error of the two polarons' own energies. Overlapping polarons also gain by changing shape, which it omits."""
-    uncertainty_advice: str = ""
-    """Names the largest part of the uncertainty, and says how to shrink it."""
-
-    def remarks(self) -> list[str]:
-        return [self.uncertainty_advice] * bool(self.uncertainty_advice)
 
 
 def _default_distances(torus: Torus, method: str) -> Array:

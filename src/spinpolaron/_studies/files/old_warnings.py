@@ -33,7 +33,8 @@ def stored_doubts(result: Mapping[str, Any]) -> tuple[Doubt, ...]:
     if "doubts" in result:
         known = {code.value: code for code in DoubtCode}
         return tuple(
-            Doubt(known.get(each["code"], DoubtCode.OTHER), each["message"]) for each in result["doubts"]
+            Doubt(known.get(each["code"], DoubtCode.OTHER), each["message"], remedy=each.get("remedy"))
+            for each in result["doubts"]
         )
     return tuple(
         Doubt(next((code for part, code in _FRAGMENTS.items() if part in text), DoubtCode.OTHER), text)

@@ -1,10 +1,11 @@
 """The base of every result that a question returns."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any, ClassVar, Self
 
+from spinpolaron._support.advice import remedy_of
 from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
 from spinpolaron._support.answers.tables import Table, shown, single_values, tables
 from spinpolaron._support.answers.views import json_view
@@ -43,6 +44,10 @@ class Answer:
         """The numbers and warnings as plain values, as `--json` prints them."""
         return json_view(self) | warning_summary(self.warnings)
 
+    def _with_advice(self, checked: Callable[[str], str]) -> Self:
+        """With every text that gives advice passed through `checked`."""
+        return replace(self, warnings=tuple(dict.fromkeys(map(checked, self.warnings))))
+
     def _tables(self) -> list[Table]:
         """Those with several rows, for the terminal and for a notebook."""
         return tables(self)
@@ -77,6 +82,24 @@ class Answer:
         parts += [html_table(each.rows, _headings(each, units), each.title) for each in self._tables()]
         parts += [f"<p>{escape(text)}</p>" for text in self.remarks_on([self])]
         return f"<div>{''.join(parts)}{html_warnings(self.warnings)}</div>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate(Answer):
+    """An answer with an uncertainty, which says how to shrink it."""
+
+    uncertainty_advice: str = ""
+    """Which part of the uncertainty is the largest and how to shrink it, or why there is no estimate."""
+    uncertainty_remedy: str | None = None
+    """The whole command line that follows that advice, if there is one."""
+
+    def remarks(self) -> Iterable[str]:
+        return [self.uncertainty_advice] if self.uncertainty_advice else []
+
+    def _with_advice(self, checked: Callable[[str], str]) -> Self:
+        advice = checked(self.uncertainty_advice)
+        found = super()._with_advice(checked)
+        return replace(found, uncertainty_advice=str(advice), uncertainty_remedy=remedy_of(advice))
 
 
 def listed(found: Any) -> list[Any]:

@@ -1,0 +1,64 @@
+"""Advice is shown only if it can be followed, and its command line does what it says."""
+
+import pickle
+
+import pytest
+
+import spinpolaron as sp
+from spinpolaron._questions.request import Request
+from spinpolaron._questions.table import commands
+from spinpolaron._support.advice import Advice, larger_grids
+from spinpolaron._support.doubts import Doubt, DoubtCode
+from spinpolaron._support.memory import MEMORY_VARIABLE
+
+
+def checked(command, flags, *advice):
+    return Request.from_flags(commands()[command], flags).checked(Doubt(DoubtCode.TOO_LARGE, "Bad.", *advice))
+
+
+def use(**changes):
+    return Advice("Use {}.", changes)
+
+
+def test_the_first_alternative_that_is_accepted_gives_the_sentence_and_the_line():
+    flags = {"grid": "4", "method": "weierstrass", "out": "mine.nc"}
+    alternatives = [use(max_flips=3), use(grid="plane"), use(grid="4x4"), use(grid="6x6"), use(grid="9x9")]
+    found = checked("solve", flags, *alternatives)
+    assert (found, found.code) == ("Bad. Use --grid 6x6.", DoubtCode.TOO_LARGE)
+    assert found.remedy == "spinpolaron solve --grid 6x6 --method weierstrass"
+    copy = pickle.loads(pickle.dumps(found))
+    assert (copy, copy.code, copy.remedy) == (found, found.code, found.remedy)
+
+
+def test_advice_that_would_not_fit_in_memory_is_not_given(monkeypatch):
+    flags = {"grid": "6x6", "method": "exact", "flips": "2"}
+    monkeypatch.setenv(MEMORY_VARIABLE, "1000")
+    assert checked("solve", flags, *larger_grids((6, 6))).remedy.startswith("spinpolaron solve --grid 9x9")
+    monkeypatch.setenv(
+        MEMORY_VARIABLE, str(1.01e-9 * Request.from_flags(commands()["solve"], flags).plan().memory)
+    )
+    found = checked("solve", flags, *larger_grids((6, 6)))
+    assert (found, found.remedy) == ("Bad.", None)
+
+
+def test_a_key_of_the_band_replaces_the_one_that_was_typed():
+    found = checked("bands", {"band": "haldane:t2=0.1,orbital_width=0.2"}, use(band={"t2": 0.3}))
+    assert found.remedy == "spinpolaron bands --band haldane:t2=0.3,orbital_width=0.2"
+
+
+@pytest.mark.parametrize(
+    ("interaction", "remedy"),
+    [
+        (
+            "keldysh:r0=0.1234567890123",
+            "spinpolaron magnons --band haldane:orbital_width=0.2 --interaction keldysh:r0=0.1234567890123 "
+            "--grid 6x6 --flipped time-reversed --momentum 1,0 --momentum K",
+        ),
+        (lambda q: 1 / q, None),
+    ],
+)
+def test_python_gets_a_command_line_if_its_system_can_be_typed(interaction, remedy):
+    magnet = sp.Ferromagnet("haldane:orbital_width=0.2", interaction, 3, flipped="time-reversed")
+    request = Request(sp.magnons, magnet, {"momenta": [(1, 0), "K"]})
+    found = request.checked(Doubt(DoubtCode.TOO_LARGE, "Bad.", use(grid="6x6")))
+    assert (found, found.remedy) == ("Bad. Use --grid 6x6.", remedy)
