@@ -6,14 +6,10 @@ from typing import Any
 
 from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._solvers.method import Method
-from spinpolaron._solvers.methods.exact import Exact
-from spinpolaron._solvers.methods.free import Free
-from spinpolaron._solvers.methods.plane_exact import PlaneExact
-from spinpolaron._solvers.methods.plane_free import PlaneFree
-from spinpolaron._solvers.methods.plane_vortex import PlaneVortex
+from spinpolaron._solvers.methods.exact import Exact, PlaneExact
+from spinpolaron._solvers.methods.free import Free, PlaneFree
+from spinpolaron._solvers.methods.geminal_method import PlaneVortex, Vortex, Weierstrass
 from spinpolaron._solvers.methods.responding import CoupledCluster, Full
-from spinpolaron._solvers.methods.vortex import Vortex
-from spinpolaron._solvers.methods.weierstrass import Weierstrass
 from spinpolaron._solvers.options import Options
 from spinpolaron._states.geminal_sum import Geminals
 from spinpolaron._support.errors import InputError, require_choice

@@ -1,11 +1,17 @@
-"""`exact`: the lowest levels of a whole sector."""
+"""`exact`: the lowest level of a whole sector, on a torus or at fixed angular momentum on the plane."""
 
 from functools import cached_property
 
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver, exact_memory, require_exact_fits
-from spinpolaron._solvers.method import TorusMethod
+from spinpolaron._solvers.diagonalisation.plane.lowest import (
+    MOST_FLIPS,
+    ExactLevel,
+    PlaneDiagonalisation,
+    plane_exact_memory,
+)
+from spinpolaron._solvers.method import PlaneMethod, TorusMethod
 from spinpolaron._solvers.solution import Sector, Solution
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import memory_budget
@@ -57,3 +63,25 @@ class Exact(TorusMethod):
         else:
             levels = self.solver.levels(sector.flips, momentum, count, own_spin)
         return Solution(levels, float(levels.energies[0]), levels.converged, momentum=momentum)
+
+
+class PlaneExact(PlaneMethod):
+    name = "exact"
+    accepts = frozenset({"charge"})
+
+    def check(self, sector: Sector) -> None:
+        if sector.flips > MOST_FLIPS.get(sector.charge, -1):
+            raise InputError(
+                f"On the plane, the method exact takes one charge with up to {MOST_FLIPS[1]} flips, or two charges "
+                f"with up to {MOST_FLIPS[2]}. For the charge {sector.charge} with {sector.flips} flips, use the "
+                "method free."
+            )
+
+    def memory(self, sector: Sector) -> float:
+        return plane_exact_memory(sector.charge, sector.flips)
+
+    def solve(self, sector: Sector) -> ExactLevel:
+        solver = self.problem.remembered(
+            "exact levels", lambda: PlaneDiagonalisation(self.problem.hamiltonian)
+        )
+        return solver.lowest(sector.charge, sector.flips)

@@ -7,12 +7,13 @@ import numpy as np
 
 from spinpolaron._solvers.method import SHAPE_OPTIONS
 from spinpolaron._solvers.methods.exact import Exact
-from spinpolaron._solvers.methods.geminal_method import GeminalMethod
+from spinpolaron._solvers.methods.geminal_method import GeminalMethod, PlaneGeminalMethod
 from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
 from spinpolaron._solvers.variational.localised import LocalisedSearch
 from spinpolaron._solvers.variational.moving.best_projection import best_projection, projection_seconds
 from spinpolaron._solvers.variational.moving.projections import one_flip_optimum, recentred
 from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
+from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import as_sum
@@ -128,4 +129,13 @@ class Free(GeminalMethod):
         if count > 1 and not found.geminal_energies:
             # The sector was solved exactly.
             found = replace(found, geminal_energies=(found.energy,) * count)
+        return replace(found, warnings=(*found.warnings, *[ONLY_A_START] * (self.options.held != Shape())))
+
+
+class PlaneFree(PlaneGeminalMethod):
+    name = "free"
+
+    def solve(self, sector: Sector) -> PlaneOptimum:
+        hamiltonian = self.problem.hamiltonian.with_charge(sector.charge)
+        found = plane_free(hamiltonian, sector.flips)
         return replace(found, warnings=(*found.warnings, *[ONLY_A_START] * (self.options.held != Shape())))

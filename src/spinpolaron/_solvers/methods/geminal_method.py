@@ -1,4 +1,7 @@
-"""What the variational methods on a torus share: find localised geminals, then project them if asked."""
+"""What the variational methods share, and the two whose geminal has a closed form: `vortex` and `weierstrass`.
+
+On a torus they find localised geminals, and project them on a total momentum if asked.
+"""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -7,18 +10,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from spinpolaron._solvers.method import SHAPE_OPTIONS, TorusMethod
-from spinpolaron._solvers.solution import AnySolution, Sector, Variational
+from spinpolaron._hamiltonian.plane_orbitals import MOST_CHARGES
+from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod, TorusMethod
+from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
 from spinpolaron._solvers.variational.free import dissolved
 from spinpolaron._solvers.variational.moving.projections import Projections, recentred
 from spinpolaron._solvers.variational.moving.written_out import written_out_memory
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
-from spinpolaron._states.closed_forms import ClosedForm
+from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_vortex
+from spinpolaron._states.closed_forms import ClosedForm, closed_form
 from spinpolaron._states.energy import energy_memory
 from spinpolaron._states.projected.translates import FINE, Accuracy, transition_memory
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
+from spinpolaron.bands._models.landau import MagneticBand
 
 _OPTIMISER_MATRICES = 40
 
@@ -81,11 +87,22 @@ class GeminalMethod(TorusMethod):
         return localised + of_a_sum + written_out + transition_memory(electrons + holes, sector.charge)
 
 
+class PlaneGeminalMethod(PlaneMethod):
+    accepts = SHAPE_OPTIONS | {"charge"}
+
+    def check(self, sector: Sector) -> None:
+        super().check(sector)
+        if sector.charge > MOST_CHARGES:
+            raise InputError(
+                f"The plane takes a charge of up to {MOST_CHARGES}, not {sector.charge}. Use a torus."
+            )
+
+
 class ClosedFormMethod(GeminalMethod):
     accepts = SHAPE_OPTIONS | {"momentum", "compare_exact"}
 
-    @abstractmethod
-    def form(self) -> ClosedForm: ...
+    def form(self) -> ClosedForm:
+        return closed_form(self.name, self.problem.sample)
 
     def check(self, sector: Sector) -> None:
         if not self.problem.magnet._is_one_band:
@@ -107,3 +124,33 @@ class ClosedFormMethod(GeminalMethod):
     def candidates(self, sector: Sector) -> list[Variational]:
         found = self.localised(sector)
         return found if self.options.center else found + recentred(self.form(), found[0])
+
+
+class Vortex(ClosedFormMethod):
+    """The band projection of a cut-off vortex, for any band with |C| = 1."""
+
+    name = "vortex"
+
+
+class Weierstrass(ClosedFormMethod):
+    """The paper's ansatz, for Landau and ideal bands."""
+
+    name = "weierstrass"
+
+    def check(self, sector: Sector) -> None:
+        if not isinstance(self.problem.magnet.band, MagneticBand):
+            raise InputError(
+                "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
+            )
+        super().check(sector)
+
+
+class PlaneVortex(PlaneGeminalMethod):
+    name = "vortex"
+
+    def solve(self, sector: Sector) -> PlaneOptimum:
+        hamiltonian, size = self.problem.hamiltonian.with_charge(sector.charge), self.options.size
+        found = plane_vortex(hamiltonian, sector.flips, size and size / hamiltonian.length)
+        return replace(
+            found, shape=Shape(found.shape.size and (size or found.shape.size * hamiltonian.length))
+        )
