@@ -20,14 +20,16 @@ def localised(magnet, flips):
     """The seconds of the search alone, without the band, the kernel, the moving energy and the readings."""
     sp.solve(magnet, 1, method="vortex", size=3.0, center=(0.1, 0.2), eta_hole=0, eta_electron=0)
     calculation = Calculation(magnet, Options())
-    seconds, _ = cpu_timed(lambda: calculation.method.solve(calculation.sector(flips)))
-    return seconds, calculation
+    seconds, found = cpu_timed(lambda: calculation.method.solve(calculation.sector(flips)))
+    return seconds, calculation, found
 
 
 def against_localised(name, side, flips, goal):
     magnet = sp.Ferromagnet(BANDS[name], GATES, side)
-    unit, calculation = localised(magnet, flips)
-    estimate, lowest = cpu_timed(lambda: calculation.method.moving_energy(calculation.sector(flips)))
+    unit, calculation, found = localised(magnet, flips)
+    estimate, lowest = cpu_timed(
+        lambda: calculation.method.in_motion(calculation.sector(flips), found).energy
+    )
     seconds, polaron = cpu_timed(lambda: sp.solve(magnet, flips, momentum=(0, 0)))
     where = f"{name}, n = {flips}, {side}x{side}"
     report(f"{where}: moving_delta_e", f"{estimate / unit:.1f} solves, {lowest:.6f}")
@@ -61,7 +63,7 @@ def loss():
 
 def dispersion():
     magnet = sp.Ferromagnet(BANDS["ideal, gamma = 0.25"], GATES, 12)
-    unit, _ = localised(magnet, 2)
+    unit, *_ = localised(magnet, 2)
     seconds, found = cpu_timed(lambda: sp.dispersion(magnet, 2))
     measured = f"{seconds / unit:.0f} solves ({seconds:.0f} s), bandwidth {found.bandwidth:.6f}"
     report(

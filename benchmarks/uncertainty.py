@@ -22,9 +22,11 @@ from scipy.optimize import minimize
 from uncertainty_cases import Case
 
 import spinpolaron as sp
+from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.uncertainty import formulas
 from spinpolaron._results.uncertainty.constants import Constants
-from spinpolaron._results.uncertainty.evidence import Evidence, gather
+from spinpolaron._results.uncertainty.evidence import Evidence
+from spinpolaron._solvers.options import Options
 
 STORE = Path(__file__).with_suffix(".json")
 KEPT = json.loads(STORE.read_text()) if STORE.exists() else {}
@@ -42,12 +44,13 @@ def solve(case):
 def kept(case):
     """The energies of a solve and its evidence, from the store if it is there."""
     if str(case) not in KEPT:
-        polaron = solve(case)
+        calculation = Calculation(case.system.magnet(case.grid), Options(method=case.method, **case.options))
+        polaron = calculation.polaron(case.flips)
         KEPT[str(case)] = {
             "energy": polaron.lowest_delta_e,
             "at_rest": polaron.delta_e,
             "momentum": polaron.momentum,
-            "evidence": vars(gather(polaron)),
+            "evidence": vars(calculation.evidence()),
         }
         lines = (f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in KEPT.items())
         STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -7,8 +7,8 @@ import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.relaxation import hole_relaxation
-from spinpolaron._results.uncertainty.evidence import gather, missed_minimum
 from spinpolaron._slow.determinants import Determinants
+from spinpolaron._solvers.scales import missed_minimum
 
 # The exact energies of one and two flips in the lowest Landau level with the Coulomb interaction.
 EXACT = {1: -0.054459, 2: -0.08504}
@@ -38,7 +38,7 @@ def test_the_spread_of_the_charge_on_a_torus_is_the_angular_momentum_on_the_plan
     on_a_torus, on_the_plane = (
         sp.solve(sp.Ferromagnet(band, interaction, grid), method="exact") for grid in (9, "plane")
     )
-    assert gather(on_a_torus).charge_spread == pytest.approx(on_the_plane.angular_momentum, abs=0.1)
+    assert on_a_torus._view.charge_spread() == pytest.approx(on_the_plane.angular_momentum, abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["exact", "free"])

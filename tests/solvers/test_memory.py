@@ -46,3 +46,35 @@ def test_work_beyond_the_budget_is_refused_before_anything_is_built(monkeypatch)
     with pytest.raises(sp.InputError, match=r"needs about .* GB of memory, and 1 GB is available"):
         sp.solve(magnet, 4)
     assert "sample" not in vars(magnet._torus)
+
+
+@pytest.mark.filterwarnings("ignore::spinpolaron.ResultWarning")
+def test_less_memory_refuses_an_answer_or_gives_the_same_one(monkeypatch):
+    def solved():
+        # This polaron dissolves at rest, so its verdict rests on the moving energy.
+        return sp.solve(sp.Ferromagnet("ideal:gamma=0.2", "dual-gate:distance=2", 8))
+
+    ample, outcomes = solved(), set()
+    assert ample.bound and ample.delta_e == 0
+    for gigabytes in (0.11, 0.125, 0.16):
+        monkeypatch.setenv("SPINPOLARON_MEMORY_GB", str(gigabytes))
+        try:
+            short = solved()
+        except sp.InputError as error:
+            assert "of memory" in str(error)
+            outcomes.add("refused")
+        else:
+            assert (short.moving_delta_e, short.uncertainty) == pytest.approx(
+                (ample.moving_delta_e, ample.uncertainty)
+            )
+            outcomes.add("same")
+    assert outcomes == {"refused", "same"}
+
+
+@pytest.mark.parametrize("method", ["vortex", "free", "exact"])
+def test_the_time_is_estimated_without_building_anything(method):
+    small, large = (
+        Calculation(sp.Ferromagnet("tbg", "coulomb", side), Options(method=method)) for side in (6, 18)
+    )
+    assert 0 < 10 * small.seconds(1) < large.seconds(1) < large.seconds(2) * 3
+    assert "sample" not in vars(large.problem)

@@ -79,6 +79,10 @@ class Problem(ABC):
         """Bytes for what these particles need built, by estimate and without building it."""
         return 0.0
 
+    def seconds(self) -> float:
+        """CPU seconds to sample the bands, find the ferromagnet and its magnons, to a factor of two or three."""
+        return 0.0
+
     def check(self) -> None:  # noqa: B027
         """Raises what only the sampled bands can show, without running Hartree-Fock."""
 

@@ -25,6 +25,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
+from spinpolaron.bands import LandauLevel
 from spinpolaron.bands._base import Band, sample_band
 
 if TYPE_CHECKING:
@@ -82,6 +83,23 @@ class Torus(Problem):
             kernels += mode_kernel_memory(grid, (minority, minority), True)
         tables = max(band._tables, _MODES_OF_A_MODEL) + layer_tables
         return of_the_band + table * copies * tables + max(mean_field, kernels)
+
+    @property
+    def is_landau_level(self) -> bool:
+        """Whether magnetic translations make all momenta alike, as far as the description tells."""
+        return isinstance(self.magnet.band, LandauLevel) and self.magnet._dispersion.name in ("band", "flat")
+
+    def seconds(self) -> float:
+        magnet, size = self.magnet, float(self.grid.size)
+        sampling = 0.0 if magnet.band._structured else 0.4 + 8e-3 * size
+        if magnet._is_one_band:
+            # The magnons take 60 products with the kernel, which is dense unless the band has a structure.
+            cost_of_an_entry = 40 if self.is_landau_level else 250 if magnet.band._structured else size
+            return 0.02 + sampling + 7e-8 * size**2 * min(size, cost_of_an_entry)
+        bands = magnet.band._band_count
+        hartree_fock = (0.012 * size * bands + 5e-8 * size**3 * bands**4) * magnet._is_partly_filled
+        kernels_and_magnons = 2e-7 * size**3 * (magnet._empty_bands * magnet._filled_bands) ** 2
+        return 0.05 + sampling + hartree_fock + kernels_and_magnons
 
     def reuse(self, built: Problem) -> None:
         mine, theirs = self.magnet._describe_model(), built.magnet._describe_model()

@@ -1,7 +1,8 @@
 """From a magnet and options to labelled results: check, hand over to a method, and weigh what it finds."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.states import view_for
+from spinpolaron._results.states import view_of_solution
 from spinpolaron._results.uncertainty import estimate_uncertainty
-from spinpolaron._results.uncertainty.bands import has_bands_nearby
+from spinpolaron._results.uncertainty.evidence import Evidence, gather
 from spinpolaron._results.verdict import is_bound, motion_doubts, size_doubts, validity_doubts
+from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Response, Sector
@@ -49,6 +51,9 @@ def _starting_state(
 class Calculation:
     """One magnet and one set of options. Successive numbers of flips start from one another."""
 
+    evidence: Callable[[], Evidence]
+    """Gathers what the last polaron's uncertainty was estimated from."""
+
     def __init__(
         self, magnet: Ferromagnet, options: Options, start: Polaron | Geminals | None = None
     ) -> None:
@@ -62,20 +67,33 @@ class Calculation:
 
     def _exact_twin(self, momentum: tuple[int, int] | None = None) -> "Calculation":
         options = self.options
-        spin = "own" if self.problem.magnet._has_spin_symmetry else "any"
+        spin = "own" if self.magnet._has_spin_symmetry else "any"
         exact = Options(
             method="exact", spin=spin, carrier=options.carrier, charge=options.charge, momentum=momentum
         )
         return Calculation(self.magnet, exact)
 
+    @property
+    def _methods(self) -> list[Method]:
+        return [self.method, *([self._exact_twin().method] if self.options.compare_exact else [])]
+
     def memory(self, flips: int) -> float:
-        """Bytes, by estimate, without building anything."""
-        methods = [self.method, *([self._exact_twin().method] if self.options.compare_exact else [])]
-        return (
-            _SMALL_ARRAYS
-            + self.problem.memory(self.options.carrier, flips)
-            + sum(method.memory(self.sector(flips)) for method in methods)
-        )
+        """Bytes, by estimate, without building anything.
+
+        It counts all that `polaron` does, so that too little memory refuses an answer and never changes one.
+        """
+        sector = self.sector(flips)
+        of_methods = sum(method.memory(sector) + method.motion_cost(sector)[0] for method in self._methods)
+        return _SMALL_ARRAYS + self.problem.memory(sector.carrier, flips) + of_methods
+
+    def seconds(self, flips: int) -> float:
+        """CPU seconds for `polaron` on a magnet that has built nothing yet, to a factor of two or three."""
+        sector, total = self.sector(flips), self.problem.seconds()
+        # Without SU(2), every smaller polaron is solved too, to tell whether this one is stable.
+        smaller = [] if self.magnet._has_spin_symmetry else [self.sector(n) for n in range(1, flips)]
+        for each in (*smaller, sector):
+            total += sum(method.seconds(each) + method.motion_cost(each)[1] for method in self._methods)
+        return total
 
     def check(self, flips: int) -> None:
         """Refuse what does not suit this magnet, or cannot fit, without building anything."""
@@ -129,11 +147,10 @@ class Calculation:
         delta_e = found.energy + flips * options.zeeman
         sector = self.sector(flips)
         may_move = self.method.estimates_motion and found.momentum is None
-        moving = self.method.moving_energy(sector) if may_move else None
+        moving = self.method.in_motion(sector, found) if may_move else None
         # A state at rest is a mixture of momenta, so the best of them lies no higher.
-        moving_delta_e = None if moving is None else min(moving + flips * options.zeeman, delta_e)
-        momentum = None if found.momentum is None else magnet._torus.grid.label(found.momentum)
-        view = view_for(found.state, momentum).of_solution(magnet, sector, momentum, found.state)
+        moving_delta_e = None if moving is None else min(moving.energy + flips * options.zeeman, delta_e)
+        view = view_of_solution(magnet, sector, found)
         polaron = Polaron(
             flips=flips,
             delta_e=delta_e,
@@ -149,22 +166,16 @@ class Calculation:
             options=options.describe(),
             magnet=magnet,
             **asdict(found.shape),
-            momentum=momentum,
+            momentum=view.momentum,
             state=view.state,
             **self._of_the_ferromagnet(found.response, flips * options.zeeman),
             **vars(view.readings(found, options.zeeman)),
         )
         polaron = replace(polaron, warnings=(*found.warnings, *validity_doubts(polaron)))
-        budget = estimate_uncertainty(polaron, found, self._frozen_twin(polaron))
-        polaron = replace(polaron, error_budget=budget)
+        self.evidence = partial(gather, polaron, self.method, sector, found, view, moving)
+        polaron = replace(polaron, error_budget=estimate_uncertainty(polaron, found, self.evidence))
         of_motion = motion_doubts(polaron) if may_move else []
         return replace(polaron, warnings=(*polaron.warnings, *size_doubts(polaron), *of_motion))
-
-    def _frozen_twin(self, polaron: Polaron) -> Polaron | None:
-        """A method that keeps no state cannot tell what its outermost band holds. The frozen polaron can."""
-        if polaron.state is not None or polaron.flips == 0 or not has_bands_nearby(self.magnet):
-            return None
-        return self._exact_twin(polaron.momentum).polaron(polaron.flips)
 
     def _of_the_ferromagnet(self, response: Response | None, zeeman_energy: float) -> dict[str, Any]:
         """The fields of a `Polaron` that depend on whether the filled bands respond."""

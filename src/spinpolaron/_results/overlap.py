@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._results.polaron import Polaron, state_of
+from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states.gauge import carried
 from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import Geminal, geminal_overlap
@@ -17,7 +17,8 @@ from spinpolaron._support.progress import reporting
 
 def state_on(magnet: Ferromagnet, polaron: Polaron) -> Geminals | FewBodyState:
     """The polaron's state in the gauge of a magnet with the same grid."""
-    state = state_of(polaron)
+    polaron._require_state()
+    state = polaron.state
     if not isinstance(state, Geminals | FewBodyState) or magnet.grid != polaron.magnet.grid:
         raise InputError(
             f"This needs two states on one torus, not on {polaron.magnet.grid} and {magnet.grid}."

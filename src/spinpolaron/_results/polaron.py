@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
@@ -155,6 +156,15 @@ class Polaron(Answer):
     def _uncertainty_of_delta_e(self) -> float | None:
         return self.uncertainty if self.moving_delta_e is None else None
 
+    @cached_property
+    def _view(self) -> StateView:
+        """The state, with the methods of its kind."""
+        return view_for(self.state, self.momentum)(self.magnet, self.carrier, self.momentum, self.state)
+
+    def _require_state(self) -> None:
+        if self.state is None:
+            raise self._view.lacks("state")
+
     @classmethod
     def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
         return report.remarks(answers)
@@ -164,7 +174,7 @@ class Polaron(Answer):
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""
-        of_states, shape = view_of(self).occupations(), self.magnet._torus.grid.shape
+        of_states, shape = self._view.occupations(), self.magnet._torus.grid.shape
         minority, majority = (kind.reshape(*shape, -1).sum(axis=-1) for kind in of_states)
         return (minority, majority) if self.carrier == "hole" else (majority, minority)
 
@@ -175,22 +185,10 @@ class Polaron(Answer):
         A momentum eigenstate has no position, and is shown as seen from its charge. With `relative=False` it gives
         its own densities, which are periodic.
         """
-        texture = view_of(self).texture(relative)
+        texture = self._view.texture(relative)
         return texture if self.carrier == "hole" else replace(texture, transverse=texture.transverse.conj())
 
 
 def binding_of_the_flips(polaron: Polaron) -> float:
     """How far its lowest energy lies below the bare carriers with every flip as a free magnon."""
     return polaron.flips * ((polaron.magnon_gap or 0.0) + polaron.zeeman) - polaron.lowest_delta_e
-
-
-def view_of(polaron: Polaron) -> StateView:
-    """The polaron's state, with the methods of its kind."""
-    view = view_for(polaron.state, polaron.momentum)
-    return view(polaron.magnet, polaron.carrier, polaron.momentum, polaron.state)
-
-
-def state_of(polaron: Polaron) -> Any:
-    if polaron.state is None:
-        raise view_of(polaron).lacks("state")
-    return polaron.state

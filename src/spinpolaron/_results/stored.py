@@ -6,7 +6,7 @@ from typing import Any
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
-from spinpolaron._results.polaron import Level, Polaron, view_of
+from spinpolaron._results.polaron import Level, Polaron
 from spinpolaron._results.states import VIEWS
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
@@ -15,7 +15,7 @@ from spinpolaron._support.uncertainty import Uncertainty
 
 def stored_state(polaron: Polaron) -> dict[str, Array]:
     """Empty if the polaron has no state."""
-    return view_of(polaron).arrays()
+    return polaron._view.arrays()
 
 
 def _known_fields(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def _has_free_magnons(polaron: Polaron) -> bool:
 
 def _magnons_attached(polaron: Polaron) -> Doubt:
     ways = ["a larger grid"]
-    if polaron.method == "exact":
+    if polaron.levels:
         ways.append("--spin own, which excludes such states,")
     # For one flip and one charge, moving_delta_e is the best momentum's energy already.
     elif polaron.momentum is None and (polaron.moving_delta_e is None or polaron.flips + polaron.charge > 2):
@@ -72,6 +72,8 @@ def _magnons_attached(polaron: Polaron) -> Doubt:
 
 def _torus_doubts(polaron: Polaron) -> list[Doubt]:
     problem, n = polaron.magnet._problem, polaron.flips
+    if {DoubtCode.MAGNONS_ATTACHED, DoubtCode.UNBOUND} & set(polaron.doubts):
+        return []  # The method has said how the state falls apart.
     if _has_free_magnons(polaron):
         return [_magnons_attached(polaron)]
     if polaron.charge > 1 and polaron.radius is None:
@@ -95,7 +97,7 @@ def _torus_doubts(polaron: Polaron) -> list[Doubt]:
 
 def _group_doubts(polaron: Polaron) -> list[Doubt]:
     problem, error = polaron.magnet._problem, polaron.error_budget.parts.get(BANDS) or 0.0
-    if error < max(
+    if error <= max(
         _NOTABLE_BANDS * abs(polaron.delta_e - polaron.flips * polaron.zeeman), problem.resolution
     ):
         return []
@@ -109,7 +111,7 @@ def _group_doubts(polaron: Polaron) -> list[Doubt]:
 
 def size_doubts(polaron: Polaron) -> list[Doubt]:
     """Whether the torus and the group of bands are large enough for a polaron that has its uncertainty."""
-    return [*_torus_doubts(polaron), *_group_doubts(polaron)] if polaron.magnet._problem.is_finite else []
+    return [*_torus_doubts(polaron), *_group_doubts(polaron)]
 
 
 def motion_doubts(polaron: Polaron) -> list[Doubt]:
@@ -118,7 +120,7 @@ def motion_doubts(polaron: Polaron) -> list[Doubt]:
     if polaron.moving_delta_e is None:
         message = (
             f"n = {n} is a localised state, and a moving polaron may lie lower. Its energy would take too much time "
-            f"or memory here, so moving_delta_e is left out. Try {remedy} on a smaller grid."
+            f"here, so moving_delta_e is left out. Try {remedy} on a smaller grid."
         )
         return [Doubt(DoubtCode.MOVING_UNKNOWN, message)]
     resolution = polaron.magnet._problem.resolution

@@ -1,7 +1,8 @@
-"""The interface of a method: what it accepts, its memory, and its solution."""
+"""The interface of a method: what it accepts, what it will cost, and its solution."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar, Generic, TypeVar
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
@@ -10,6 +11,7 @@ from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
 from spinpolaron._solvers.options import Options
+from spinpolaron._solvers.scales import Scales, torus_scales
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.geminal_sum import Geminals
@@ -31,7 +33,11 @@ class Method(ABC, Generic[Setting]):
     """The options that it takes besides `carrier` and `zeeman`."""
     takes_start: ClassVar[bool] = False
     estimates_motion: ClassVar[bool] = False
-    """Whether a localised solution comes with a `moving_energy`."""
+    """Whether a localised solution is worth following up with `in_motion`."""
+    is_variational: ClassVar[bool] = False
+    """Whether it optimises a trial state. The others diagonalise."""
+    responds: ClassVar[bool] = False
+    """Whether it lets the filled bands respond. Such a method keeps no state."""
 
     def __init__(self, problem: Setting, options: Options, start: Geminals | None = None) -> None:
         self.problem, self.options, self.start = problem, options, start
@@ -44,12 +50,31 @@ class Method(ABC, Generic[Setting]):
         """Bytes beyond those of the problem itself, by estimate."""
         return 0.0
 
+    def seconds(self, sector: Sector) -> float:
+        """CPU seconds beyond those of the problem itself, to a factor of two or three. Nothing is built."""
+        return 0.0
+
     @abstractmethod
     def solve(self, sector: Sector) -> AnySolution: ...
 
-    def moving_energy(self, sector: Sector) -> float | None:
-        """An upper bound on what the sector just solved reaches at its best momentum. None if that costs too much."""
+    def check_band(self) -> None:
+        """Refuse a band that only its sample shows to be unsuitable."""
+
+    def motion_cost(self, sector: Sector) -> tuple[float, float]:
+        """The bytes and the seconds that `in_motion` adds."""
+        return 0.0, 0.0
+
+    def in_motion(self, sector: Sector, found: AnySolution) -> "AnySolution | None":
+        """What a localised solution reaches at its best momentum. None if that would take too long."""
         return None
+
+    def descent_gain(self, found: AnySolution) -> float | None:
+        """What an ansatz would gain from one step of the method free. None if that was not measured."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def scales(self) -> Scales: ...
 
     def magnon_gap(self) -> float | None:
         """The cheapest flip, in the same approximation as the polaron. None where total spin is a symmetry."""
@@ -63,6 +88,10 @@ class Method(ABC, Generic[Setting]):
 class PlaneMethod(Method[Plane]):
     setting = Plane
 
+    @property
+    def scales(self) -> Scales:
+        return Scales(skyrmion_binding=max(-self.problem.skyrmion_binding, 0.0))
+
     def check(self, sector: Sector) -> None:
         if sector.flips > MOST_FLIPS_ON_THE_PLANE:
             raise InputError(f"The plane takes up to {MOST_FLIPS_ON_THE_PLANE} flips, not {sector.flips}.")
@@ -74,6 +103,15 @@ class TorusMethod(Method[Torus]):
     @property
     def hamiltonian(self) -> Hamiltonian:
         return self.problem.hamiltonian(self.options.carrier)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return torus_scales(self.problem, self.options.carrier)
+
+    @property
+    def distinct_momenta(self) -> float:
+        """About how many total momenta symmetry leaves to be searched, without building anything."""
+        return 1.0 if self.problem.is_landau_level else 1 + self.problem.grid.size / 7
 
     def carrier_bandwidth(self) -> float:
         return float(self.hamiltonian.hole.reshape(self.problem.grid.size, -1)[:, 0].max())

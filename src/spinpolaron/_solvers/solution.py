@@ -1,6 +1,7 @@
 """What a method is asked, and what it answers."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
@@ -42,6 +43,17 @@ class Shape:
         )
 
 
+class Freedom(StrEnum):
+    """How much of its sector a state could explore."""
+
+    AT_REST = "at rest"
+    PROJECTED = "projected"
+    """Optimised at rest, and then projected on a total momentum."""
+    MOVING = "moving"
+    """Optimised at a total momentum."""
+    EXACT = "exact"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Response:
     """What a method adds if it lets the filled bands respond."""
@@ -75,6 +87,11 @@ class Solution(Generic[State]):
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     """The parts that the method has measured itself. The others are estimated from the result."""
     response: Response | None = None
+    freedom: Freedom = Freedom.AT_REST
+    is_ansatz: bool = False
+    """Whether only a few parameters were optimised, or none."""
+    frozen: "Solution[Any] | None" = None
+    """Where the filled bands respond, the solution with frozen bands that this one began from."""
 
 
 Variational = Solution[Geminal]

@@ -4,11 +4,13 @@
 shrink each part.
 """
 
+from collections.abc import Callable
+
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.uncertainty import remedies
 from spinpolaron._results.uncertainty.constants import Constants
-from spinpolaron._results.uncertainty.evidence import gather
+from spinpolaron._results.uncertainty.evidence import Evidence
 from spinpolaron._results.uncertainty.formulas import bands_error, torus_and_state_errors
 from spinpolaron._solvers.solution import AnySolution
 from spinpolaron._support.doubts import DoubtCode
@@ -19,6 +21,10 @@ _NO_ESTIMATE = {
     DoubtCode.METAL: "The Hartree-Fock state is a metal, so the exact ground state is not a polaron.",
     DoubtCode.UNCONVERGED: "The calculation did not converge.",
 }
+_NOT_MEASURED = (
+    " With the size held, what a better state would gain is not measured, so this part reaches down to the deepest "
+    "binding that the band allows."
+)
 _ZERO = Uncertainty(dict.fromkeys(PARTS, 0.0))
 
 
@@ -32,19 +38,22 @@ def _filled_band(polaron: Polaron, found: AnySolution) -> Uncertainty:
     return Uncertainty.of(FILLED_BAND, frozen_error(relaxation, binding), remedies.responding_band(polaron))
 
 
-def estimate_uncertainty(polaron: Polaron, found: AnySolution, frozen: Polaron | None = None) -> Uncertainty:
-    """`polaron` has the warnings of its method and its ferromagnet. `frozen` is as for `gather`."""
+def estimate_uncertainty(
+    polaron: Polaron, found: AnySolution, evidence: Callable[[], Evidence]
+) -> Uncertainty:
+    """`polaron` has the warnings of its method and its ferromagnet. The evidence is gathered only if it can serve."""
     for code, reason in _NO_ESTIMATE.items():
         if code in polaron.doubts:
             return Uncertainty.of(STATE, None, reason)
     if polaron.flips + polaron.charge == 1:
         return _ZERO
-    problem, seen, fit = polaron.magnet._problem, gather(polaron, frozen), Constants()
-    torus, state = torus_and_state_errors(seen, fit, problem.resolution)
+    seen, fit = evidence(), Constants()
+    torus, state = torus_and_state_errors(seen, fit, polaron.magnet._problem.resolution)
     estimated = _ZERO
-    if problem.is_finite:
+    if torus:
         estimated += Uncertainty.of(TORUS, torus, remedies.larger_grid(polaron))
     if STATE not in found.uncertainty.parts:
-        estimated += Uncertainty.of(STATE, state, remedies.better_state(polaron, seen))
+        note = remedies.better_state(polaron, seen) + _NOT_MEASURED * (seen.descent_gain is None)
+        estimated += Uncertainty.of(STATE, state, note)
     estimated += Uncertainty.of(BANDS, bands_error(seen, fit), remedies.MORE_BANDS)
     return estimated + _filled_band(polaron, found) + found.uncertainty

@@ -3,7 +3,8 @@
 import math
 
 from spinpolaron._results.uncertainty.constants import Constants
-from spinpolaron._results.uncertainty.evidence import Evidence, Freedom
+from spinpolaron._results.uncertainty.evidence import Evidence
+from spinpolaron._solvers.solution import Freedom
 
 # The radius of a density that is uniform over the torus, and of a cluster that begins to feel it, in periods.
 _UNIFORM_RADIUS, _TYPICAL_RADIUS = 0.4, 0.2

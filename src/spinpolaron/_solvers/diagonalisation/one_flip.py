@@ -18,11 +18,12 @@ from spinpolaron._solvers.diagonalisation.one_flip_operator import OneFlipOperat
 from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
 from spinpolaron._states.basis import Space
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.memory import COMPLEX_BYTES
+from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
 from spinpolaron._support.progress import progress
 
 _ENTRIES_IN_A_BATCH = 1_500_000
 _FEWEST_IN_A_BATCH = 8
+_SHARE_OF_MEMORY = 0.2
 _VECTORS_IN_FLIGHT = 16
 _MOST_STEPS = 3000
 _FIRST_GUESSES = 3
@@ -36,7 +37,11 @@ _DEGENERACY = 1e-7
 
 
 def _batch_size(space: Space) -> int:
-    return max(_FEWEST_IN_A_BATCH, _ENTRIES_IN_A_BATCH // (2 * space.sector_size))
+    """It gives way when memory is short, which changes only the time."""
+    entries = min(
+        _ENTRIES_IN_A_BATCH, _SHARE_OF_MEMORY * memory_budget() / (COMPLEX_BYTES * _VECTORS_IN_FLIGHT)
+    )
+    return max(_FEWEST_IN_A_BATCH, int(entries) // (2 * space.sector_size))
 
 
 def search_memory(space: Space) -> float:

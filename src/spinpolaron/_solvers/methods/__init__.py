@@ -42,15 +42,21 @@ def _accepting(methods: list[type[Method]], options: Options, where: str) -> typ
         named = [method for method in named if option in method.accepts]
         if not named:
             others = _names([method for method in methods if option in method.accepts])
-            mend = f"It is for {', '.join(others)} only." if others else "Use a grid such as 15x15."
-            raise InputError(f"{option} is not for {options.method}{where}. {mend}")
+            advice = f"It is for {', '.join(others)} only." if others else "Use a grid such as 15x15."
+            raise InputError(f"{option} is not for {options.method}{where}. {advice}")
     return named[0]
+
+
+def method_named(name: str) -> type[Method]:
+    """For what a method is on any grid, such as `is_variational`."""
+    require_choice("method", name, _names(METHODS))
+    return next(method for method in METHODS if method.name == name)
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:
     for key in given:
         require_choice("option", key, OPTION_NAMES)
-    require_choice("method", given.get("method", Options.method), _names(METHODS))
+    method_named(given.get("method", Options.method))
     options = Options(**given)
     _accepting(METHODS, options, "")
     return options

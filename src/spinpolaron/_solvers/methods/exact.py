@@ -1,8 +1,9 @@
 """`exact`: the lowest level of a whole sector, on a torus or at fixed angular momentum on the plane."""
 
+from dataclasses import replace
 from functools import cached_property
+from math import sqrt
 
-from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver, exact_memory, require_exact_fits
 from spinpolaron._solvers.diagonalisation.plane.lowest import (
@@ -12,19 +13,11 @@ from spinpolaron._solvers.diagonalisation.plane.lowest import (
     plane_exact_memory,
 )
 from spinpolaron._solvers.method import PlaneMethod, TorusMethod
-from spinpolaron._solvers.solution import Sector, Solution
+from spinpolaron._solvers.solution import Freedom, Sector, Solution
 from spinpolaron._support.errors import InputError
-from spinpolaron._support.memory import memory_budget
 
-# Of the blocks that scatter a pair. One band on 21x21 is within it.
-_AFFORDABLE_ENTRIES = 1.1e8
-_HEADROOM = 1.3
-
-
-def lowest_with_one_flip(torus: Torus, carrier: str) -> tuple[int, Levels]:
-    """The momentum and the level, which are found once for each torus."""
-    key = ("lowest with one flip", carrier)
-    return torus.remembered(key, lambda: ExactSolver(torus.hamiltonian(carrier), 1).lowest(1))
+# CPU seconds by (charge, flips), with the smaller levels that each is compared with.
+_SECONDS_ON_THE_PLANE = {(1, 1): 0.5, (1, 2): 2.5, (1, 3): 10.0, (2, 1): 3.0, (2, 2): 15.0}
 
 
 class Exact(TorusMethod):
@@ -47,22 +40,28 @@ class Exact(TorusMethod):
     def memory(self, sector: Sector) -> float:
         return exact_memory(self.space(sector), self.options.levels)
 
-    def affordable_lowest(self, sector: Sector) -> float | None:
-        """The lowest level with one flip at any momentum, if that takes little longer than a localised search."""
-        space, others = self.space(sector), self.problem.memory(sector.carrier)
-        work = space.grid.size**3 * max(space.bands[0] * space.bands[1], space.bands[1] ** 2) ** 2
-        if work > _AFFORDABLE_ENTRIES or _HEADROOM * (others + self.memory(sector)) > memory_budget():
-            return None
-        _, levels = lowest_with_one_flip(self.problem, sector.carrier)
-        return float(levels.energies[0])
+    def seconds(self, sector: Sector) -> float:
+        space = self.space(sector)
+        momenta = self.distinct_momenta if sector.fixed_momentum is None else 1
+        electrons, holes = space.bands
+        if sector.flips == sector.charge == 1:
+            # All momenta share the blocks that scatter a pair, and one pass over them.
+            return 0.02 + 1.5e-7 * space.grid.size**3 * (electrons * holes**2) ** 1.7 * (1 + momenta / 20)
+        for_each_state = 4e-6 * (sector.flips + sector.charge - 1) * sqrt(electrons * holes)
+        return 0.02 + for_each_state * min(space.sector_size, 10**30) * momenta * self.options.levels
 
     def solve(self, sector: Sector) -> Solution[Levels]:
         count, own_spin = self.options.levels, self.options.spin == "own"
         if (momentum := sector.fixed_momentum) is None:
-            momentum, levels = self.solver.lowest(sector.flips, count, own_spin)
+            # Other methods begin from this level, or compare with it.
+            key = ("lowest level", sector.carrier, sector.charge, sector.flips, count, own_spin)
+            momentum, levels = self.problem.remembered(
+                key, lambda: self.solver.lowest(sector.flips, count, own_spin)
+            )
         else:
             levels = self.solver.levels(sector.flips, momentum, count, own_spin)
-        return Solution(levels, float(levels.energies[0]), levels.converged, momentum=momentum)
+        energy = float(levels.energies[0])
+        return Solution(levels, energy, levels.converged, momentum=momentum, freedom=Freedom.EXACT)
 
 
 class PlaneExact(PlaneMethod):
@@ -80,8 +79,11 @@ class PlaneExact(PlaneMethod):
     def memory(self, sector: Sector) -> float:
         return plane_exact_memory(sector.charge, sector.flips)
 
+    def seconds(self, sector: Sector) -> float:
+        return _SECONDS_ON_THE_PLANE.get((sector.charge, sector.flips), 0.1)
+
     def solve(self, sector: Sector) -> ExactLevel:
         solver = self.problem.remembered(
             "exact levels", lambda: PlaneDiagonalisation(self.problem.hamiltonian)
         )
-        return solver.lowest(sector.charge, sector.flips)
+        return replace(solver.lowest(sector.charge, sector.flips), freedom=Freedom.EXACT)

@@ -8,20 +8,22 @@ import numpy as np
 from spinpolaron._solvers.method import SHAPE_OPTIONS
 from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.methods.geminal_method import GeminalMethod, PlaneGeminalMethod
-from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
+from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Shape, Solution, Variational
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._solvers.variational.moving.best_projection import best_projection, projection_seconds
+from spinpolaron._solvers.variational.moving.best_projection import best_projection
 from spinpolaron._solvers.variational.moving.projections import one_flip_optimum, recentred
 from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
 from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import as_sum
-from spinpolaron._states.projected.translates import ROUGH
+from spinpolaron._states.projected.translates import ROUGH, transition_memory
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.memory import memory_budget
 
+# Beyond these, the moving energy is left out. They do not depend on the machine, so that no answer does.
 _AFFORDABLE_SECONDS = 60.0
+# Of the blocks that scatter a pair, with one flip. One band on 21x21 is within it.
+_AFFORDABLE_ENTRIES = 1.1e8
 
 ONLY_A_START = Doubt(
     DoubtCode.INPUT_IGNORED,
@@ -44,10 +46,6 @@ class Free(GeminalMethod):
             return ()
         terms = as_sum(self.start)
         return tuple(terms.geminals[i] for i in np.argsort(-np.abs(terms.coefficients)))
-
-    @cached_property
-    def _at_rest(self) -> dict[int, Variational]:
-        return {}
 
     @cached_property
     def _search(self) -> LocalisedSearch:
@@ -73,13 +71,20 @@ class Free(GeminalMethod):
         exact = self._exact.memory(sector) if self._is_linear(sector) else 0.0
         return self.geminal_memory(sector, gradient=True, every_entry=True) + exact
 
+    def seconds(self, sector: Sector) -> float:
+        if self._is_linear(sector):
+            return self._exact.seconds(sector)
+        torus = self.problem
+        gradients = 150 if not torus.magnet._is_one_band else 15 if torus.is_landau_level else 80
+        projections = 0 if sector.momentum is None else 30 * self.options.geminals**2
+        at_rest = gradients * sector.charge * self.gradient_seconds(sector)
+        return at_rest + projections * self.projection_seconds(sector)
+
     def localised(self, sector: Sector) -> list[Variational]:
         return self._search.optima(sector)
 
     def at_rest(self, sector: Sector) -> Variational:
-        self._at_rest.clear()
-        self._at_rest[sector.flips] = self._search.solution(sector)
-        return self._at_rest[sector.flips]
+        return self._search.solution(sector)
 
     def _compact(self, sector: Sector) -> list[Geminal]:
         """A polaron of the usual size, whether or not it is bound."""
@@ -89,22 +94,34 @@ class Free(GeminalMethod):
         held = Shape(size=typical_size(sector.flips) * np.sqrt(torus.grid.lattice.area / (2 * np.pi)))
         return [optimise_closed_form(self.hamiltonian, Vortex(torus.sample), sector.flips, held)[0].state]
 
-    def moving_energy(self, sector: Sector) -> float | None:
+    def _affords_motion(self, sector: Sector) -> bool:
         if sector.flips == sector.charge == 1:
-            return self._exact.affordable_lowest(sector)
-        hamiltonian, found = self.hamiltonian, self._at_rest[sector.flips]
-        seconds = projection_seconds(hamiltonian.grid.size, hamiltonian.bands, sector.flips, sector.charge)
-        needed = self.problem.memory(sector.carrier, sector.flips) + self.memory(
-            replace(sector, momentum="best")
-        )
-        if seconds > _AFFORDABLE_SECONDS or needed > memory_budget():
+            electrons, holes = self.space(sector).bands
+            return self.problem.grid.size**3 * (max(electrons, holes) * holes) ** 2 <= _AFFORDABLE_ENTRIES
+        return self.projection_seconds(sector) <= _AFFORDABLE_SECONDS
+
+    def motion_cost(self, sector: Sector) -> tuple[float, float]:
+        is_localised = sector.momentum is None and sector.flips + sector.charge > 1
+        if not (self.estimates_motion and is_localised and self._affords_motion(sector)):
+            return 0.0, 0.0
+        if sector.flips == sector.charge == 1:
+            return self._exact.memory(sector), self._exact.seconds(sector)
+        states = self.problem.grid.size * sum(self.space(sector).bands)
+        return transition_memory(states, sector.charge), self.projection_seconds(sector)
+
+    def in_motion(self, sector: Sector, found: AnySolution) -> AnySolution | None:
+        if not self._affords_motion(sector):
             return None
+        if sector.flips == sector.charge == 1:
+            return self._exact.solve(sector)
+        hamiltonian = self.hamiltonian
         is_compact = (
             found.energy < -self.problem.resolution or sector.charge > 1 or hamiltonian.raising is None
         )
         # A polaron may bind in motion although it dissolves at rest.
         states = [found.state] if is_compact else self._compact(sector)
-        return min(found.energy, best_projection(hamiltonian, states)[0])
+        energy, momentum = best_projection(hamiltonian, states)
+        return Solution(None, energy, found.converged, momentum=momentum, freedom=Freedom.PROJECTED)
 
     def candidates(self, sector: Sector) -> list[Variational]:
         found = self.localised(sector)
@@ -120,9 +137,12 @@ class Free(GeminalMethod):
 
     def moving(self, sector: Sector) -> AnySolution:
         if self._is_linear(sector):
-            return one_flip_optimum(self.hamiltonian, self._exact.solve(sector))
+            return replace(
+                one_flip_optimum(self.hamiltonian, self._exact.solve(sector)), freedom=Freedom.EXACT
+            )
         rival = [state for state in self._start if state.flips == sector.flips]
-        return self.projections(sector).optimised(sector.fixed_momentum, self.options.geminals, rival)
+        found = self.projections(sector).optimised(sector.fixed_momentum, self.options.geminals, rival)
+        return replace(found, freedom=Freedom.MOVING)
 
     def solve(self, sector: Sector) -> AnySolution:
         found, count = super().solve(sector), self.options.geminals

@@ -12,8 +12,9 @@ import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import MOST_CHARGES
 from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod, TorusMethod
-from spinpolaron._solvers.solution import AnySolution, Sector, Shape, Variational
-from spinpolaron._solvers.variational.free import dissolved
+from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Shape, Variational
+from spinpolaron._solvers.variational.free import descent_from, dissolved
+from spinpolaron._solvers.variational.moving.best_projection import projection_seconds
 from spinpolaron._solvers.variational.moving.projections import Projections, recentred
 from spinpolaron._solvers.variational.moving.written_out import written_out_memory
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
@@ -30,6 +31,7 @@ _OPTIMISER_MATRICES = 40
 
 
 class GeminalMethod(TorusMethod):
+    is_variational = True
     accuracy: ClassVar[Accuracy] = FINE
     """Of the candidates' projections."""
 
@@ -67,12 +69,26 @@ class GeminalMethod(TorusMethod):
 
     def solve(self, sector: Sector) -> AnySolution:
         if sector.flips + sector.charge == 1:
-            return dissolved(self.hamiltonian, 0, sector.fixed_momentum, at_rest=False)
+            bare = dissolved(self.hamiltonian, 0, sector.fixed_momentum, at_rest=False)
+            return replace(bare, freedom=Freedom.EXACT)
         return self.at_rest(sector) if sector.momentum is None else self.moving(sector)
 
     def lowest_among(self, sector: Sector, momenta: Array) -> AnySolution:
         best = np.argmin(self.projections(sector).energies[momenta]) if self.projects(sector) else 0
         return self.solve(replace(sector, momentum=int(momenta[best])))
+
+    def gradient_seconds(self, sector: Sector) -> float:
+        """For one energy with its gradient: matrix products, and one pass over a group's dense kernels."""
+        size, (electrons, holes) = self.problem.grid.size, self.space(sector).bands
+        blocks = electrons**4 * (sector.flips > 1) + 2 * (electrons * holes) ** 2 + holes**4
+        kernels = 1.5e-9 * size**3 * blocks * (max(electrons, holes) > 1)
+        directions = min(sector.flips + 2, 14)
+        return directions * (6e-4 + 2.7e-9 * (size * (electrons + holes) / 2) ** 3 + kernels)
+
+    def projection_seconds(self, sector: Sector) -> float:
+        return projection_seconds(
+            self.problem.grid.size, self.space(sector).bands, sector.flips, sector.charge
+        )
 
     def geminal_memory(self, sector: Sector, gradient: bool, every_entry: bool) -> float:
         """Bytes for one energy and, if every entry of f is a variable, for the optimiser's history."""
@@ -89,6 +105,10 @@ class GeminalMethod(TorusMethod):
 
 class PlaneGeminalMethod(PlaneMethod):
     accepts = SHAPE_OPTIONS | {"charge"}
+    is_variational = True
+
+    def seconds(self, sector: Sector) -> float:
+        return 0.1 + 0.02 * sector.flips
 
     def check(self, sector: Sector) -> None:
         super().check(sector)
@@ -117,6 +137,27 @@ class ClosedFormMethod(GeminalMethod):
         return self.geminal_memory(
             sector, projected or bool(np.isnan(self.options.held.vector()).any()), projected
         )
+
+    def check_band(self) -> None:
+        self.form()
+
+    def seconds(self, sector: Sector) -> float:
+        is_held = not np.isnan(self.options.held.vector()).any()
+        gradients = 0.5 if is_held else 7 if self.problem.is_landau_level else 30
+        projections = 0 if sector.momentum is None else 5
+        return gradients * self.gradient_seconds(sector) + projections * self.projection_seconds(sector)
+
+    def descent_gain(self, found: AnySolution) -> float | None:
+        # The step costs about two gradients, which is little only beside a search for the size.
+        if self.options.size is not None:
+            return None
+        return descent_from(self.hamiltonian, found.state).expected_gain
+
+    def moving(self, sector: Sector) -> AnySolution:
+        return replace(super().moving(sector), freedom=Freedom.PROJECTED)
+
+    def solve(self, sector: Sector) -> AnySolution:
+        return replace(super().solve(sector), is_ansatz=sector.flips > 0)
 
     def localised(self, sector: Sector) -> list[Variational]:
         return optimise_closed_form(self.hamiltonian, self.form(), sector.flips, self.options.held)
@@ -148,9 +189,14 @@ class Weierstrass(ClosedFormMethod):
 class PlaneVortex(PlaneGeminalMethod):
     name = "vortex"
 
+    def descent_gain(self, found: AnySolution) -> float | None:
+        return 0.0 if self.options.size is None else None
+
     def solve(self, sector: Sector) -> PlaneOptimum:
         hamiltonian, size = self.problem.hamiltonian.with_charge(sector.charge), self.options.size
         found = plane_vortex(hamiltonian, sector.flips, size and size / hamiltonian.length)
         return replace(
-            found, shape=Shape(found.shape.size and (size or found.shape.size * hamiltonian.length))
+            found,
+            shape=Shape(found.shape.size and (size or found.shape.size * hamiltonian.length)),
+            is_ansatz=True,
         )

@@ -11,12 +11,13 @@ from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Spectrum
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods.exact import Exact
-from spinpolaron._solvers.solution import AnySolution, Response, Sector, Solution
+from spinpolaron._solvers.solution import AnySolution, Freedom, Response, Sector, Solution
 from spinpolaron._support.errors import InputError
 
 
 class RespondingMethod(TorusMethod):
     accepts = frozenset({"momentum", "charge"})
+    responds = True
 
     @cached_property
     def frozen(self) -> Exact:
@@ -92,7 +93,16 @@ class RespondingMethod(TorusMethod):
         )
         converged = found.converged and bare.converged and spectrum.converged
         warnings = spectrum.warnings_about([polaron, carrier])
-        return Solution(None, energy, converged, momentum=momentum, warnings=warnings, response=response)
+        return Solution(
+            None,
+            energy,
+            converged,
+            momentum=momentum,
+            warnings=warnings,
+            response=response,
+            freedom=Freedom.EXACT,
+            frozen=frozen,
+        )
 
 
 class Full(RespondingMethod):

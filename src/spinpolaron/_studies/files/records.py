@@ -8,7 +8,7 @@ import numpy as np
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._questions.table import QUESTIONS, question_of
-from spinpolaron._results.polaron import Polaron, state_of
+from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.stored import restored_polaron, stored_state
 from spinpolaron._studies.files.fields import FieldReader, FieldWriter
 from spinpolaron._studies.files.old_warnings import stored_doubts
@@ -103,7 +103,7 @@ def keeps_a_state(record: Record) -> bool:
 
 def _state(polaron: Polaron) -> Arrays:
     if polaron.method not in _METHODS_WITHOUT_STATE:
-        state_of(polaron)  # Refuses one that was loaded without its state.
+        polaron._require_state()  # Refuses one that was loaded without its state.
     return stored_state(polaron)
 
 
