@@ -17,7 +17,7 @@ from spinpolaron._geometry.grid import Grid
 from spinpolaron.bands import band_from_spec
 from spinpolaron.bands._base import sample_band
 from spinpolaron.bands._models.moire import MoireBand
-from spinpolaron.bands._window import window
+from spinpolaron.bands._models.plane_wave_band import window
 
 BANDS = ("tbg:band_index=0..1", "tdbg", "tmbg", "rhombohedral", "mote2")
 SHAPE = (12, 12)

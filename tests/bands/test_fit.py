@@ -9,7 +9,7 @@ from wannier_files import CELL, MODEL
 
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron.bands import Checkerboard, Haldane, Hofstadter, Kagome, TightBinding
-from spinpolaron.bands._checks.centers import geometry_doubts
+from spinpolaron.bands._checks.centers import geometry_warnings
 from spinpolaron.bands._hoppings import Hoppings
 
 SX, SY, SZ = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -51,14 +51,14 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_sound_models_draw_no_doubt_in_any_choice_of_cells(name):
     model = MODELS[name]
-    assert not geometry_doubts(model)
+    assert not geometry_warnings(model)
     moves = np.random.default_rng(1).integers(-2, 3, model.positions.shape)
     elements = {}
     for r, m, n in np.argwhere(model.matrices):
         cell = tuple((model.cells[r] + moves[m] - moves[n]).tolist())
         elements.setdefault(cell, 0 * model.matrices[0])[m, n] = model.matrices[r, m, n]
     moved = TightBinding(vectors=model.lattice.vectors, positions=model.positions + moves, hoppings=elements)
-    assert not geometry_doubts(moved._hoppings)
+    assert not geometry_warnings(moved._hoppings)
 
 
 @pytest.mark.parametrize("step", [(1, 0), (0, -1), (2, -1)])
@@ -67,31 +67,31 @@ def test_a_centre_in_another_cell_is_found_with_its_way_back(name, step):
     model = MODELS[name]
     positions = model.positions.astype(float)
     positions[-1] -= step
-    (doubt,) = geometry_doubts(replace(model, positions=positions))
+    (doubt,) = geometry_warnings(replace(model, positions=positions))
     assert f"vectors, centre {len(positions)} by {step}." in doubt
 
 
 def test_a_whole_site_in_another_cell_is_found():
     model = spinful()
-    (doubt,) = geometry_doubts(replace(model, positions=model.positions + np.outer([0, 0, 1, 1], (0, 1))))
+    (doubt,) = geometry_warnings(replace(model, positions=model.positions + np.outer([0, 0, 1, 1], (0, 1))))
     assert "centre 3 by (0, -1), centre 4 by (0, -1)." in doubt
 
 
 @pytest.mark.parametrize("name", ["haldane", "checkerboard", "kagome", "hofstadter", "spinful"])
 def test_centres_left_at_zero_are_found(name):
-    (doubt,) = geometry_doubts(replace(MODELS[name], positions=0 * MODELS[name].positions))
+    (doubt,) = geometry_warnings(replace(MODELS[name], positions=0 * MODELS[name].positions))
     assert "All centres lie at one point" in doubt
 
 
 @pytest.mark.parametrize("factor", [1 / 0.529, 0.529, 0.1, -1])
 def test_centres_in_a_wrong_unit_or_order_are_found(factor):
-    (doubt,) = geometry_doubts(replace(MODEL, positions=factor * MODEL.positions))
+    (doubt,) = geometry_warnings(replace(MODEL, positions=factor * MODEL.positions))
     assert "centres" in doubt
 
 
 def test_the_other_hexagonal_cell_is_found_without_centres():
     obtuse = Lattice(MODEL.lattice.vectors * [(1, 1), (-1, 1)])
-    (doubt,) = geometry_doubts(replace(MODEL, lattice=obtuse, positions=None))
+    (doubt,) = geometry_warnings(replace(MODEL, lattice=obtuse, positions=None))
     assert "angle" in doubt
 
 

@@ -10,8 +10,8 @@ import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron.bands import band_from_spec
 from spinpolaron.bands._base import sample_band
-from spinpolaron.bands._models.sheets import turned_vectors
-from spinpolaron.bands._window import shift_inverted, sparse_window, window
+from spinpolaron.bands._models.moire import turned_vectors
+from spinpolaron.bands._models.plane_wave_band import shift_inverted, sparse_window, window
 
 cached_band = cache(band_from_spec)
 

@@ -2,8 +2,8 @@
 
 from spinpolaron.bands._base import Band
 from spinpolaron.bands._models.continuum import Continuum
-from spinpolaron.bands._models.gallery import Checkerboard, Haldane, Hofstadter, Kagome
 from spinpolaron.bands._models.landau import GrapheneLandauLevel, IdealBand, LandauLevel
+from spinpolaron.bands._models.lattice_band import Checkerboard, Haldane, Hofstadter, Kagome
 from spinpolaron.bands._models.mote2 import TwistedMoTe2
 from spinpolaron.bands._models.rhombohedral import Rhombohedral
 from spinpolaron.bands._models.tight_binding import TightBinding

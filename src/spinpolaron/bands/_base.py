@@ -1,11 +1,8 @@
-"""What every band model offers.
-
-A model overrides the underscored members of `Band`. The underscore hides them from users, and not from the package.
-"""
+"""What every band model offers, and what those that come from the user share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +12,7 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import html_table
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
@@ -25,6 +23,8 @@ from spinpolaron.bands._outline import BandPath, UnitCell
 from spinpolaron.bands._report import Geometry, Survey
 
 _BYTES_PER_SURVEYED_MOMENTUM = 4000
+_OPTIONAL_KEYS = ("holes", "spinors", "heights", "sign_of_r", "convention", "energy_unit")
+"""They are described only when given, since stored results are matched against the whole description."""
 
 
 class Band(Model, ABC):
@@ -97,15 +97,15 @@ class Band(Model, ABC):
         return 0.0
 
     def _advice(self, background: str, filled: int) -> tuple[str, ...]:
-        """Doubts about using this model with the background of that name, and with that many bands filled."""
+        """Warnings about using this model with the background of that name, and with that many bands filled."""
         return ()
 
     def _filling_advice(self, nu: float, filled: tuple[int, int]) -> tuple[str, ...]:
-        """Doubts about the filling nu, with that many bands filled in the full and in the flipped flavour."""
+        """Warnings about the filling nu, with that many bands filled in the full and in the flipped flavour."""
         return ()
 
     def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
-        """Doubts that depend on the rest of the ferromagnet. Raises InputError if the model cannot serve in it.
+        """Warnings that depend on the rest of the ferromagnet. Raises InputError if the model cannot serve in it.
 
         Args:
             on_site: Whether the interaction is Hubbard's.
@@ -208,3 +208,55 @@ def finite_array(name: str, value: Any, kind: type, *shape: int | None) -> Array
         lengths = ", ".join("any" if n is None else str(n) for n in shape)
         raise InputError(f"{name} must have the shape ({lengths}), not {array.shape}.")
     return array.astype(kind)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OwnBand(Band):
+    """A model that comes from outside, and so may follow other conventions than ours."""
+
+    holes: bool | None = None
+    spinors: bool | None = None
+
+    def _check_flags(self, *more: str) -> None:
+        for key in ("holes", "spinors", *more):
+            if not isinstance(value := getattr(self, key), bool | np.bool_ | None):
+                raise InputError(f"{key} must be true or false, not {value!r}.")
+
+    def describe(self) -> dict[str, Any]:
+        described = super().describe().items()
+        return {key: value for key, value in described if value is not None or key not in _OPTIONAL_KEYS}
+
+    @property
+    def _of_holes(self) -> bool:
+        return bool(self.holes)
+
+    @property
+    @abstractmethod
+    def _sign_of_both_spins(self) -> str | None:
+        """Why the model seems to hold both spins, as the end of a sentence. None if it does not."""
+
+    @property
+    def _how_to_keep_one_spin(self) -> str:
+        return "Give the model of one spin as the band, and that of the other as the flipped band."
+
+    def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
+        advice = super()._usage_advice(on_site, copied)
+        if not copied or self.spinors is False:
+            return advice
+        reason = "spinors=true was given" if self.spinors and self._is_whole else self._sign_of_both_spins
+        message = (
+            f"The model seems to hold both spins: {reason}. It is used as one flavour and copied for the "
+            "flipped one, which counts each spin twice and leaves out the splitting between them. "
+            f"{self._how_to_keep_one_spin} If the model really is one flavour, add spinors=false."
+        )
+        return (*advice, Doubt(DoubtCode.INPUT_SUSPECT, message)) if reason else advice
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether the whole model is used, and not a block or a sector of it."""
+        return True
+
+
+def require_sign(sign_of_r: object) -> None:
+    if sign_of_r is not None and (isinstance(sign_of_r, bool) or sign_of_r not in (1, -1)):
+        raise InputError(f"sign_of_r must be 1 or -1, not {sign_of_r!r}.")

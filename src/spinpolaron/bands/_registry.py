@@ -8,8 +8,8 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import from_spec, split_spec
 from spinpolaron.bands._base import Band
 from spinpolaron.bands._groups import BandIndex, read_bands
-from spinpolaron.bands._models.gallery import Checkerboard, Haldane, Hofstadter, Kagome
 from spinpolaron.bands._models.landau import GrapheneLandauLevel, IdealBand, LandauLevel
+from spinpolaron.bands._models.lattice_band import Checkerboard, Haldane, Hofstadter, Kagome
 from spinpolaron.bands._models.mote2 import TwistedMoTe2
 from spinpolaron.bands._models.rhombohedral import Rhombohedral
 from spinpolaron.bands._models.twisted import TwistedBilayer, TwistedDoubleBilayer, TwistedMonoBilayer

@@ -41,13 +41,13 @@ def downhill_minimum(
 ) -> tuple[float, Array]:
     """The same in far fewer evaluations, for a function that also gives its gradient, and is `value` there."""
     # A symmetric point has no slope even if it is a maximum on a finer scale, so begin beside it.
-    seen = [(value, start)]
+    visited = [(value, start)]
     beside = np.array([0.3, 0.11])
 
     @cache
     def smooth(*offset: float) -> tuple[float, Array]:
         value, slope = function(place := start + step * np.array(offset))
-        seen.append((value, place))
+        visited.append((value, place))
         # The square of a gap stays smooth where two bands meet in a cone.
         return (value**2, 2 * value * step * slope) if is_gap else (value, step * slope)
 
@@ -55,7 +55,7 @@ def downhill_minimum(
     scale = float(np.linalg.norm(smooth(*beside)[1]) / np.linalg.norm(beside))
 
     def scaled(offset: Array) -> tuple[float, Array]:
-        if len(seen) > _MOST_EVALUATIONS:
+        if len(visited) > _MOST_EVALUATIONS:
             raise StopIteration
         value, slope = smooth(*offset)
         return value / scale, slope / scale
@@ -65,7 +65,7 @@ def downhill_minimum(
             scipy.optimize.minimize(
                 scaled, beside, jac=True, method="SLSQP", options={"ftol": 1e-8 if is_gap else 1e-6}
             )
-    return min(seen, key=lambda pair: pair[0])
+    return min(visited, key=lambda pair: pair[0])
 
 
 def _links(here: Array, there: Array) -> Array:

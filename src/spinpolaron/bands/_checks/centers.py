@@ -4,18 +4,26 @@ Energies and Chern numbers do not depend on the centres, but form factors do, so
 binding energy and no other sign. The evidence used here is that strong hoppings join near neighbours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron.bands._checks.bonds import EQUAL, Bonds, bond_spread, hopping_sizes
-from spinpolaron.bands._checks.misreadings import likely_misreading
+from spinpolaron._support.units import BOHR
 from spinpolaron.bands._hoppings import Hoppings, strongest_tree
 
+EQUAL = 2e-3
+"""Hoppings this close in size are taken to be related by symmetry."""
+_WEAK = 0.01
+"""Hoppings under this share of the strongest are no evidence."""
+_STRONG = 0.1
+"""Among hoppings weaker than this share of the strongest, some are equal by accident."""
+_MOST_SHELLS = 6
 _SHORTER = 0.25
 """A move must lower the bonds' mean square length by this, in squared lattice spacings. A wrong cell gives 1."""
 _LOPSIDED = 0.2
@@ -29,20 +37,100 @@ _MOST_MOVES = 24
 _WIDEST_ORBITAL = 0.75
 """In lattice spacings. Wannier functions have 0.1 to 0.45."""
 _STAKE = "Band energies do not depend on this, but binding energies do."
+_EVEN, _UNEVEN = 0.01, 0.05
+"""How much the lengths of equal hoppings may differ, and from where on they clearly do."""
+_FEWEST_DIRECTIONS = 6
+"""Three bonds and their reverses. Two may come to have one length by accident."""
+_FAR_SHORTER = 0.5
+"""A share of the bonds' mean square length. The other sign of R leaves 0.2 on a honeycomb."""
+
+OTHER_SIGN = (
+    "the model is written with the opposite sign of R, or with its matrices transposed. If so, add "
+    "sign_of_r=-1, and note that a transpose also reverses the Chern numbers"
+)
 
 
-def width_doubts(orbital_width: float | None, lattice: Lattice, unit: str) -> tuple[Doubt, ...]:
+def hopping_sizes(hoppings: Hoppings) -> Array:
+    """|H(R)[m, n]|, as [R, m, n], without the on-site energies."""
+    on_site = (np.abs(hoppings.cells).sum(axis=1) == 0)[:, None, None] & np.eye(
+        hoppings.matrices.shape[1], dtype=bool
+    )
+    return np.where(on_site, 0, np.abs(hoppings.matrices))
+
+
+def bond_vectors(hoppings: Hoppings, bonds: Array) -> Array:
+    """The Cartesian step from m to n, for each row (R, m, n) of `bonds`."""
+    assert hoppings.positions is not None
+    cell, m, n = bonds.T
+    return (hoppings.cells[cell] + hoppings.positions[n] - hoppings.positions[m]) @ hoppings.lattice.vectors
+
+
+def equal_bonds(hoppings: Hoppings) -> list[Array]:
+    """The strongest sets of hoppings of one size, each as rows (R, m, n)."""
+    sizes = hopping_sizes(hoppings)
+    sizes[sizes < _STRONG * sizes.max()] = 0
+    shells: list[Array] = []
+    while sizes.any() and len(shells) < _MOST_SHELLS:
+        members = sizes > (1 - EQUAL) * sizes.max()
+        shells.append(np.argwhere(members))
+        sizes[members] = 0
+    return shells
+
+
+class Bonds:
+    """The hoppings between different orbitals, each weighted by its squared size. Lengths are Cartesian."""
+
+    def __init__(self, hoppings: Hoppings) -> None:
+        self.lattice = hoppings.lattice
+        self.steps = hoppings.cells @ self.lattice.vectors
+        sizes = hopping_sizes(hoppings)
+        count = sizes.shape[1]
+        known = hoppings.positions
+        self.centers = np.zeros((count, 2)) if known is None else known @ self.lattice.vectors
+        self.sizes = sizes * (sizes > _WEAK * sizes.max()) * ~np.eye(count, dtype=bool)
+        squares = self.sizes**2
+        self.weights = squares.sum(axis=0)  # [m, n]
+        self.step_sums = np.tensordot(self.steps.T, squares, axes=1)  # [xy, m, n]
+        self.square_steps = float((self.steps**2).sum(axis=1) @ squares.sum(axis=(1, 2)))
+
+    @staticmethod
+    def _separations(centers: Array) -> Array:
+        return centers.T[:, None, :] - centers.T[:, :, None]
+
+    def sums(self, centers: Array) -> Array:
+        """The weighted sum of the bond vectors from m to n, as [xy, m, n]."""
+        return self.step_sums + self.weights * self._separations(centers)
+
+    def spread(self, centers: Array) -> float:
+        """The weighted sum of all squared bond lengths."""
+        return self.square_steps + float(
+            (self._separations(centers) * (self.step_sums + self.sums(centers))).sum()
+        )
+
+    def best_centers(self) -> Array:
+        """The Cartesian centres that make the spread least."""
+        laplacian = np.diag(self.weights.sum(axis=1)) - self.weights
+        return np.linalg.lstsq(laplacian, self.step_sums.sum(axis=2).T, rcond=None)[0]
+
+
+def bond_spread(hoppings: Hoppings) -> float:
+    """The lower, the better the centres fit the hoppings."""
+    bonds = Bonds(hoppings)
+    return bonds.spread(bonds.centers)
+
+
+def width_warnings(orbital_width: float | None, lattice: Lattice, unit: str) -> tuple[Doubt, ...]:
     """Orbitals wider than the cell would be far from orthogonal. A width in angstrom comes out ten times too large."""
     if orbital_width is None or orbital_width < _WIDEST_ORBITAL * lattice.spacing:
         return ()
-    mend = (
+    remedy = (
         f"It is in nm, whatever the model's own unit: for {orbital_width:g} angstrom, write {orbital_width / 10:g}."
         if unit == "nm"
         else "It has the unit of the lattice vectors."
     )
     message = (
         f"orbital_width = {orbital_width:g} is {orbital_width / lattice.spacing:.2g} times the lattice spacing, "
-        f"which smears out the interaction and leaves little binding. {mend}"
+        f"which smears out the interaction and leaves little binding. {remedy}"
     )
     return (Doubt(DoubtCode.INPUT_SUSPECT, message),)
 
@@ -52,14 +140,14 @@ def centers_coincide(hoppings: Hoppings) -> bool:
     return bool(np.ptp(hoppings.positions, axis=0).max() < 1e-6)
 
 
-def geometry_doubts(
+def geometry_warnings(
     hoppings: Hoppings,
     centers_from: str = "",
     lattice_from: str = "",
     numbers: Sequence[int] | None = None,
     length_unit: float = 1.0,
 ) -> tuple[Doubt, ...]:
-    """At most one doubt, the likeliest cause.
+    """At most one warning, the likeliest cause.
 
     `numbers` are what the user calls the orbitals, and `length_unit` is the size of the user's unit of length.
     """
@@ -110,7 +198,7 @@ def _misplaced(
     misreading, moves = likely_misreading(hoppings, length_unit), _shortening_moves(bonds)
     if misreading is None:
         return _other_cell(moves, centers, labels) if moves.any() else None
-    gain = bonds.spread(bonds.centers + moves @ bonds.lattice.vectors) / bond_spread(misreading.mended)
+    gain = bonds.spread(bonds.centers + moves @ bonds.lattice.vectors) / bond_spread(misreading.corrected)
     if moves.any() and gain < 1.02:
         return _other_cell(moves, centers, labels) + f" Or else {misreading.cause}." * (gain > 0.98)
     return (
@@ -171,3 +259,59 @@ def _unequal_bonds(bonds: Bonds, sources: str, labels: Array) -> str | None:
                 "another. Check the centres' order, their unit, and whether they are Cartesian."
             )
     return None
+
+
+class Misreading(NamedTuple):
+    cause: str
+    corrected: Hoppings
+
+
+def _misreadings(hoppings: Hoppings, length_unit: float) -> Iterator[Misreading]:
+    lattice, positions = hoppings.lattice, hoppings.positions
+    assert positions is not None
+
+    def moved(cause: str, to: Array) -> Misreading:
+        return Misreading(cause, replace(hoppings, positions=to))
+
+    yield moved(OTHER_SIGN, -positions)
+    for unit in (length_unit, np.linalg.norm(lattice.vectors[0]), lattice.spacing):
+        cause = "the positions are Cartesian. Give them in lattice coordinates, as multiples of a1 and a2"
+        yield moved(cause, lattice.coordinates(unit * positions))
+    cause = "the centres are in lattice coordinates. Give them in Cartesian angstrom"
+    yield moved(cause, positions @ lattice.vectors / length_unit)
+    for factor, units in ((BOHR, "bohr and angstrom"), (0.1, "angstrom and nm")):
+        cause = f"{units} are confused between the centres and the lattice. Give both in one unit"
+        yield from (moved(cause, scale * positions) for scale in (factor, 1 / factor))
+    columns = replace(hoppings, lattice=Lattice(lattice.vectors.T))
+    yield Misreading("the lattice vectors were given as columns. Give them as rows", columns)
+
+
+def _unevenness(hoppings: Hoppings, shells: list[Array]) -> Array:
+    """For each set of equal hoppings, the range of their lengths over the longest."""
+    lengths = [np.linalg.norm(bond_vectors(hoppings, shell), axis=1) for shell in shells]
+    return np.array([np.ptp(each) / max(each.max(), 1e-3 * hoppings.lattice.spacing) for each in lengths])
+
+
+def _direction_count(hoppings: Hoppings, shell: Array) -> int:
+    return len(np.unique(np.round(bond_vectors(hoppings, shell) / hoppings.lattice.spacing, 2), axis=0))
+
+
+def likely_misreading(hoppings: Hoppings, length_unit: float) -> Misreading | None:
+    """`length_unit` is the size of the unit in which the model was given, in that of its lattice."""
+    shells, spread = equal_bonds(hoppings), bond_spread(hoppings)
+    before = _unevenness(hoppings, shells)
+
+    def explains(misreading: Misreading) -> bool:
+        after, shorter = _unevenness(misreading.corrected, shells), bond_spread(misreading.corrected) / spread
+        if shorter > 1 or ((before < _EVEN) & (after > _UNEVEN)).any():
+            return False
+        if misreading.cause == OTHER_SIGN and shorter < _FAR_SHORTER:
+            return True
+        evened = np.flatnonzero((before > _UNEVEN) & (after < _EVEN))
+        return any(_direction_count(misreading.corrected, shells[n]) >= _FEWEST_DIRECTIONS for n in evened)
+
+    found = filter(explains, _misreadings(hoppings, length_unit)) if spread > 0 else ()
+    # Rounding must not choose among equals, which are listed with the likeliest first.
+    return min(
+        found, key=lambda misreading: round(bond_spread(misreading.corrected) / spread, 3), default=None
+    )

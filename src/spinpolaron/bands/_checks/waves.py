@@ -51,7 +51,7 @@ class WaveBasis:
         return bool((self.change == np.eye(2)).all())
 
     @property
-    def mend(self) -> str:
+    def as_written(self) -> str:
         """The waves that the rows stand for, as the user would write them."""
         return "-waves" if (self.change == -np.eye(2)).all() else f"waves @ {self.change.tolist()}"
 
@@ -157,7 +157,7 @@ def basis_of_hamiltonian(
     notes = []
     if not basis.is_as_listed:
         message = (
-            f"The list of waves does not match the rows of H(k), which are periodic in k only as {basis.mend}. "
+            f"The list of waves does not match the rows of H(k), which are periodic in k only as {basis.as_written}. "
             "They were read that way. Give those waves to confirm it."
         )
         notes.append(Doubt(DoubtCode.INPUT_ASSUMED, message))

@@ -15,7 +15,7 @@ from spinpolaron._sampling.plane_wave import PlaneWaveSample, on_grid
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron.bands._checks.centers import geometry_doubts
+from spinpolaron.bands._checks.centers import geometry_warnings
 from spinpolaron.bands._checks.waves import WaveBasis
 from spinpolaron.bands._hoppings import Hoppings
 from spinpolaron.bands._readers.mesh import Mesh
@@ -57,18 +57,18 @@ def jump_at_the_edge(sample: Sample, mesh: Mesh) -> float:
     return max(jumps)
 
 
-def jump_doubts(sample: Sample, mesh: Mesh) -> tuple[Doubt, ...]:
+def jump_warnings(sample: Sample, mesh: Mesh) -> tuple[Doubt, ...]:
     """For a jump that no reading removes."""
     if (jump := jump_at_the_edge(sample, mesh)) < JUMP:
         return ()
-    mend = (
+    remedy = (
         "Check convention, and that positions are the lattice coordinates with which the vectors were computed."
         if isinstance(sample, OrbitalSample)
         else "Check that waves matches the states, and that their first axis runs along b1 and the second along b2."
     )
     message = (
         f"The Bloch vectors are not periodic in our convention: across the edge of the zone they are {jump:.2g} "
-        f"times as far apart as beside it. {mend} Give momenta if the states are not at (i/N1, j/N2)."
+        f"times as far apart as beside it. {remedy} Give momenta if the states are not at (i/N1, j/N2)."
     )
     return (Doubt(DoubtCode.INPUT_SUSPECT, message),)
 
@@ -163,19 +163,21 @@ def read_orbitals(
     )
 
 
-def projector_doubts(mesh: Mesh, positions: Array, lattice: Lattice, length_unit: float) -> tuple[Doubt, ...]:
+def projector_warnings(
+    mesh: Mesh, positions: Array, lattice: Lattice, length_unit: float
+) -> tuple[Doubt, ...]:
     """The projector on the bands is a lattice model too, whose hoppings must fit the centres as those of H do."""
     reach = (np.array(mesh.shape) - 1) // 2  # Farther cells are mixed up with their images on the mesh.
     if reach.min() < 2 or len(positions) > _MOST_ORBITALS or (np.ptp(positions, axis=0) > reach).any():
         return ()
     elements = np.fft.fft2(_projectors(mesh.states), axes=(0, 1), norm="forward")  # [R1, R2, m, n]
     cells = integer_box(*reach)
-    found = geometry_doubts(
+    found = geometry_warnings(
         Hoppings(lattice, positions, cells, elements[tuple(cells.T)]), length_unit=length_unit
     )
     return tuple(
-        Doubt(doubt.code, f"{doubt.message} The hoppings meant are those of the band's projector.")
-        for doubt in found
+        Doubt(warning.code, f"{warning.message} The hoppings meant are those of the band's projector.")
+        for warning in found
     )
 
 
@@ -230,7 +232,7 @@ def read_plane_waves(
     if not basis.is_as_listed:
         read = read.noting(
             DoubtCode.INPUT_ASSUMED,
-            f"The list of waves does not match the states, which are periodic in k only as {basis.mend}. They "
+            f"The list of waves does not match the states, which are periodic in k only as {basis.as_written}. They "
             "were read that way. Give those waves to confirm it, and check the sign of the Chern number.",
         )
     repeated = [

@@ -18,13 +18,11 @@ from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import finite_array
+from spinpolaron.bands._base import OwnBand, finite_array
 from spinpolaron.bands._checks import spin
 from spinpolaron.bands._checks.waves import WaveBasis, basis_of_hamiltonian, kinetic_sign
 from spinpolaron.bands._groups import BandIndex, from_either_end
-from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes
-from spinpolaron.bands._own import OwnBand
-from spinpolaron.bands._window import window
+from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes, window
 
 _GENERIC = np.array([0.13, 0.31])
 _ROUNDING = 1e-6
@@ -105,7 +103,7 @@ class Continuum(OwnBand, PlaneWaveBand):
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         sign = kinetic_sign(self._matrix(np.zeros(2)), self._basis, self.lattice)
-        return (*self._reading[1], *_carrier_doubts(sign, self.holes, self._bands[0] / len(self._indices)))
+        return (*self._reading[1], *_carrier_warnings(sign, self.holes, self._bands[0] / len(self._indices)))
 
     @property
     def _sign_of_both_spins(self) -> str | None:
@@ -182,7 +180,7 @@ class Continuum(OwnBand, PlaneWaveBand):
         return Sizes(rows, rows, levels, reach + 0.5 * self.lattice.reciprocal.spacing)
 
 
-def _carrier_doubts(kinetic_sign: int, holes: bool | None, place: float) -> tuple[Doubt, ...]:
+def _carrier_warnings(kinetic_sign: int, holes: bool | None, place: float) -> tuple[Doubt, ...]:
     """Whether the right kind of particle fills the band. Its `place` in the spectrum runs from 0 to 1."""
     if kinetic_sign < 0 and holes is None:
         message = (

@@ -12,8 +12,7 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import require_positive
-from spinpolaron.bands._models.moire import Degrees, MoireBand
-from spinpolaron.bands._models.sheets import Coupling, Sheet
+from spinpolaron.bands._models.moire import Coupling, Degrees, MoireBand, Sheet
 
 _LATTICE_CONSTANT = 0.352  # nm
 _HBAR_SQUARED_OVER_2M = 38.09982  # meV nm^2, for the free electron

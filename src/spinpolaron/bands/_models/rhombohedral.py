@@ -13,8 +13,15 @@ from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron.bands._groups import BandIndex
-from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, Degrees, MoireBand
-from spinpolaron.bands._models.sheets import THIRD_TURN, Coupling, Sheet, matrices
+from spinpolaron.bands._models.moire import (
+    GRAPHENE_CONSTANT,
+    THIRD_TURN,
+    Coupling,
+    Degrees,
+    MoireBand,
+    Sheet,
+    matrices,
+)
 
 _HBN_OVER_GRAPHENE = 1.01673
 _V, _V3, _V4 = 542.1, 34.0, 34.0  # meV nm

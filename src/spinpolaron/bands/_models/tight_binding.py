@@ -14,12 +14,11 @@ from spinpolaron._support.display import model_repr
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import finite_array
+from spinpolaron.bands._base import OwnBand, finite_array, require_sign
 from spinpolaron.bands._checks import spin
-from spinpolaron.bands._checks.centers import geometry_doubts
+from spinpolaron.bands._checks.centers import geometry_warnings
 from spinpolaron.bands._hoppings import Hoppings, hermitian_hoppings, merged
 from spinpolaron.bands._models.lattice_band import LatticeBand
-from spinpolaron.bands._own import OwnBand, require_sign
 from spinpolaron.bands._readers.peers import PeerModel, read_pythtb, read_tbmodels
 
 _ROUNDING, _COARSE_ROUNDING = 1e-4, 1e-2
@@ -177,7 +176,7 @@ class TightBinding(OwnLatticeBand):
     def _notes(self) -> tuple[str, ...]:
         matrices = self._table[1]
         misfit = np.abs(matrices - matrices[::-1].conj().mT).max()
-        notes = geometry_doubts(self._hoppings, length_unit=self._length_unit)
+        notes = geometry_warnings(self._hoppings, length_unit=self._length_unit)
         if misfit <= _ROUNDING * self._largest_hopping:
             return notes
         message = (

@@ -14,8 +14,15 @@ from spinpolaron._support.answers.quantities import Energy, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice, require_positive
-from spinpolaron.bands._models.moire import GRAPHENE_CONSTANT, Degrees, MoireBand
-from spinpolaron.bands._models.sheets import THIRD_TURN, Coupling, Sheet, matrices
+from spinpolaron.bands._models.moire import (
+    GRAPHENE_CONSTANT,
+    THIRD_TURN,
+    Coupling,
+    Degrees,
+    MoireBand,
+    Sheet,
+    matrices,
+)
 
 _FLAT_BANDS = range(2)
 _FLAVOURS = 4

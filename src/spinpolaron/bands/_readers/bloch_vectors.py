@@ -1,6 +1,9 @@
-"""Bands given as arrays of Bloch vectors, such as the output of another code."""
+"""Bands given as arrays of Bloch vectors, such as the output of another code, and their .npz files."""
 
 import math
+import zipfile
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
@@ -21,16 +24,18 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import model_repr
 from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.errors import InputError, require_choice, require_nonnegative, require_positive
+from spinpolaron._support.files import never_expendable, replacing, require_output
+from spinpolaron._support.memory import require_memory
 from spinpolaron._support.specs import build
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import finite_array
+from spinpolaron.bands._base import OwnBand, finite_array, require_sign
 from spinpolaron.bands._checks import spin
-from spinpolaron.bands._checks.centers import width_doubts
+from spinpolaron.bands._checks.centers import width_warnings
 from spinpolaron.bands._checks.waves import layouts
 from spinpolaron.bands._checks.zone_edge import (
-    jump_doubts,
+    jump_warnings,
     plane_wave_sample,
-    projector_doubts,
+    projector_warnings,
     read_orbitals,
     read_plane_waves,
 )
@@ -44,16 +49,18 @@ from spinpolaron.bands._groups import (
     wider_groups,
 )
 from spinpolaron.bands._outline import BandPath
-from spinpolaron.bands._own import OwnBand, require_sign
-from spinpolaron.bands._readers.given_states import (
+from spinpolaron.bands._readers.mesh import (
+    Mesh,
     geometry_from_overlaps,
+    mesh_at,
     orthonormal,
-    overlap_doubts,
+    overlap_warnings,
     with_all_axes,
 )
-from spinpolaron.bands._readers.mesh import Mesh, mesh_at
-from spinpolaron.bands._readers.npz import GROUP_FORMAT, ONE_BAND_FORMAT, read_arrays, write_arrays
 from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
+
+ONE_BAND_FORMAT, GROUP_FORMAT = 1, 2
+_COPIES_WHILE_READING = 9.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -184,10 +191,10 @@ class BlochVectors(OwnBand):
     def _advice(self, background: str, filled: int) -> tuple[str, ...]:
         if self._band_count == 1:
             return lone_band_advice(1, background)
-        return self._doubts_of_the_chern_number if filled == self._band_count else ()
+        return self._chern_warnings if filled == self._band_count else ()
 
     def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
-        too_wide = () if on_site else width_doubts(self.orbital_width, self.lattice, self.units.length)
+        too_wide = () if on_site else width_warnings(self.orbital_width, self.lattice, self.units.length)
         return (*too_wide, *super()._usage_advice(on_site, copied))
 
     @property
@@ -277,7 +284,9 @@ class BlochVectors(OwnBand):
             sample.sites = twins
         if not any(note.code == DoubtCode.INPUT_SUSPECT for note in mesh.notes):
             length = UNIT_SYSTEMS[self.unit_system][2]
-            sample.notes += jump_doubts(sample, mesh) or projector_doubts(mesh, positions, lattice, length)
+            sample.notes += jump_warnings(sample, mesh) or projector_warnings(
+                mesh, positions, lattice, length
+            )
         return sample
 
     def _of_plane_waves(self, mesh: Mesh) -> PlaneWaveSample:
@@ -286,7 +295,7 @@ class BlochVectors(OwnBand):
         sample = plane_wave_sample(mesh, basis, self.lattice)
         given = np.moveaxis(basis.arranged(mesh.states), -1, 2)  # [i, j, band, wave, component]
         at_the_cutoff = edge_warnings(given.reshape(-1, *given.shape[3:]), basis.waves, self.lattice)
-        sample.notes = (*mesh.notes, *at_the_cutoff, *jump_doubts(sample, mesh))
+        sample.notes = (*mesh.notes, *at_the_cutoff, *jump_warnings(sample, mesh))
         return sample
 
     @cached_property
@@ -304,13 +313,15 @@ class BlochVectors(OwnBand):
         sample.isolated, sample.gap = isolated, self._gap
         sample.chern = sample.counted_chern if sample.isolated else 0
         # The edge of a group may change abruptly, which matters only if it is filled: see `_advice`.
-        sample.notes += overlap_doubts(sample, np.max)
+        sample.notes += overlap_warnings(sample, np.max)
         return sample
 
     @property
-    def _doubts_of_the_chern_number(self) -> tuple[str, ...]:
+    def _chern_warnings(self) -> tuple[str, ...]:
         whole = self._whole
-        return () if overlap_doubts(whole, np.max) or not whole.isolated else overlap_doubts(whole, np.min)
+        return (
+            () if overlap_warnings(whole, np.max) or not whole.isolated else overlap_warnings(whole, np.min)
+        )
 
     def _momenta_of(self, grid: Grid) -> Array:
         """Their numbers on the given mesh."""
@@ -356,7 +367,7 @@ class BlochVectors(OwnBand):
         if whole.bands == 1:
             return Survey((report,), self.units.energy, whole.notes, geometry_map=geometry_map)
         # Single members mean nothing in a gauge that may mix them.
-        notes = (*whole.notes, *self._doubts_of_the_chern_number)
+        notes = (*whole.notes, *self._chern_warnings)
         return Survey((), self.units.energy, notes, report, geometry_map)
 
     def _band_path(self) -> BandPath:
@@ -398,3 +409,31 @@ class BlochVectors(OwnBand):
             del described["band_index"]
         origin = getattr(self, "_origin", None)
         return described if origin is None else origin | {"contents": described}
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any], version: int) -> None:
+    require_output(path, (".npz",))
+    with replacing(path, never_expendable) as temporary, temporary.open("wb") as file:
+        np.savez_compressed(file, format_version=version, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The arrays of a known format, with scalars as plain values. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(item.file_size for item in archive.infolist())
+        require_memory(_COPIES_WHILE_READING * size, f"Reading {path}", "Use a coarser mesh.")
+        with np.load(path, allow_pickle=False) as archive:
+            arrays = {key: np.asarray(archive[key]) for key in archive.files}
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"Cannot read {path} as an .npz file of plain numeric arrays: {error}") from None
+    values = {key: array.item() if array.ndim == 0 else array for key, array in arrays.items()}
+    version = values.pop("format_version", ONE_BAND_FORMAT)
+    if not any(np.array_equal(version, known) for known in (ONE_BAND_FORMAT, GROUP_FORMAT)):
+        raise InputError(
+            f"{path} has format {version}, and this version reads formats up to {GROUP_FORMAT}. Upgrade "
+            "spinpolaron."
+        )
+    return values

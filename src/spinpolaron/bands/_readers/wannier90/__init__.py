@@ -1,1 +1,1 @@
-"""Wannier90 files."""
+"""The files that Wannier90, WannierTools, OpenMX and VASP write."""

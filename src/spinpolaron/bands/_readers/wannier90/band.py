@@ -17,7 +17,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.specs import plain
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._checks.bonds import Bonds
+from spinpolaron.bands._checks.centers import Bonds
 from spinpolaron.bands._checks.spin import KRAMERS, spinor_pairs
 from spinpolaron.bands._hoppings import Hoppings
 from spinpolaron.bands._models.tight_binding import OwnLatticeBand
@@ -232,12 +232,12 @@ class Wannier90(OwnLatticeBand):
 
     def _require_centers(self) -> None:
         if self._hoppings.positions is None:
-            mend = (
+            remedy = (
                 f"This needs the lattice and the Wannier centres of {self.path}. Put its .win and "
                 "_centres.xyz (write_xyz = true), or its wt.in, beside it. Or name files or numbers in angstrom, "
                 "as in 'FILE:centers=0 0 0; 1.2 0.7 0' and 'cell=x y z; x y z; x y z'."
             )
-            raise InputError(" ".join([mend, *self._notes]))
+            raise InputError(" ".join([remedy, *self._notes]))
 
     def _sample(self, grid: Grid) -> OrbitalSample:
         sample = super()._sample(grid)

@@ -12,13 +12,10 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import UNIT_SYSTEMS
-from spinpolaron.bands._checks.bonds import bond_spread
-from spinpolaron.bands._checks.centers import centers_coincide, geometry_doubts
+from spinpolaron.bands._checks.centers import bond_spread, centers_coincide, geometry_warnings
 from spinpolaron.bands._hoppings import Hoppings, Layer, plane_frame
-from spinpolaron.bands._readers.formats.hamiltonian import Model
-from spinpolaron.bands._readers.formats.sources import Source, TbFile, Wout
-from spinpolaron.bands._readers.formats.vasp import Poscar
-from spinpolaron.bands._readers.formats.wanniertools import WtIn
+from spinpolaron.bands._readers.wannier90.hamiltonian import Model
+from spinpolaron.bands._readers.wannier90.sources import Poscar, Source, TbFile, Wout, WtIn
 
 T = TypeVar("T")
 _ANGSTROM = UNIT_SYSTEMS["eV-angstrom"][2]
@@ -40,7 +37,7 @@ def _read_each(
     named: Source | None,
     optional: tuple[type[Source], ...],
 ) -> list[tuple[Source, T]]:
-    """A damaged file is refused if it would have been used. A second opinion or an `optional` kind gives a doubt."""
+    """A damaged file is refused if it would have been used. A second opinion or an `optional` kind gives a warning."""
     found: list[tuple[Source, T]] = []
     for source in sources:
         try:
@@ -183,14 +180,14 @@ def choose_centers(
         best = min(
             readings, key=lambda reading: bond_spread(reading) * (0.9 if reading is readings[0] else 1)
         )
-        misfits = geometry_doubts(best, source.name, cell.source.name, (kept + 1).tolist(), _ANGSTROM)
+        misfits = geometry_warnings(best, source.name, cell.source.name, (kept + 1).tolist(), _ANGSTROM)
         return Placed(source, best, misfits)
 
     found = [placed for _, placed in _read_each(sources, place, notes, named, optional=(Wout, WtIn, TbFile))]
     if named and (not found or found[0].source is not named):
         raise InputError(f"{named.path} holds no centres.")
     if not found:
-        return Placed(None, bare, geometry_doubts(bare, lattice_from=cell.source.name))
+        return Placed(None, bare, geometry_warnings(bare, lattice_from=cell.source.name))
     # Atoms only stand in for centres, so they neither replace true centres nor contradict them.
     true = [placed for placed in found if not _from_atoms(placed)]
     if not all(centers_coincide(placed.hoppings) and placed.misfits for placed in true):

@@ -13,8 +13,8 @@ from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._checks.spin import blocks_of
 from spinpolaron.bands._hoppings import Hoppings, bloch_sum, merged
-from spinpolaron.bands._readers.formats.hamiltonian import read_model
 from spinpolaron.bands._readers.wannier90.folder import DECOUPLED, Reading
+from spinpolaron.bands._readers.wannier90.hamiltonian import read_model
 
 _MESH = np.mgrid[:12, :12].reshape(2, -1).T / 12
 _SEPARATE = 0.2
@@ -89,7 +89,7 @@ class Sector:
         _, coupling, _, levels = self._measures
         return bool(coupling <= _ROUNDING * max(np.abs(levels).max(), 1000))
 
-    def doubts(self) -> tuple[Doubt, ...]:
+    def warnings(self) -> tuple[Doubt, ...]:
         """Raises InputError if the operator is no symmetry at all."""
         if self.commutes:
             return ()
@@ -139,7 +139,7 @@ def read_sector(
     if 0 < len(exact) < len(sector.levels):
         narrow = replace(sector, levels=range(exact[0], exact[-1] + 1))
         sector = narrow if narrow.commutes else sector
-    return sector, (*model.notes, *sector.doubts())
+    return sector, (*model.notes, *sector.warnings())
 
 
 def _levels_near(eigenvalue: float | None, spectrum: Array, path: Path) -> range:

@@ -1,5 +1,6 @@
-"""Whether the settings in a .win or a wt.in are those of the run that wrote the other files."""
+"""Whether a .win is that of the run that wrote the other files, and the shifts in _wsvec.dat that it governs."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +11,12 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
-from spinpolaron.bands._checks.bonds import hopping_sizes
+from spinpolaron._support.text import read_text
+from spinpolaron.bands._checks.centers import hopping_sizes
 from spinpolaron.bands._hoppings import Hoppings
-from spinpolaron.bands._readers.formats.hamiltonian import Model
-from spinpolaron.bands._readers.formats.shifts import apply_shifts, says_applied
-from spinpolaron.bands._readers.formats.sources import Win, Xyz
+from spinpolaron.bands._readers.wannier90.hamiltonian import Key, Model
+from spinpolaron.bands._readers.wannier90.lines import Cursor, read_lines
+from spinpolaron.bands._readers.wannier90.sources import Win, Xyz
 
 _NEGLIGIBLE = 1e-3
 """As a share of the strongest hopping."""
@@ -36,7 +38,7 @@ def _is_folded(model: Model) -> bool:
     return max(model.degeneracies, default=1) > 1
 
 
-def run_doubts(win: Win, model: Model, name: str) -> Iterator[Doubt]:
+def run_warnings(win: Win, model: Model, name: str) -> Iterator[Doubt]:
     if (count := win.whole_numbers("num_wann", 1)) and count[0] != model.orbitals:
         yield disagree(
             f"{win.name} has num_wann = {count[0]}, and {name} has {model.orbitals} orbitals. If they are from "
@@ -93,7 +95,7 @@ def use_shifts(model: Model, path: Path | None, win: Win | None, seed: str) -> l
     ]
 
 
-def default_shift_doubts(
+def default_shift_warnings(
     win: Win, model: Model, hoppings: Hoppings, axes: list[int], seed: str
 ) -> list[Doubt]:
     """For a folder with no _wsvec.dat, whose .win leaves use_ws_distance at a default that depends on the version."""
@@ -120,7 +122,7 @@ def default_shift_doubts(
     ]
 
 
-def atom_doubts(win: Win, xyz: Xyz, vectors: Array) -> list[Doubt]:
+def atom_warnings(win: Win, xyz: Xyz, vectors: Array) -> list[Doubt]:
     """Wannier90 copies the atoms into _centres.xyz, so they show whether it was written in this cell."""
     # Atoms are needed for nothing else, so a block that cannot be read is no fault here.
     with suppress(InputError, np.linalg.LinAlgError):
@@ -136,3 +138,34 @@ def atom_doubts(win: Win, xyz: Xyz, vectors: Array) -> list[Doubt]:
                     )
                 ]
     return []
+
+
+def says_applied(path: Path) -> bool:
+    """Whether the file's title says that the Hamiltonian holds the shifts already."""
+    title = read_text(path).lstrip().partition("\n")[0]
+    return bool(re.search(r"ndegen_applied\s*[=:]?\s*\.?t", title, re.IGNORECASE))
+
+
+def apply_shifts(model: Model, path: Path) -> Array:
+    """Share each element equally among the images R + T that the file lists. Returns the distinct T."""
+    cursor = Cursor(path, *read_lines(path, skip_title=True))
+    pending, listed, shifts = dict(model.elements), set(), set()
+    shared: dict[Key, complex] = {}
+    while cursor.peek():
+        line = cursor.take("a row R1 R2 R3 m n", 5)
+        key = tuple(line.integers(line.words))
+        if key in listed or (key not in pending and not model.sparse):
+            raise line.error(f"{key} is repeated, or is not in the Hamiltonian. Are both files from one run?")
+        if not 1 <= min(key[3:]) <= max(key[3:]) <= model.orbitals:
+            raise line.error(f"the Hamiltonian has {model.orbitals} orbitals. Are both files from one run?")
+        listed.add(key)
+        value, count = pending.pop(key, 0), cursor.count("the number of shifts")
+        for _ in range(count):
+            line = cursor.take("a shift", 3)
+            shifts.add(shift := tuple(line.integers(line.words)))
+            target = (*(r + t for r, t in zip(key, shift, strict=False)), *key[3:])
+            shared[target] = shared.get(target, 0) + value / count
+    if pending:
+        raise cursor.truncated(f"the shifts of {next(iter(pending))}, unless it is from another run")
+    model.elements = shared
+    return np.array(list(shifts))

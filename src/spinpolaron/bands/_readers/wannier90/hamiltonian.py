@@ -1,5 +1,6 @@
-"""seedname_hr.dat, full or sparse, and seedname_tb.dat. Energies are in eV and lengths in angstrom."""
+"""The files of hoppings: _hr.dat, full or sparse, _tb.dat and OpenMX's .HWR, read into eV and angstrom."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import dropwhile, pairwise, takewhile
@@ -11,15 +12,35 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
+from spinpolaron._support.text import NotTextError, read_text, unpacked_name
+from spinpolaron._support.units import BOHR, HARTREE
 from spinpolaron.bands._hoppings import hermitian_hoppings
-from spinpolaron.bands._readers.formats.cursor import Cursor
-from spinpolaron.bands._readers.formats.lines import Line, real
-from spinpolaron.bands._readers.formats.recognition import open_hamiltonian
+from spinpolaron.bands._readers.wannier90.lines import Cursor, Line, read_lines, real
 
 _ROUNDING = 1e-4
 _HR_COLUMNS = (0, 5, 10, 15, 20, 25, 37, 49)
 Key = tuple[int, ...]
 """(R1, R2, R3, m, n), with the orbitals counted from 1."""
+_READ = (
+    "The formats that are read are Wannier90's seedname_hr.dat and seedname_tb.dat, WannierTools' sparse "
+    "_hr.dat, OpenMX's .HWR (each may be compressed), and Bloch vectors in .npz. In Python, "
+    "TightBinding.from_tbmodels and from_pythtb take those libraries' models."
+)
+_BY_NAME = {
+    r"\.win$": "Wannier90's input, which is found by itself beside the Hamiltonian",
+    r"^wt\.in": "WannierTools' input, which is found by itself beside the Hamiltonian",
+    r"\.xyz$": "a list of centres or atoms",
+    r"_wsvec\.dat$": "Wannier90's list of shifts, which is found by itself beside the Hamiltonian",
+    r"_r\.dat$": "Wannier90's position operator",
+    r"\.(wout|chk|chk\.fmt|mmn|amn|eig|nnkp)$|_u(_dis)?\.mat$|_band\.(dat|kpt)$": (
+        "another of Wannier90's files (write_hr = true makes it write the Hamiltonian)"
+    ),
+    r"^(poscar|contcar)|\.(vasp|cif)$": "a crystal structure",
+    r"\.(h5|hdf5|nc)$": "an HDF5 or netCDF file",
+    r"\.(zip|tar|tgz|7z|zst)$": "an archive, which must be unpacked first",
+}
+_NUMBER_START = re.compile(r"[-+\u2212.\d*]")
+_OPENING = re.compile(r"number\s+of\s+wannier\s+function", re.IGNORECASE)
 
 
 @dataclass
@@ -199,3 +220,115 @@ def _read_blocks(cursor: Cursor, model: Model, cells: int) -> None:
                 centers[m - 1] = line.reals(line.words[2::2])
     if np.isfinite(centers).all():
         model.centers = centers
+
+
+def _kind(path: Path) -> str | None:
+    name = unpacked_name(path).lower()
+    return next((kind for pattern, kind in _BY_NAME.items() if re.search(pattern, name)), None)
+
+
+def _refusal(path: Path, evidence: str) -> InputError:
+    cause = f"it seems to be {kind}" if (kind := _kind(path)) else evidence
+    return InputError(f"{path} is not in a supported format: {cause}. {_READ}")
+
+
+def _numbers(line: Line) -> list[str]:
+    """The words before any remark."""
+    return list(takewhile(_NUMBER_START.match, line.words))
+
+
+def _misfit(lines: list[Line]) -> Line | None:
+    """The first line that rules out every layout. Lesser faults are left to the reader, which names them."""
+    has_lattice = len(_numbers(lines[0])) == 3
+    widths = (3, 3, 3, 1, 1) if has_lattice else (1, 1)
+    # The last line may be cut anywhere.
+    for line, width in zip(lines, widths, strict=False):
+        words = _numbers(line)
+        fits = len(words) == width and (width == 3 or words[0].lstrip("+-").isdigit())
+        if not (fits or (words and line is lines[-1])):
+            return line
+    # The first line after the counts that holds more than whole numbers may be a fault of its own.
+    rows = [line for line in lines[len(widths) : -1] if not line.is_whole_numbers][1:20]
+    columns = (4,) if has_lattice else (5, 6, 7)
+    return rows[0] if len(rows) > 1 and all(len(row.words) not in columns for row in rows) else None
+
+
+def open_hamiltonian(path: Path) -> Cursor:
+    if path.is_dir():
+        inside = [*path.glob("*hr.dat*"), *path.glob("*_tb.dat*")]
+        raise _refusal(path, "it is a folder" + (f", so name a file such as {min(inside)}" if inside else ""))
+    try:
+        lines, ends_with_break = read_lines(path, skip_title=True)
+    except NotTextError:
+        raise _refusal(path, "it is not a text file") from None
+    if not lines:
+        if _kind(path):
+            raise _refusal(path, "")
+        raise InputError(
+            f"{path} is empty, truncated or in another format: it holds no numbers after line 1. {_READ}"
+        )
+    if line := _misfit(lines[:400]):
+        raise _refusal(path, f"line {line.number} reads {line.text.strip()[:40]!r}")
+    return Cursor(path, lines, ends_with_break)
+
+
+def is_openmx(path: Path) -> bool:
+    try:
+        return bool(_OPENING.search(read_text(path)[:2000]))
+    except InputError:
+        return False
+
+
+def _heading(cursor: Cursor, words: str) -> Line:
+    line = cursor.take(f"the line with {words!r}")
+    if words not in " ".join(line.fields):
+        raise line.error(f"expected {words!r} in an OpenMX file, not {line.text.strip()[:60]!r}.")
+    return line
+
+
+def _count(line: Line) -> int:
+    (value,) = line.integers(line.fields[-1:])
+    if value < 1:
+        raise line.error(f"expected a positive number, not {value}.")
+    return value
+
+
+def read_openmx(path: Path) -> Model:
+    """The file is in bohr and hartree. With two collinear spins, the second one's orbitals come last."""
+    lines, ends_with_break = read_lines(path)
+    start = next((number for number, line in enumerate(lines) if _OPENING.search(line.text)), 0)
+    cursor = Cursor(path, lines[start:], ends_with_break)
+    orbitals = _count(_heading(cursor, "number of wannier function"))
+    cells = _count(_heading(cursor, "wigner-seitz"))
+    unit = 1.0 if "ang" in _heading(cursor, "lattice vector").text.lower() else BOHR
+    rows = [cursor.take("the lattice vectors", 3) for _ in range(3)]
+    kind = _heading(cursor, "spinsize")
+    _heading(cursor, "fermi level")
+    if (spins := _count(kind)) > 2:
+        raise kind.error(f"spinsize must be 1 or 2, not {spins}.")
+
+    model = Model(spins * orbitals, spins=spins, spinors=kind.fields[0].startswith("non"))
+    model.vectors = unit * np.array([row.reals(row.words) for row in rows])
+    for spin in range(spins):
+        for _ in range(cells):
+            _read_block(cursor, model, spin * orbitals, orbitals)
+    if line := cursor.peek():
+        raise line.error(
+            f"the header promises {cells} R vectors for each spin, and the file goes on after them."
+        )
+    return model
+
+
+def _read_block(cursor: Cursor, model: Model, offset: int, orbitals: int) -> None:
+    line = cursor.take("the next R vector")
+    words = re.sub(r"[()]", " ", line.text).split()
+    if len(words) != 5 or words[0].upper() != "R":
+        raise line.error(f"expected 'R ( R1 R2 R3 ) degeneracy', not {line.text.strip()[:60]!r}.")
+    *cell, degeneracy = line.integers(words[1:])
+    if degeneracy < 1:
+        raise line.error(f"the degeneracy must be positive, not {degeneracy}.")
+    for _ in range(orbitals**2):
+        line = cursor.take("a row m n Re Im", 4)
+        m, n = line.integers(line.words[:2])
+        store_element(model, line, key := (*cell, m + offset, n + offset), line.words[2:])
+        model.elements[key] *= HARTREE / degeneracy

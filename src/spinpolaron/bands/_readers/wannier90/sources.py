@@ -1,7 +1,8 @@
-"""The files that can hold a lattice or centres, in Cartesian angstrom. Wannier90's are here."""
+"""The files of Wannier90, VASP and WannierTools that can hold a lattice or centres, read into Cartesian angstrom."""
 
 import re
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import BOHR
-from spinpolaron.bands._readers.formats.hamiltonian import Model, read_model
-from spinpolaron.bands._readers.formats.lines import Line, read_lines, real
+from spinpolaron.bands._readers.wannier90.hamiltonian import Model, read_model
+from spinpolaron.bands._readers.wannier90.lines import Line, read_lines, real
 
 _COMMA = re.compile(r"[0-9],[0-9]")
+# With these values of Package, the two spins of an orbital are neighbours in the Hamiltonian.
+_ALTERNATING_SPINS = re.compile(r"qe|quantum-?espresso|pwscf|vasp6", re.IGNORECASE)
 
 
 class Source:
@@ -210,3 +213,158 @@ class Wout(Source):
             rows.append(line.reals([word.strip() for word in found.groups()]))
         in_bohr = any(line.fields == ["lattice", "vectors", "(bohr)"] for line in self.lines)
         return [(BOHR if in_bohr else 1.0) * self.counted(rows, orbitals, "under Final State")]
+
+
+class Poscar(Source):
+    """VASP's POSCAR or CONTCAR. Its atoms stand for centres only if it is named as centers=."""
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        return [line for line in read_lines(self.path)[0] if line.number > 1]
+
+    @property
+    def _factors(self) -> list[float]:
+        words = list(takewhile(real, self.lines[0].words)) if self.lines else []
+        return self.lines[0].reals(words) if words else []
+
+    @property
+    def is_plausible(self) -> bool:
+        rows = self.lines[1:4]
+        has_lattice = len(rows) == 3 and all(
+            len(row.words) >= 3 and real(row.words[0]) is not None for row in rows
+        )
+        # Three scale factors look like a fourth row of a table, so the atoms must follow then.
+        has_names = any(real(line.words[0]) is None for line in self.lines[4:7])
+        return has_lattice and (len(self._factors) == 1 or (len(self._factors) == 3 and has_names))
+
+    def lattice(self) -> Array:
+        """Line 2 holds one factor, one for each Cartesian axis, or minus the cell's volume."""
+        factors = self._factors
+        if len(factors) not in (1, 3) or (len(factors) == 3 and min(factors) < 0):
+            raise InputError(
+                f"{self.path}, line 2: expected a scale factor, three of them, or minus the volume."
+            )
+        vectors = self.vectors_in(self.lines[1:])
+        if not (volume := abs(np.linalg.det(vectors))):
+            raise InputError(f"The lattice vectors in {self.path} enclose no volume.")
+        return vectors * (np.cbrt(-factors[0] / volume) if factors[0] < 0 else np.array(factors))
+
+    def centers(self, orbitals: int, vectors: Array) -> list[Array]:
+        """One atom for each orbital, or for each pair of spinors."""
+        own, rest = self.lattice(), self.lines[4:]
+        if rest and not rest[0].words[0].isdigit():
+            rest = rest[1:]  # the names of the elements, which VASP 4 leaves out
+        count = sum(int(word) for line in rest[:1] for word in takewhile(str.isdecimal, line.words))
+        rest = rest[1:]
+        if rest and rest[0].text.strip()[0] in "sS":
+            rest = rest[1:]  # "Selective dynamics"
+        if not 0 < count < len(rest):
+            raise InputError(f"{self.path} is truncated: it ends before the positions of all its atoms.")
+        places = np.array([point(row) for row in rest[1 : count + 1]])
+        if rest[0].text.strip()[0] in "cCkK":
+            places = places @ np.linalg.inv(
+                self.vectors_in(self.lines[1:])
+            )  # The scale factors apply to them too.
+        return self.for_each_spin(places @ own, orbitals, "atoms")
+
+
+def _continued(rows: list[Line], width: int) -> list[Line]:
+    """Fortran goes on to the next line until it has `width` values, so a short row takes the numbers after it."""
+    joined: list[Line] = []
+    for row in rows:
+        fields = row.fields
+        fits = joined and len(joined[-1].fields) + len(fields) <= width
+        if fits and all(real(word) is not None for word in fields):
+            joined[-1] = joined[-1]._replace(text=f"{joined[-1].text} {row.text}")
+        else:
+            joined.append(row)
+    return joined
+
+
+class WtIn(Source):
+    """WannierTools' input file, wt.in."""
+
+    def setting(self, key: str) -> str | None:
+        """A value from any of the namelists."""
+        pattern = re.compile(rf"""\b{key}\s*=\s*(?:'([^']*)'|"([^"]*)"|([^\s,]+))""", re.IGNORECASE)
+        found = next((match for line in self.lines if (match := pattern.search(line.text))), None)
+        return found and "".join(found.groups("")).strip()
+
+    def after(self, *titles: str) -> list[Line] | None:
+        """WannierTools reads only the first word of a card's title, in capitals, so a remark may follow it."""
+        if (card := super().after(*titles)) is not None:
+            return card
+        opening = [
+            number
+            for number, line in enumerate(self.lines)
+            if "".join(line.fields[:1]) in titles and not re.match(r"\s*\w+\s*=", line.text)
+        ]
+        start = min(opening, key=lambda number: not self.lines[number].words[0].isupper(), default=None)
+        return None if start is None else self.lines[start + 1 :]
+
+    def vectors_in(self, rows: list[Line]) -> Array:
+        return super().vectors_in(_continued(rows, 3))
+
+    def lattice(self) -> Array | None:
+        if (card := self.after("lattice")) is None:
+            return None
+        unit, rows = length_unit(card)
+        return unit * self.vectors_in(rows)
+
+    @property
+    def lists_centers(self) -> bool:
+        return self._center_card is not None
+
+    @property
+    def _center_card(self) -> list[Line] | None:
+        return self.after("wannier_centres", "wannier_centers")
+
+    def centers(self, orbitals: int, vectors: Array) -> list[Array]:
+        """The WANNIER_CENTRES card, or else each projector at its atom, as in WannierTools itself."""
+        if (card := self._center_card) is not None:
+            rows = list(takewhile(lambda line: real("".join(line.fields[:1])) is not None, card[1:]))
+            places, what = self._cartesian(card[:1], _continued(rows, 3), 0, vectors), "WANNIER_CENTRES"
+        elif (atoms := self.after("atom_positions")) and (
+            projectors := self.after("projectors", "projector")
+        ):
+            places, what = self._projectors(atoms, projectors, vectors), "PROJECTORS"
+        else:
+            return []
+        alternating = bool(_ALTERNATING_SPINS.search(self.setting("package") or ""))
+        if len(places) == orbitals:
+            if not (alternating and self.lists_centers) or orbitals % 2:
+                return [places]
+            # WannierTools wants the card with one spin after the other, but it is often pasted unsorted.
+            return [places, places.reshape(2, -1, 3).swapaxes(0, 1).reshape(-1, 3)]
+        if 2 * len(places) == orbitals and self.setting("soc") != "0":
+            orders = [np.tile(places, (2, 1)), np.repeat(places, 2, axis=0)]
+            return orders[::-1] if alternating else orders
+        raise InputError(
+            f"The {what} card of {self.path} gives {len(places)} centres, and the Hamiltonian has {orbitals} "
+            "orbitals. Is SOC set rightly, and are both files from one run?"
+        )
+
+    def _projectors(self, atoms: list[Line], projectors: list[Line], vectors: Array) -> Array:
+        (count,) = atoms[0].integers(atoms[0].fields[:1] or [""])
+        places = self._cartesian(atoms[1:2], _continued(atoms[2:], 4)[: max(count, 0)], 1, vectors)
+        per_atom: list[int] = []
+        for word in (word for line in projectors for word in line.fields):
+            if len(per_atom) >= count or not re.fullmatch(r"[0-9]{1,4}", word):
+                break
+            per_atom.append(int(word))
+        if not len(places) == len(per_atom) == count:
+            raise projectors[0].error(f"PROJECTORS must open with a count for each of the {count} atoms.")
+        return np.repeat(places, per_atom, axis=0)
+
+    def _cartesian(self, heading: list[Line], rows: list[Line], labels: int, vectors: Array) -> Array:
+        """Rows under the word Direct or Cartesian. Cartesian ones have the unit of the LATTICE card."""
+        kind = heading[0].text.strip(" \t'\"").lower() if heading else ""
+        if not kind.startswith(("d", "c")):
+            raise (heading or self.lines[-1:])[0].error("expected Direct or Cartesian before the positions.")
+        places = np.reshape([point(row, skip=labels) for row in rows], (-1, 3))
+        if kind.startswith("c"):
+            return length_unit(self.after("lattice") or [])[0] * places
+        own = vectors if len(vectors) == 3 else self.lattice()
+        if own is None:
+            raise InputError(f"The Direct positions in {self.path} need three lattice vectors.")
+        return places @ own

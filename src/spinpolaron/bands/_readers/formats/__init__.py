@@ -1,1 +1,0 @@
-"""The layouts of the files that Wannier90, WannierTools, OpenMX and VASP write."""
