@@ -13,7 +13,7 @@ from helpers import COMMAND
 
 import spinpolaron as sp
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._studies.files import netcdf
+from spinpolaron._studies import netcdf
 from spinpolaron._support.interrupts import Stopped, stoppable
 
 SOLVE = "solve --grid 3 --method exact --flips 1..3 --out p.nc"

@@ -9,7 +9,7 @@ from helpers import PAPER_LANDAU
 
 import spinpolaron as sp
 from spinpolaron._plotting import saved
-from spinpolaron._plotting.geometry import geometry_figure
+from spinpolaron._plotting.bands import geometry_figure
 from spinpolaron._support.units import unit_names, units_of
 
 GAMMA = r"$\Gamma$"

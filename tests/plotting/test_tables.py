@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._plotting.figures import save_figure
-from spinpolaron._plotting.saved import plot_saved
-from spinpolaron._studies.files.dataset import dataset_of
-from spinpolaron._studies.files.records import record_of
+from spinpolaron._plotting.saved import plot_saved, save_figure
+from spinpolaron._studies.datasets import dataset_of
+from spinpolaron._studies.records import record_of
 
 GAMMAS, DISTANCES = [0.0, 0.3, 0.9], [3.0, 8.0]
 

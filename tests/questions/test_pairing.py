@@ -12,8 +12,8 @@ import spinpolaron as sp
 from spinpolaron import DoubtCode
 from spinpolaron._questions.charges.splits import SolvedState, Splits
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._studies.files.dataset import dataset_of
-from spinpolaron._studies.files.records import record_of
+from spinpolaron._studies.datasets import dataset_of
+from spinpolaron._studies.records import record_of
 from spinpolaron._support.uncertainty import STATE, TORUS, Uncertainty
 
 GATES = "dual-gate:distance=1"

@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._studies.files.old_warnings import stored_doubts
+from spinpolaron._studies.records import stored_doubts
 from spinpolaron._support.doubts import MEANINGS, Doubt, gravest_first
 
 

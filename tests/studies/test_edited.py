@@ -12,9 +12,9 @@ from helpers import COMMAND
 from released import FILES
 
 import spinpolaron as sp
-from spinpolaron._studies.files import netcdf
-from spinpolaron._studies.files.dataset import dataset_of
-from spinpolaron._studies.files.records import record_of
+from spinpolaron._studies import netcdf
+from spinpolaron._studies.datasets import dataset_of
+from spinpolaron._studies.records import record_of
 
 # Writing takes its time for each variable.
 SOME_OF_EACH_TYPE = ["delta_e", "radius", "bound", "charge", "band", "warnings", "doubts", "error", "record"]

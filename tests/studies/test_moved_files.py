@@ -9,8 +9,8 @@ from released import FILES
 from wannier_files import CENTERS, MODEL, centres_text, hr_text, rows, win_text, write_set
 
 import spinpolaron as sp
-from spinpolaron._studies.files.rebuild import magnet_of
 from spinpolaron._studies.study import read_study
+from spinpolaron._studies.systems import magnet_of
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 
 TWO_COPIES = 0.1 * np.kron(np.eye(2), MODEL.matrices)

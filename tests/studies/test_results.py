@@ -11,7 +11,7 @@ from wannier_files import hr_text, rows, write_set
 
 import spinpolaron as sp
 from spinpolaron._states.energy import energy
-from spinpolaron._studies.files.records import polaron_from, record_of, state_arrays
+from spinpolaron._studies.records import polaron_from, record_of, state_arrays
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "released" / "mixed.nc"
 HALDANE = ("haldane:orbital_width=0.2", "dual-gate:distance=5", 4)

@@ -90,7 +90,7 @@ def _serve(asked: Question, flags: Mapping[str, Any]) -> None:
         finally:
             print_answer(found, conclusions, _inputs(asked, flags), "json" in flags, interrupted)
         if plot:
-            from spinpolaron._plotting.figures import save_picture
+            from spinpolaron._plotting.saved import save_picture
 
             picture = next((kind for name, (kind, _) in asked.pictures.items() if name in flags), None)
             with working():

@@ -75,9 +75,9 @@ def sweep(
       interaction = { name = "dual-gate", distance = [2, 5, 10] }
       solver = { method = "vortex", flips = "1..2" }
     """
+    from spinpolaron._studies.datasets import counted_warnings
     from spinpolaron._studies.study import read_study
     from spinpolaron._studies.sweep import check_study, run_study
-    from spinpolaron._studies.warning_counts import counted_warnings
 
     out = out or study.with_suffix(".nc")
     resources = {"workers": workers, "threads": threads, "memory": memory, "scheduler": scheduler}

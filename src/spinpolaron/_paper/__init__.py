@@ -8,10 +8,10 @@ from spinpolaron._paper.claims import Claim, claims_of
 from spinpolaron._paper.figures import FIGURES
 from spinpolaron._paper.quantities import geometry_data
 from spinpolaron._paper.studies import paper_studies
-from spinpolaron._plotting.figures import save_figure
-from spinpolaron._studies.files.dataset import FORMAT_VERSION
-from spinpolaron._studies.files.netcdf import write_netcdf
-from spinpolaron._studies.files.table import write_csv
+from spinpolaron._plotting.saved import save_figure
+from spinpolaron._studies.csv_tables import write_csv
+from spinpolaron._studies.datasets import FORMAT_VERSION
+from spinpolaron._studies.netcdf import write_netcdf
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import read_study
 from spinpolaron._studies.sweep import collect, complete

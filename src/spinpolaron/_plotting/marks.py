@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spinpolaron._plotting.style import HALO
-from spinpolaron._studies.files.dataset import question_of_dataset
+from spinpolaron._studies.datasets import question_of_dataset
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import DoubtCode
 

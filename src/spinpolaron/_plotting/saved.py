@@ -1,34 +1,97 @@
-"""From a results file to a picture."""
+"""From answers or a results file to the picture that suits them, as a file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spinpolaron._plotting.answers.choice import PICTURES, answer_picture
-from spinpolaron._plotting.figures import save_figure
-from spinpolaron._plotting.geometry import geometry_figure
-from spinpolaron._plotting.tables import columns
-from spinpolaron._plotting.tables.lines import energy
-from spinpolaron._plotting.tables.pair_map import pair_map
-from spinpolaron._plotting.tables.phase import phase_diagram
+from spinpolaron._plotting import answers, columns
+from spinpolaron._plotting.answers import Drawn, general_picture
+from spinpolaron._plotting.bands import band_structure_figure, geometry_figure
+from spinpolaron._plotting.lines import energy
+from spinpolaron._plotting.pair_map import pair_map
+from spinpolaron._plotting.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
-from spinpolaron._studies.files.dataset import question_of_dataset, records_in
-from spinpolaron._studies.files.old_warnings import stored_doubts
-from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import Record, polaron_records, polarons_from, record_of
+from spinpolaron._questions.table import question_of
+from spinpolaron._studies.datasets import as_results, counted_warnings, question_of_dataset, records_in
 from spinpolaron._studies.pair_map import map_doubts
+from spinpolaron._studies.records import (
+    Record,
+    polaron_records,
+    polarons_from,
+    question_in,
+    record_of,
+    stored_doubts,
+)
 from spinpolaron._studies.results import load, read_state, write_results
-from spinpolaron._studies.warning_counts import counted_warnings
+from spinpolaron._studies.systems import magnet_of
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, notice, require_choice
-from spinpolaron._support.files import FIGURE_SUFFIXES, require_output
+from spinpolaron._support.files import FIGURE_SUFFIXES, replacing, require_output
 from spinpolaron.bands import band_from_spec
+
+PICTURES: dict[str, tuple[str, Callable[..., Axes | Figure]]] = {
+    "dispersion": ("dispersion", answers.dispersion),
+    "dispersion-path": ("dispersion", partial(answers.dispersion, path=True)),
+    "magnons": ("magnons", answers.magnons),
+    "gap": ("gap", answers.gap_figure),
+    "pair": ("pair", answers.pair),
+    "potential": ("potential", answers.pair_potential),
+    "crystal": ("crystal", answers.crystal_figure),
+}
+"""For each `--kind`: the question whose answer it shows, and the function that draws it."""
+
+
+def answer_picture(records: list[Record], kind: str | None = None) -> Axes | Figure:
+    """Of the last record. Only crystals are drawn several at a time."""
+    question = question_in(records[-1])
+    if kind is None and question == "BandStructure":
+        return band_structure_figure(Drawn(records[-1]))
+    if kind is None and question not in PICTURES:
+        return general_picture(Drawn(records[-1]))
+    needed, draw = PICTURES[kind or question]
+    if needed != question:
+        raise InputError(
+            f"The picture {kind} needs the answer of `spinpolaron {needed}`, and these results are of {question}."
+        )
+    return draw([Drawn(record) for record in records] if question == "crystal" else Drawn(records[-1]))
+
+
+_SIGNATURE = "spinpolaron with Matplotlib"
+
+
+def save_figure(drawn: Axes | Figure, path: Path) -> None:
+    figure = drawn.figure if isinstance(drawn, Axes) else drawn
+    assert isinstance(figure, Figure)
+    kind = path.suffix[1:].lower()
+    signature = {"Software" if kind == "png" else "Creator": _SIGNATURE}
+    try:
+        # A picture that we drew can be drawn again. Any other file of that name is kept as a backup.
+        with replacing(path, lambda old, new: _SIGNATURE.encode() in old.read_bytes()) as temporary:
+            figure.savefig(temporary, format=kind, dpi=150, bbox_inches="tight", metadata=signature)
+    finally:
+        plt.close(figure)
+
+
+def save_picture(found: object, path: Path, kind: str | None = None) -> None:
+    """Draw an answer, or a list of answers, as `spinpolaron plot` would draw its file."""
+    answers = as_results("save_picture", found)
+    question = question_of(answers[-1])
+    drawn: Axes | Figure
+    if kind == "texture" or (question == "crystal" and len(answers) == 1):
+        drawn = texture(getattr(answers[-1], "polaron", answers[-1]))  # type: ignore[arg-type]
+    elif question == "solve":
+        drawn = energy(answers)
+    else:
+        drawn = answer_picture([record_of(answer) for answer in answers], kind)
+    save_figure(drawn, path)
+
 
 _KINDS = ("energy", "phase", "pairs", "texture", "geometry", *PICTURES)
 _LINES_BY_DEFAULT = ("charge", "flips")

@@ -10,8 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from spinpolaron._geometry.zone import point_name
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._plotting.colors import diverging, span
-from spinpolaron._plotting.style import axes, colorbar, point_text, unit_text, with_unit
+from spinpolaron._plotting.style import axes, colorbar, diverging, point_text, span, unit_text, with_unit
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.texture import Texture
 from spinpolaron._support.arguments import one_or_more

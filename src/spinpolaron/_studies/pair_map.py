@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY
 from spinpolaron._questions.charges.splits import SolvedState, Splits
-from spinpolaron._studies.files.dataset import column, records_in
-from spinpolaron._studies.files.edited import tidied
-from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.files.old_warnings import stored_doubts
-from spinpolaron._studies.files.records import Record, polaron_records
+from spinpolaron._studies.datasets import column, records_in, tidied
+from spinpolaron._studies.formats import point_key
+from spinpolaron._studies.records import Record, polaron_records, stored_doubts
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative

@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +14,12 @@ from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
 from spinpolaron._questions.solve import read_options
 from spinpolaron._questions.table import QUESTIONS, Question
 from spinpolaron._solvers.options import read_flips
-from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.files.inputs import MODELS
-from spinpolaron._studies.files.records import inputs_of
-from spinpolaron._studies.schema import naming
+from spinpolaron._studies.formats import point_key
+from spinpolaron._studies.records import inputs_of
+from spinpolaron._studies.rows import MODELS
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.answer import listed
-from spinpolaron._support.errors import ResultWarning, require_choice
+from spinpolaron._support.errors import InputError, ResultWarning, require_choice
 from spinpolaron._support.specs import split_spec
 from spinpolaron.backgrounds import as_background
 from spinpolaron.bands import band_from_spec
@@ -67,6 +67,17 @@ def answer_to(inputs: Mapping[str, Any], magnet: Ferromagnet) -> Answer:
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         (answer,) = listed(question.run(magnet, **options))
     return answer
+
+
+@contextmanager
+def naming(where: str) -> Iterator[None]:
+    """Say in which part of the study file a value was refused."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {where}: {error}") from None
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"In {where}: a value has the wrong type ({error}).") from None
 
 
 def _model_parameters(section: str, values: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,39 +1,69 @@
 """Saving and loading results. docs/files.md describes the formats."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.conversion import as_results, to_dataset
-from spinpolaron._studies.files.backups import Solved, no_point_is_lost
-from spinpolaron._studies.files.dataset import records_in, with_format, with_later_variables
-from spinpolaron._studies.files.edited import tidied
-from spinpolaron._studies.files.formats import FORMAT_NAME, UnreadableResults, point_key, require_known_format
-from spinpolaron._studies.files.netcdf import opened, state_numbers, stored_state, write_netcdf
-from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import (
+from spinpolaron._studies.csv_tables import DIGITS, NOISE, write_csv
+from spinpolaron._studies.datasets import (
+    as_results,
+    records_in,
+    tidied,
+    to_dataset,
+    with_format,
+    with_later_variables,
+)
+from spinpolaron._studies.formats import FORMAT_NAME, UnreadableResults, point_key, require_known_format
+from spinpolaron._studies.netcdf import opened, state_numbers, stored_state, write_netcdf
+from spinpolaron._studies.records import (
     Arrays,
     Record,
     polarons_from,
     result_from,
     state_arrays,
 )
-from spinpolaron._studies.files.table import write_csv
+from spinpolaron._studies.systems import magnet_of
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import require_type
+from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output
 from spinpolaron._support.memory import require_memory
 
 T = TypeVar("T")
+Solved = Mapping[str, Sequence[tuple[Record, bool]]]
+"""By the key of their inputs: the results in a file, and whether each has its state."""
+
+
+def _numbers(record: Record) -> Array:
+    """Those that tell two results of one calculation apart."""
+    result = record["result"]
+    if "variables" not in result:
+        return np.array([result["delta_e"]])
+    arrays = (np.ravel(each["data"]) for each in result["variables"].values())
+    return np.concatenate([[], *(array for array in arrays if array.dtype.kind in "iuf")])
+
+
+def _agree(old: Record, new: Record) -> bool:
+    before, now = _numbers(old), _numbers(new)
+    return before.shape == now.shape and np.allclose(before, now, 10**-DIGITS, NOISE, equal_nan=True)
+
+
+def _no_point_is_lost(old: Solved, new: Solved) -> bool:
+    return all(
+        any(_agree(record, other) and has_state >= had_state for other, has_state in new.get(key, ()))
+        for key, entries in old.items()
+        for record, had_state in entries
+    )
 
 
 def _solved_points(dataset: xr.Dataset, path: Path) -> Solved:
@@ -52,7 +82,7 @@ def _nothing_is_lost(dataset: xr.Dataset, old_file: Path, new_file: Path) -> boo
         old = load(old_file)
         # A variable or an attribute of the user's own is work too.
         has_every_name = {*old.variables, *old.attrs} <= {*dataset.variables, *dataset.attrs}
-        return has_every_name and no_point_is_lost(
+        return has_every_name and _no_point_is_lost(
             _solved_points(old, old_file), _solved_points(dataset, new_file)
         )
     except InputError:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from spinpolaron._studies.files.dataset import records_in
-from spinpolaron._studies.files.formats import UnreadableResults, format_for, point_key, require_known_format
-from spinpolaron._studies.files.records import Arrays, Record, keeps_a_state
+from spinpolaron._studies.datasets import records_in
+from spinpolaron._studies.formats import UnreadableResults, format_for, point_key, require_known_format
+from spinpolaron._studies.records import Arrays, Record, keeps_a_state
 from spinpolaron._studies.results import load, read_state
 from spinpolaron._support.errors import InputError, notice
 from spinpolaron._support.files import replacing

@@ -15,16 +15,15 @@ from distributed import Client
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._studies.datasets import counted_warnings, dataset_of
 from spinpolaron._studies.dry_run import refusals, refusals_on_a_tiny_grid
-from spinpolaron._studies.files.dataset import dataset_of
-from spinpolaron._studies.files.formats import point_key
-from spinpolaron._studies.files.rebuild import magnet_of
-from spinpolaron._studies.files.records import Arrays, Record, record_of, state_arrays
+from spinpolaron._studies.formats import point_key
 from spinpolaron._studies.point import Point, answer_to
+from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._studies.results import write_results
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
-from spinpolaron._studies.warning_counts import counted_warnings
+from spinpolaron._studies.systems import magnet_of
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.doubts import Doubt, DoubtCode

@@ -10,9 +10,13 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from spinpolaron._plotting.style import dataset_unit, label, literal, width_in_inches
-from spinpolaron._studies.conversion import as_results, to_dataset
-from spinpolaron._studies.files.dataset import question_of_dataset, with_later_variables
-from spinpolaron._studies.files.edited import tidied
+from spinpolaron._studies.datasets import (
+    as_results,
+    question_of_dataset,
+    tidied,
+    to_dataset,
+    with_later_variables,
+)
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice

@@ -7,13 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spinpolaron._plotting import marks
+from spinpolaron._plotting import columns, marks
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text, zero_line
-from spinpolaron._plotting.tables import columns
-from spinpolaron._studies.files.dataset import records_in
-from spinpolaron._studies.files.inputs import parameters
-from spinpolaron._studies.files.records import question_in
-from spinpolaron._studies.files.rows import names_of_quantities
+from spinpolaron._studies.datasets import records_in
+from spinpolaron._studies.records import question_in
+from spinpolaron._studies.rows import names_of_quantities, parameters
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16

@@ -1,6 +1,8 @@
-"""A result as plain values, and its states as plain arrays: what is sent between processes and stored."""
+"""An answer as plain values, and its states as plain arrays: what is sent between processes and stored."""
 
-from collections.abc import Callable, Mapping
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,90 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._questions.table import QUESTIONS, question_of
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.stored import restored_polaron, stored_state
-from spinpolaron._studies.files.fields import FieldReader, FieldWriter
-from spinpolaron._studies.files.old_warnings import stored_doubts
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.answer import band_of, stored_units, system_of
 from spinpolaron._support.answers.quantities import quantities
 from spinpolaron._support.answers.views import variables
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.doubts import warning_summary
+from spinpolaron._support.doubts import Doubt, DoubtCode, warning_summary
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import plain
-from spinpolaron.bands import band_from_spec
+from spinpolaron.bands import Band, band_from_spec
+
+
+@dataclass
+class FieldWriter:
+    """Polarons and magnets are often shared between the parts of an answer, so each is listed once."""
+
+    polarons: list[Polaron] = field(default_factory=list)
+    magnets: list[Ferromagnet] = field(default_factory=list)
+
+    def write(self, value: Any) -> Any:
+        if isinstance(value, Polaron):
+            return {"polaron": _place_in(self.polarons, value)}
+        if isinstance(value, Ferromagnet):
+            return {"magnet": _place_in(self.magnets, value)}
+        if isinstance(value, Band):
+            return {"band": value.describe()}
+        if isinstance(value, Doubt):
+            return {"warning": warning_summary([value])["doubts"][0]}
+        if is_dataclass(value):
+            given = (item.name for item in fields(value) if item.init)
+            return {"fields": {name: self.write(getattr(value, name)) for name in given}}
+        if isinstance(value, np.ndarray):
+            return {"array": value.tolist()}
+        if isinstance(value, Mapping):
+            return {"mapping": [[self.write(key), self.write(item)] for key, item in value.items()]}
+        if isinstance(value, tuple | list):
+            return {"tuple" if isinstance(value, tuple) else "list": [self.write(item) for item in value]}
+        return plain(value)
+
+
+def _place_in(known: list[Any], item: Any) -> int:
+    """Polarons and magnets compare by identity."""
+    if item not in known:
+        known.append(item)
+    return known.index(item)
+
+
+def _dataclass_in(annotation: Any) -> Any:
+    """The class in an annotation such as `tuple[Binding, ...] | None`."""
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        return annotation
+    return next(filter(None, map(_dataclass_in, typing.get_args(annotation))), None)
+
+
+@dataclass(frozen=True)
+class FieldReader:
+    polarons: Sequence[Polaron]
+    magnets: Sequence[Ferromagnet]
+    band_from: Callable[[dict[str, Any]], Band]
+
+    def read(self, stored: Any, annotation: Any = None) -> Any:
+        match stored:
+            case {"polaron": place}:
+                return self.polarons[place]
+            case {"magnet": place}:
+                return self.magnets[place]
+            case {"band": described}:
+                return self.band_from(described)
+            case {"warning": warning}:
+                return stored_doubts({"doubts": [warning]})[0]
+            case {"fields": values}:
+                kind = _dataclass_in(annotation)
+                # A later release may have stored fields that this one lacks.
+                known = {item.name: item.type for item in fields(kind) if item.name in values}
+                return kind(**{name: self.read(values[name], hint) for name, hint in known.items()})
+            case {"array": values}:
+                return np.array(values)
+            case {"mapping": pairs}:
+                return {self.read(key): self.read(item, annotation) for key, item in pairs}
+            case {"tuple": items}:
+                return tuple(self.read(item, annotation) for item in items)
+            case {"list": items}:
+                return [self.read(item, annotation) for item in items]
+        return stored
+
 
 Record = dict[str, Any]
 """`inputs`, `units`, `version`, and either `result` or `error`. docs/files.md describes them."""
@@ -158,3 +233,40 @@ def result_from(
         return polarons[0]
     reader = FieldReader(polarons, [magnet_from(each) for each in record["magnets"]], band_from_spec)
     return reader.read({"fields": record["fields"]}, answer_class(question_in(record)))
+
+
+# That release's wording is frozen, so this table never changes.
+_FRAGMENTS = {
+    "did not converge": DoubtCode.UNCONVERGED,
+    "is too large for the torus": DoubtCode.TOO_LARGE,
+    "zero-momentum magnons attached": DoubtCode.MAGNONS_ATTACHED,
+    "the last flips are not bound": DoubtCode.ABOVE_SMALLER,
+    "ran to its upper bound": DoubtCode.PARAMETER_AT_BOUND,
+    "ran to a bound": DoubtCode.PARAMETER_AT_BOUND,
+    "has little weight": DoubtCode.LITTLE_WEIGHT,
+    "ferromagnet is unstable": DoubtCode.UNSTABLE,
+    "is larger than the gap": DoubtCode.STRONG_INTERACTION,
+    "too coarse": DoubtCode.COARSE_GRID,
+    "flat-band limit of one Chern sector": DoubtCode.BANDS_LEFT_OUT,
+    "The plane-wave cut": DoubtCode.LOW_CUTOFF,
+    "overrides the bare dispersion": DoubtCode.INPUT_IGNORED,
+    "they only shape the start": DoubtCode.INPUT_IGNORED,
+    "cross the vacuum": DoubtCode.INPUT_ASSUMED,
+    "not in the xy plane": DoubtCode.INPUT_ASSUMED,
+    "read as a sparse file": DoubtCode.INPUT_ASSUMED,
+    "translate_home_cell": DoubtCode.FILES_DISAGREE,
+}
+
+
+def stored_doubts(result: Mapping[str, Any]) -> tuple[Doubt, ...]:
+    """The warnings of a stored result, each with its code. A code from a later release reads as OTHER."""
+    if "doubts" in result:
+        known = {code.value: code for code in DoubtCode}
+        return tuple(
+            Doubt(known.get(each["code"], DoubtCode.OTHER), each["message"], remedy=each.get("remedy"))
+            for each in result["doubts"]
+        )
+    return tuple(
+        Doubt(next((code for part, code in _FRAGMENTS.items() if part in text), DoubtCode.OTHER), text)
+        for text in result.get("warnings", ())
+    )

@@ -4,11 +4,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spinpolaron._plotting.colors import diverging, span
 from spinpolaron._plotting.marks import error_bars
-from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, units_in, with_unit
+from spinpolaron._plotting.style import (
+    axes,
+    dataset_unit,
+    diverging,
+    label,
+    legend,
+    literal,
+    span,
+    units_in,
+    with_unit,
+)
 from spinpolaron._studies import pair_map as maps
-from spinpolaron._studies.files.edited import tidied
+from spinpolaron._studies.datasets import tidied
 from spinpolaron._support.errors import InputError, require_choice
 
 

@@ -1,4 +1,4 @@
-"""Writing NetCDF, and the groups that hold states."""
+"""Reading and writing NetCDF, and the groups that hold states."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from spinpolaron._studies.files.records import Arrays
+from spinpolaron._studies.records import Arrays
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.interrupts import uninterrupted
 

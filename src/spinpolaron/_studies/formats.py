@@ -1,4 +1,4 @@
-"""What identifies a stored point, and which format holds it."""
+"""What identifies a stored point, and how the records of earlier formats are read."""
 
 import hashlib
 import json
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spinpolaron._studies.files.records import Record, question_in
+from spinpolaron._studies.records import Record, question_in
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 

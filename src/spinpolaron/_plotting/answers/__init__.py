@@ -1,1 +1,0 @@
-"""The picture of each question's answer."""

@@ -1,1 +1,0 @@
-"""Pictures of many results at once, such as those of a sweep."""
