@@ -21,7 +21,7 @@ from spinpolaron._support.progress import reporting
 from spinpolaron._support.specs import plain
 from spinpolaron._support.units import Units
 from spinpolaron.backgrounds import Background, Filling, NormalOrdered, as_background
-from spinpolaron.bands import Band, band_from_spec
+from spinpolaron.bands import Band, LandauLevel, band_from_spec
 from spinpolaron.bands._registry import BANDS, band_parameters, flipped_from_spec
 from spinpolaron.interactions import Hubbard, Interaction, as_interaction
 
@@ -225,6 +225,17 @@ class Ferromagnet:
                 f"filled = {self._filled_bands} is more than the {bands} that band_index names. Give a group of "
                 f"bands, as in band_index=0..{self._filled_bands}."
             )
+        if isinstance(self.band, LandauLevel) and bands > 1:
+            if self._filled_bands > 1:
+                raise InputError(
+                    "A group of Landau levels has only its lowest level filled, so leave filled out. A higher level "
+                    "would also mix with the full levels of both spins below it, which is another problem. For one "
+                    "level alone, give level=N and leave band_index out."
+                )
+            if self._dispersion.name != "band":
+                raise InputError(
+                    "Another dispersion would replace the energies of the Landau levels. Leave it out."
+                )
         if self._flipped_filled >= flipped_bands:
             raise InputError(
                 f"The flipped flavour has {self._flipped_filled} filled bands of {flipped_bands}, which leaves no "

@@ -7,6 +7,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
 from spinpolaron._hamiltonian.problem import Problem
+from spinpolaron._hamiltonian.validity import mixing_doubts
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands import LandauLevel
 from spinpolaron.interactions import potential_of
@@ -22,7 +23,7 @@ class Plane(Problem):
     def __init__(self, magnet: "Ferromagnet") -> None:
         if not magnet._is_one_band:
             raise InputError(
-                "The plane is for one band with SU(2). For flipped or filled, use a grid such as 15x15."
+                "The plane is for one band with SU(2). For a group, flipped or filled, use a grid such as 6x6."
             )
         if not isinstance(magnet.band, LandauLevel) or magnet._dispersion.name not in ("band", "flat"):
             raise InputError("The plane is for a Landau level without dispersion. Use a grid such as 15x15.")
@@ -40,6 +41,10 @@ class Plane(Problem):
         return PlaneHamiltonian(
             potential_of(self.magnet.interaction, self.units), self.length, self.band.component_levels
         )
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(mixing_doubts(self.magnet))
 
     @property
     def scale(self) -> float:

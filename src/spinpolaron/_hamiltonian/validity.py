@@ -12,6 +12,7 @@ from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron.backgrounds import Filling, FlatHole
+from spinpolaron.bands import GrapheneLandauLevel, LandauLevel
 from spinpolaron.interactions import Coulomb, layer_potential, potential_of
 
 if TYPE_CHECKING:
@@ -20,11 +21,42 @@ if TYPE_CHECKING:
 _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
 # Heights are pointed out if they would change V(q) by this share: `benchmarks/samples.py heights`.
 NOTABLE_WEAKENING = 0.05
+# Here mixing lowers the gap of the Coulomb interaction by a tenth: `calibration/landau_mixing.py`.
+_NOTABLE_KAPPA = 0.3
+
+
+def mixing_doubts(magnet: "Ferromagnet") -> list[Doubt]:
+    """For one Landau level that stands alone. kappa is the Coulomb energy over the cyclotron energy."""
+    band, interaction = magnet.band, magnet.interaction
+    if not isinstance(band, LandauLevel) or band.band_index is not None:
+        return []
+    is_lowest = band.level == 0 and not isinstance(band, GrapheneLandauLevel)
+    if band._spacing is None:
+        message = "The mixing of Landau levels is left out. It lowers the gap, and makes holes and electrons differ."
+        if is_lowest:
+            message += " To judge it, give the band its effective mass, as in landau:mass=0.067 for GaAs."
+        return [Doubt(DoubtCode.INPUT_ASSUMED, message)] if band.units.physical else []
+    length = np.sqrt(band.lattice.area / (2 * np.pi))
+    if isinstance(interaction, Coulomb):
+        strength = band.units.charge_squared / (interaction.epsilon * length)
+    else:
+        # The Coulomb energy that gives the same V at q = 1 / l_B.
+        strength = potential_of(interaction, band.units)(np.array([1 / length]))[0] / (2 * np.pi * length**2)
+    if (kappa := strength / band._spacing) < _NOTABLE_KAPPA:
+        return []
+    message = (
+        f"The interaction is kappa = {kappa:.3g} times the cyclotron energy, so the Landau levels mix, which one "
+        "level leaves out. The gap is then too high, and holes and electrons differ."
+    )
+    if is_lowest:
+        message += " Use --tolerance, or band_index=0..2 with --method coupled-cluster on a small grid."
+    return [Doubt(DoubtCode.STRONG_INTERACTION, message)]
 
 
 def input_doubts(magnet: "Ferromagnet") -> list[str]:
     background = magnet.background
     found = [*magnet.band._advice(background.name, magnet._filled_bands), *magnet._usage_advice]
+    found += mixing_doubts(magnet)
     if isinstance(background, FlatHole) and magnet._dispersion.name in ("cosine", "function"):
         message = "The flat-hole background overrides the bare dispersion that was given."
         found.append(Doubt(DoubtCode.INPUT_IGNORED, message))

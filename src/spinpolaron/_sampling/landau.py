@@ -4,7 +4,8 @@ In reduced coordinates and the periodic gauge, the lowest level has lambda_q = e
 
     tau_{Q+G}(k) = tau_Q(k) * eta_G exp(-i pi G^Q) * exp(-2 pi i G^k).
 
-An ideal band has lambda_q(k) = sum_G K_G lambda^LLL_{q-G}(k) / sqrt(K(k) K(k+q)).
+An ideal band has lambda_q(k) = sum_G K_G lambda^LLL_{q-G}(k) / sqrt(K(k) K(k+q)). Between the levels a and b
+of a group, lambda_q = F_ab(q) tau_q, where F is the form factor of the cyclotron motion.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import eval_laguerre
+from scipy.special import eval_genlaguerre, eval_laguerre, gammaln
 
 from spinpolaron._geometry.lattice import Lattice, as_complex, wedge
 from spinpolaron._geometry.weierstrass import Weierstrass, parity
@@ -29,6 +30,15 @@ LOWEST_LEVEL: Levels = (0,)
 def level_form_factor(levels: Levels, x: Array) -> Array:
     """The mean of L_level(x) exp(-x/2) over the components, with x = B q^2 / 2."""
     return sum(eval_laguerre(level, x) for level in levels) / len(levels) * np.exp(-x / 2)
+
+
+def cyclotron_form_factors(count: int, q: Array) -> Array:
+    """F[..., a, b] = <a| exp(-i q.eta) |b> among the lowest `count` levels, at q = (qx + i qy) l_B for C = -1."""
+    a, b = np.indices((count, count))
+    lower, steps, q = np.minimum(a, b), np.abs(a - b), q[..., None, None]
+    x, norm = np.abs(q) ** 2 / 2, np.exp((gammaln(lower + 1) - gammaln(lower + steps + 1)) / 2)
+    winding = (-1j * np.where(a > b, q, q.conj()) / np.sqrt(2)) ** steps
+    return norm * winding * eval_genlaguerre(lower, steps, x) * np.exp(-x / 2)
 
 
 def level_cutoff(levels: Levels, smallest: float = _SMALLEST_FORM_FACTOR) -> float:
@@ -144,13 +154,18 @@ class LandauSample(Sample):
             factors[row] = parity(wrap) * np.exp(1j * angle) / np.sqrt(self.norms * self.norms[targets])
         return factors
 
+    @property
+    def _shift_phases(self) -> Array:
+        """eta_G exp(-i pi G^Q), or zero beyond the cut-off: [Q, G]."""
+        transfers = self.level_transfers
+        phases = np.exp(-1j * np.pi * self.sense * wedge(transfers.shifts, self.grid.centered[:, None]))
+        return transfers.inside * parity(transfers.shifts) * phases
+
     @cached_property
     def _level_factors(self) -> Array:
         """The part of lambda^level_{Q+G}(k) that does not depend on k, [Q, G, 1]."""
-        transfers = self.level_transfers
-        phases = np.exp(-1j * np.pi * self.sense * wedge(transfers.shifts, self.grid.centered[:, None]))
-        envelope = transfers.inside * level_form_factor(self.levels, self.b * transfers.lengths**2 / 2)
-        return (parity(transfers.shifts) * phases * envelope)[..., None]
+        envelope = level_form_factor(self.levels, self.b * self.level_transfers.lengths**2 / 2)
+        return (self._shift_phases * envelope)[..., None]
 
     @cached_property
     def _waves(self) -> Array:
@@ -183,3 +198,65 @@ class LandauSample(Sample):
         # The factor exp(Q(r)/4) is common to every k, and is left out.
         values = lowest_level_functions(self.grid.lattice, self.sense * self.grid.momenta, position)
         return ((values if self.sense > 0 else values.conj()) / np.sqrt(self.norms))[..., None]
+
+
+@dataclass(kw_only=True, eq=False)
+class LevelGroupSample(Sample):
+    """The lowest few Landau levels of a parabolic band, or combinations of them at each k."""
+
+    highest: LandauSample
+    """The highest level. It has the magnetic translations of them all, and the form factor that reaches farthest."""
+    vectors: Array
+    """Each state's amplitude in each level, [(k, a), level]."""
+
+    @property
+    def transfers(self) -> Transfers:
+        return self.highest.transfers
+
+    @property
+    def basis_components(self) -> Array:
+        return self.vectors.reshape(self.grid.size, self.bands, -1)
+
+    def rotated(self, mixing: Array) -> Self:
+        return replace(self, **self._rotated_fields(self.vectors, mixing))
+
+    def time_reversed(self) -> Self:
+        vectors, energies = self._reversed_states(self.vectors).conj(), self._reversed_states(self.energies)
+        highest = self.highest.time_reversed()
+        return replace(self, highest=highest, vectors=vectors, energies=energies, chern=-self.chern)
+
+    @cached_property
+    def _between_levels(self) -> Array:
+        """The part of lambda_{Q+G}(k) between two levels that does not depend on k, [Q, G, level, level]."""
+        level = self.highest
+        q = as_complex(self.transfers.vectors * (1, level.sense)) * np.sqrt(level.b)
+        return level._shift_phases[..., None, None] * cyclotron_form_factors(self.vectors.shape[1], q)
+
+    def _form_factors(self, momentum: int) -> Array:
+        """lambda_{Q+G}(k)[a, b] at one Q, [(k, a, b), G]."""
+        level, vectors = self.highest, self.basis_components
+        left, right = vectors.conj()[:, :, None, :, None], vectors[self.grid.plus[momentum], None, :, None]
+        pairs = (left * right).reshape(self.grid.size, self.bands**2, -1)  # [k, (a, b), (level, level)]
+        cyclotron = pairs @ self._between_levels[momentum].reshape(-1, pairs.shape[-1]).T  # [k, (a, b), G]
+        translations = level.pair_factors[momentum, :, None] * level._waves  # [k, G]
+        return (translations[:, None] * cyclotron).reshape(-1, cyclotron.shape[-1])
+
+    def project(self, coefficients: Array, momenta: slice = EVERY) -> Array:
+        chosen = zip(range(self.grid.size)[momenta], coefficients, strict=True)
+        return np.array([self._form_factors(momentum) @ columns for momentum, columns in chosen])
+
+    def density(self, diagonals: Array, momenta: slice = EVERY) -> Array:
+        chosen = zip(range(self.grid.size)[momenta], diagonals, strict=True)
+        return np.array([self._form_factors(momentum).T @ columns for momentum, columns in chosen])
+
+    def amplitudes(self, position: Array) -> Array:
+        # conj(phi_{0,p}) phi_{n,p+Q} = sum_G lambda_q(p)[0, n] exp(i q.r), with the p whose phi_{0,p}(r) is largest.
+        level, q = self.highest, self.transfers.vectors
+        lowest = level.amplitudes(position)[..., 0].conj()  # [value or derivative, k]
+        p = np.argmax(np.abs(lowest[0]))
+        waves = level.pair_factors[:, p, None] * level._waves[p] * np.exp(1j * q @ position)  # [Q, G]
+        jet = np.stack([waves, 1j * q[..., 0] * waves, 1j * q[..., 1] * waves])
+        values = np.einsum("dqg,qgn->dqn", jet, self._between_levels[:, :, 0]) / lowest[0, p]
+        values[1:] -= (lowest[1:, p] / lowest[0, p])[:, None, None] * values[0]
+        by_momentum = values[:, self.grid.plus[self.grid.negative[p]]]  # [value or derivative, k, level]
+        return np.einsum("kan,dkn->dka", self.basis_components, by_momentum).reshape(3, -1, 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField, Trial, Vectors
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
+from spinpolaron._sampling.landau import LevelGroupSample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.progress import progress
@@ -137,9 +138,11 @@ def lowest_state(field: MeanField, chern: int | None, required: bool) -> tuple[V
     starts = (
         _starts(flavour, field.scale, seed) for flavour, seed in zip(field.flavours, seeds, strict=True)
     )
+    # A uniform state does not mix Landau levels, so the lowest level is the answer but for the shape of the torus.
+    most = 1 if isinstance(field.flavours[-1].sample, LevelGroupSample) else _MOST_STARTS
     minima, enough = _Minima(field), _FEWEST_STARTS
-    for start in islice(zip(*starts, strict=True), _MOST_STARTS):
-        progress("Hartree-Fock, start %d of about %d", minima.starts + 1, min(enough, _MOST_STARTS))
+    for start in islice(zip(*starts, strict=True), most):
+        progress("Hartree-Fock, start %d of about %d", minima.starts + 1, min(enough, most))
         minima.descend_from(start)
         chosen = minima.lowest(chern) or (None if required else minima.lowest())
         enough = max(_FEWEST_STARTS, _STARTS_FOR_EACH_MINIMUM * minima.distinct_energies)

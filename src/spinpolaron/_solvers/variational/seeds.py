@@ -40,12 +40,15 @@ def drawn_seeds(hamiltonian: Hamiltonian, mesh: BlochMesh, holes: Sample, flips:
     lattice = mesh.grid.lattice
     length = np.sqrt(lattice.area / (2 * np.pi))
     size = min(typical_size(flips) * length, mesh.grid.torus.spacing / 8)
+    # A flip drawn into a band far above the others would cost so much that the descent gives up the polaron instead.
+    heights = (hamiltonian.electron - hamiltonian.electron.min())[:, None] / hamiltonian.scale
+    damping = 1 / np.maximum(heights / 2, 1)
     clouds, vortices = [], []
     for center in trial_centers(holes) @ lattice.vectors:
         z = mesh.offsets(center) / length
         pole = np.exp(-(np.abs(z * length / (2 * size)) ** 2)) * z.conj() / (np.abs(z) ** 2 + 0.1)
-        windings = [mesh.pairing(profile) for profile in (pole, pole.conj())]
-        cloud = mesh.pairing(np.exp(-(np.abs(z - 1) ** 2) / (2 * flips + 2)))
+        windings = [damping * mesh.pairing(profile) for profile in (pole, pole.conj())]
+        cloud = damping * mesh.pairing(np.exp(-(np.abs(z - 1) ** 2) / (2 * flips + 2)))
         cloud = cloud / np.linalg.norm(cloud) + _TRACE * windings[0] / np.linalg.norm(windings[0])
         for g in mesh.localised_holes(center)[:2]:
             clouds.append(Geminal(cloud, g, flips))

@@ -1,7 +1,7 @@
 """Landau levels, and the ideal bands that a periodic magnetic field makes of the lowest one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -14,10 +14,12 @@ from spinpolaron._geometry.lattice import Lattice, integer_box
 from spinpolaron._sampling.landau import (
     LOWEST_LEVEL,
     LandauSample,
+    LevelGroupSample,
     Levels,
     Modulation,
     lowest_level_functions,
 )
+from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import model_repr
 from spinpolaron._support.errors import (
@@ -27,12 +29,22 @@ from spinpolaron._support.errors import (
     require_integer,
     require_positive,
 )
-from spinpolaron._support.units import HBAR_OVER_E, MEV_NM, REDUCED, UNIT_SYSTEMS, Units
+from spinpolaron._support.memory import COMPLEX_BYTES
+from spinpolaron._support.units import (
+    HBAR_OVER_E,
+    HBAR_SQUARED_OVER_ELECTRON_MASS,
+    MEV_NM,
+    REDUCED,
+    UNIT_SYSTEMS,
+    Units,
+)
 from spinpolaron.bands._base import Band
+from spinpolaron.bands._groups import BandIndex, label_of, read_bands
 from spinpolaron.bands._models.ideal_fit import fit_ideal_band
 from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 
 _HIGHEST_LEVEL = 10
+_KEYS_OF_MIXING = ("band_index", "cyclotron_energy", "mass")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +125,7 @@ class MagneticBand(Band):
     def _tables(self) -> float:
         return 36 if self._potential else 2
 
-    def _sample(self, grid: Grid) -> LandauSample:
+    def _sample(self, grid: Grid) -> Sample:
         return LandauSample(
             grid=grid,
             energies=np.zeros(grid.size),
@@ -167,14 +179,129 @@ class MagneticBand(Band):
 
 @dataclass(frozen=True, kw_only=True)
 class LandauLevel(MagneticBand):
-    """Landau level `level` of a parabolic band: lambda_q = L_level(B q^2 / 2) exp(-B q^2 / 4) tau_q."""
+    """Landau level `level` of a parabolic band: lambda_q = L_level(B q^2 / 2) exp(-B q^2 / 4) tau_q.
+
+    `band_index` = "0..M" takes the levels 0 to M as a group, with the lowest filled, so that they can mix. Their
+    spacing is `cyclotron_energy`, or in a field follows from the effective `mass`, in electron masses.
+    """
 
     name = "landau"
     level: int = 0
+    band_index: BandIndex | None = None
+    cyclotron_energy: float | None = None
+    mass: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_level()
+        levels = read_bands(0 if self.band_index is None else self.band_index)
+        object.__setattr__(self, "band_index", None if levels == range(1) else label_of(levels))
+        self._check_mixing(levels)
+
+    def _check_mixing(self, levels: range) -> None:
+        spacings = {
+            key: value for key in ("cyclotron_energy", "mass") if (value := getattr(self, key)) is not None
+        }
+        require_positive(**spacings)
+        if len(spacings) > 1:
+            raise InputError(
+                "Give either cyclotron_energy or mass, not both: in a field, each fixes the other."
+            )
+        if self.band_index is None:
+            return
+        if levels[0] != 0 or self.level:
+            raise InputError(
+                "A group of Landau levels starts at the lowest, as in band_index=0..2, and has only that one filled. "
+                "A higher level would also mix with the full levels of both spins below it, which is another "
+                "problem. For one level alone, give level=N and leave band_index out."
+            )
+        if levels[-1] > _HIGHEST_LEVEL:
+            raise InputError(f"band_index must end at {_HIGHEST_LEVEL} or below, not at {levels[-1]}.")
+        if not spacings:
+            raise InputError(
+                "A group of Landau levels needs their spacing. Give cyclotron_energy, or with a field the effective "
+                "mass in electron masses, as in mass=0.067 for GaAs."
+            )
+
+    def describe(self) -> dict[str, Any]:
+        """A stored point is known by its description, so the keys of mixing stand only where they are given."""
+        described = super().describe().items()
+        return {key: value for key, value in described if value is not None or key not in _KEYS_OF_MIXING}
+
+    @property
+    def _spacing(self) -> float | None:
+        """The cyclotron energy, if it is known. A mass may wait for its field, which the question `gap` supplies."""
+        if self.mass is None:
+            return self.cyclotron_energy
+        if self.tesla is None:
+            raise InputError(
+                "mass gives the cyclotron energy only in a field. Add tesla=B to the band, or give --field to the "
+                "command gap. In reduced units, give cyclotron_energy in place of mass."
+            )
+        return HBAR_SQUARED_OVER_ELECTRON_MASS * self.tesla / (HBAR_OVER_E * self.mass)
+
+    @property
+    def _band_count(self) -> int:
+        return len(read_bands(self.band_index or 0))
+
+    @property
+    def _default_filled(self) -> int:
+        return 1
+
+    @property
+    def _default_grid(self) -> tuple[int, int]:
+        return super()._default_grid if self.band_index is None else (6, 6)
+
+    @property
+    def _tables(self) -> float:
+        """A group keeps a table for each G within the reach of its highest level's form factor."""
+        return super()._tables if self.band_index is None else 65 + 8 * self._band_count
+
+    @property
+    def _bytes_per_momentum(self) -> float:
+        per_transfer = BYTES_PER_TRANSFER + 4 * COMPLEX_BYTES * self._band_count**2
+        return 0.0 if self.band_index is None else self._tables * per_transfer
+
+    def _sample(self, grid: Grid) -> Sample:
+        if self.band_index is None:
+            return super()._sample(grid)
+        count, spacing = self._band_count, self._spacing
+        highest = replace(self, band_index=None, level=count - 1)._sample(grid)
+        assert isinstance(highest, LandauSample) and spacing
+        return LevelGroupSample(
+            grid=grid,
+            energies=np.tile(spacing * np.arange(count), grid.size),
+            chern=count * self.chern,
+            bands=count,
+            gap=spacing,
+            highest=highest,
+            vectors=np.tile(np.eye(count, dtype=complex), (grid.size, 1)),
+        )
+
+    def berry_curvature(self, momenta: ArrayLike) -> Array:
+        """Omega = C B for each level, summed over a group. The metric of a group is then |Omega| / 2 as well."""
+        return self._band_count * super().berry_curvature(momenta)
+
+    def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
+        whole = super()._survey(only_chosen, grid)
+        if self.band_index is None:
+            return whole
+        count, spacing, reports = self._band_count, self._spacing or 0.0, []
+        gaps: dict[str, Any] = dict.fromkeys(("direct_gap_above", "indirect_gap_above", "gap"), spacing)
+        for n in range(count):
+            (alone,) = replace(self, band_index=None, level=n)._survey(only_chosen, grid).bands
+            below: dict[str, Any] = dict.fromkeys(
+                ("direct_gap_below", "indirect_gap_below"), spacing if n else None
+            )
+            reports.append(replace(alone, index=n, emin=n * spacing, emax=n * spacing, **gaps, **below))
+        group = replace(
+            whole.bands[0],
+            index=label_of(range(count)),
+            chern=count * self.chern,
+            emax=reports[-1].emax,
+            **gaps,
+        )
+        return replace(whole, bands=tuple(reports), group=group)
 
     def _check_level(self) -> None:
         require_integer(0, level=self.level)
@@ -194,6 +321,13 @@ class GrapheneLandauLevel(LandauLevel):
     """
 
     name = "graphene-landau"
+
+    def _check_mixing(self, levels: range) -> None:
+        if given := [key for key in _KEYS_OF_MIXING if getattr(self, key) is not None]:
+            raise InputError(
+                f"graphene-landau takes no {given[0]}. Graphene's levels mix with a filled Dirac sea, which this "
+                "program does not describe. For one level alone, give level=N."
+            )
 
     def _check_level(self) -> None:
         require_integer(level=self.level)
