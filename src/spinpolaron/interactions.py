@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from spinpolaron._support.answers.quantities import Energy, Length, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_nonnegative, require_positive
-from spinpolaron._support.specs import Model, from_spec
+from spinpolaron._support.specs import Model, digest_of_values, from_spec, values_at
 from spinpolaron._support.units import Units
 
 __all__ = ["Contact", "Coulomb", "DualGate", "Hubbard", "Interaction", "Keldysh", "SingleGate"]
@@ -219,6 +219,16 @@ class Hubbard(Interaction):
 class _Function(Interaction):
     name = "function"
     function: Callable[[Array], Any]
+
+    def __post_init__(self) -> None:
+        self._digest  # noqa: B018  (taken now, since the function may read a variable that changes later)
+
+    @cached_property
+    def _digest(self) -> str:
+        return digest_of_values([values_at(self.function, np.geomspace(1e-4, 1e4, 4096))])
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "function": self._digest}
 
     def _potential(self, q: Array, units: Units) -> Array:
         try:

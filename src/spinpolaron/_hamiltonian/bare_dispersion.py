@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_finite
-from spinpolaron._support.specs import Model, from_spec
+from spinpolaron._support.specs import Model, digest_of_values, from_spec, values_at
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,18 @@ class _CosineDispersion(BareDispersion):
 class _FunctionDispersion(BareDispersion):
     name = "function"
     function: Callable[[Array], Any]
+
+    def __post_init__(self) -> None:
+        self._digest  # noqa: B018  (taken now, since the function may read a variable that changes later)
+
+    @cached_property
+    def _digest(self) -> str:
+        # A spiral, which covers a zone of any size and in every direction.
+        spiral = np.geomspace(1e-3, 1e3, 4096) * np.exp(2.4j * np.arange(4096))
+        return digest_of_values([values_at(self.function, np.column_stack([spiral.real, spiral.imag]))])
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "function": self._digest}
 
     def energies(self, sample: Sample) -> Array:
         grid = sample.grid

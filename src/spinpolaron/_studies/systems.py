@@ -60,12 +60,14 @@ def _if_same(magnet: Ferromagnet, described: Mapping[str, Any]) -> Ferromagnet:
         if isinstance(saved, dict) and isinstance(ours.get(key), dict):
             # Keys that a later version added are not in the record, and `contents` stands for the files.
             compared = saved.keys() - (FILE_KEYS if _is_from_files(saved) else ())
+            # Formats 1 to 3 hold only the name of a function, which tells nothing.
+            compared = {name for name in compared if not str(saved[name]).startswith("function ")}
             same = all(ours[key].get(name) == saved[name] for name in compared)
         else:
             same = ours.get(key) == saved
         if not same:
             raise InputError(
-                f"The {key} differs from the one that was saved (has its file changed?): {saved}"
+                f"The {key} differs from the one that was saved (has its file changed, or its function?): {saved}"
             )
     return magnet
 

@@ -4,7 +4,8 @@ import dataclasses
 import hashlib
 import types
 import typing
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -23,7 +24,7 @@ class Model:
     name: ClassVar[str]
 
     def describe(self) -> dict[str, Any]:
-        """The name and the parameters as plain JSON values. Arrays stand as digests, functions by name."""
+        """The name and the parameters as plain JSON values. Arrays stand as digests."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {"name": self.name} | {f.name: plain(getattr(self, f.name)) for f in fields if f.init}
 
@@ -46,6 +47,34 @@ def plain(value: Any) -> Any:
     if callable(value):
         return f"function {getattr(value, '__qualname__', type(value).__name__)}"
     return str(value)
+
+
+def digest_of_values(samples: Iterable[np.ndarray]) -> str:
+    """Stands for a function in a description, given its values at fixed arguments.
+
+    Two functions are then the same if they compute the same, whatever their names. The values are rounded to seven
+    digits, so that the last bits of another machine's arithmetic do not count.
+    """
+    digest = hashlib.sha256()
+    for values in samples:
+        mantissas, exponents = np.frexp(np.nan_to_num([values.real, values.imag], nan=np.inf, posinf=1e300))
+        digest.update((np.ldexp(np.round(mantissas * 2**24), exponents - 24) + 0.0).astype("<f8").tobytes())
+    return f"values sha256:{digest.hexdigest()[:32]}"
+
+
+def values_at(function: Callable[[np.ndarray], Any], arguments: np.ndarray) -> np.ndarray:
+    """One number for each of the arguments, and NaN where the function fails, as a table does beyond its range."""
+
+    def attempt(some: np.ndarray) -> np.ndarray:
+        try:
+            return np.broadcast_to(np.asarray(function(some.copy()), dtype=complex), len(some))
+        except Exception:  # If a calculation needs such an argument, it says what is wrong.
+            if len(some) == 1:
+                return np.array([np.nan])
+            return np.concatenate([attempt(half) for half in np.array_split(some, 2)])
+
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        return attempt(arguments)
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
+from spinpolaron._support.specs import digest_of_values
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import OwnBand, finite_array
 from spinpolaron.bands._checks import spin
@@ -63,6 +65,18 @@ class Continuum(OwnBand, PlaneWaveBand):
         object.__setattr__(self, "band_index", from_either_end(self._bands, len(self._indices)))
         self._check_index()
         self._heights  # noqa: B018  (checks them, and that H is periodic)
+        self._digest  # noqa: B018  (taken now, since H may read a variable that changes later)
+
+    @cached_property
+    def _digest(self) -> str:
+        """Of H(k) at eight momenta, without what is only rounding error."""
+        momenta = (np.arange(8)[:, None] * _GENERIC + 0.5) % 1 - 0.5
+        matrices = map(self._matrix, momenta @ self.lattice.reciprocal.vectors)
+        parts = (np.array([matrix.real, matrix.imag]) for matrix in matrices)
+        return digest_of_values(part * (np.abs(part) > 1e-11 * np.abs(part).max()) for part in parts)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"hamiltonian": self._digest}
 
     @staticmethod
     def shell(vectors: ArrayLike, radius: float) -> Array:
