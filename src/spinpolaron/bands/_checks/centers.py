@@ -10,11 +10,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._geometry.lattice import Lattice, as_complex
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.units import BOHR
+from spinpolaron._support.errors import InputError
+from spinpolaron._support.units import BOHR, Units
 from spinpolaron.bands._hoppings import Hoppings, strongest_tree
 
 EQUAL = 2e-3
@@ -36,18 +38,19 @@ _UNEQUAL = 1.3
 _MOST_MOVES = 24
 _WIDEST_ORBITAL = 0.75
 """In lattice spacings. Wannier functions have 0.1 to 0.45."""
+_SMALLEST_SPACING = 0.05
+"""In nm, about one bohr. Graphene has 0.246, and a moire lattice in micrometres 0.01."""
 _STAKE = "Band energies do not depend on this, but binding energies do."
 _EVEN, _UNEVEN = 0.01, 0.05
 """How much the lengths of equal hoppings may differ, and from where on they clearly do."""
-_FEWEST_DIRECTIONS = 6
-"""Three bonds and their reverses. Two may come to have one length by accident."""
+_BEYOND_STRAIN = 0.25
+"""Strain, too, gives equal hoppings unequal lengths. A cell of 90 degrees in place of 60 gives 0.29 or more."""
 _FAR_SHORTER = 0.5
-"""A share of the bonds' mean square length. The other sign of R leaves 0.2 on a honeycomb."""
+"""A share of the bonds' mean square length.
 
-OTHER_SIGN = (
-    "the model is written with the opposite sign of R, or with its matrices transposed. If so, add "
-    "sign_of_r=-1, and note that a transpose also reverses the Chern numbers"
-)
+The other sign of R leaves 0.2 on a honeycomb. Two neighbours that have changed places leave their own bonds 0.43
+to 0.46 on the honeycomb, square, kagome and triangular lattices.
+"""
 
 
 def hopping_sizes(hoppings: Hoppings) -> Array:
@@ -114,24 +117,32 @@ class Bonds:
 
 
 def bond_spread(hoppings: Hoppings) -> float:
-    """The lower, the better the centres fit the hoppings."""
+    """The lower, the better the centres fit the hoppings. It is in units of the cell's area."""
     bonds = Bonds(hoppings)
-    return bonds.spread(bonds.centers)
+    return bonds.spread(bonds.centers) / hoppings.lattice.area
 
 
-def width_warnings(orbital_width: float | None, lattice: Lattice, unit: str) -> tuple[Doubt, ...]:
-    """Orbitals wider than the cell would be far from orthogonal. A width in angstrom comes out ten times too large."""
-    if orbital_width is None or orbital_width < _WIDEST_ORBITAL * lattice.spacing:
+def length_warnings(orbital_width: float | None, lattice: Lattice, units: Units) -> tuple[Doubt, ...]:
+    """Lengths that no crystal has, which matter to any interaction but Hubbard's. Absurd ones raise InputError."""
+    spacing, in_nm = lattice.spacing, units.physical
+    lattice_unit = (
+        f"The lattice spacing is {spacing:.3g}{' nm' * in_nm}, so the lattice vectors seem to be in metres or in "
+        "another length unit than that of unit_system. Give them in nm or angstrom, and name that in unit_system."
+    )
+    if spacing < (_SMALLEST_SPACING / 50 if in_nm else 1e-6):
+        raise InputError(lattice_unit)
+    if in_nm and spacing < _SMALLEST_SPACING:
+        return (Doubt(DoubtCode.INPUT_SUSPECT, lattice_unit),)
+    if orbital_width is None:
         return ()
-    remedy = (
-        f"It is in nm, whatever the model's own unit: for {orbital_width:g} angstrom, write {orbital_width / 10:g}."
-        if unit == "nm"
-        else "It has the unit of the lattice vectors."
-    )
-    message = (
-        f"orbital_width = {orbital_width:g} is {orbital_width / lattice.spacing:.2g} times the lattice spacing, "
-        f"which smears out the interaction and leaves little binding. {remedy}"
-    )
+    ratio = f"orbital_width = {orbital_width:g} is {orbital_width / spacing:.2g} times the lattice spacing"
+    unit = "It is in nm, whatever the model's own unit" if in_nm else "It has the unit of the lattice vectors"
+    if orbital_width < 1e-6 * spacing:
+        raise InputError(f"{ratio}, as if it were in metres. {unit}.")
+    if orbital_width < _WIDEST_ORBITAL * spacing:
+        return ()
+    example = f": for {orbital_width:g} angstrom, write {orbital_width / 10:g}" * in_nm
+    message = f"{ratio}, which smears out the interaction and leaves little binding. {unit}{example}."
     return (Doubt(DoubtCode.INPUT_SUSPECT, message),)
 
 
@@ -198,7 +209,10 @@ def _misplaced(
     misreading, moves = likely_misreading(hoppings, length_unit), _shortening_moves(bonds)
     if misreading is None:
         return _other_cell(moves, centers, labels) if moves.any() else None
-    gain = bonds.spread(bonds.centers + moves @ bonds.lattice.vectors) / bond_spread(misreading.corrected)
+    assert hoppings.positions is not None
+    gain = bond_spread(replace(hoppings, positions=hoppings.positions + moves)) / bond_spread(
+        misreading.corrected
+    )
     if moves.any() and gain < 1.02:
         return _other_cell(moves, centers, labels) + f" Or else {misreading.cause}." * (gain > 0.98)
     return (
@@ -262,18 +276,35 @@ def _unequal_bonds(bonds: Bonds, sources: str, labels: Array) -> str | None:
 
 
 class Misreading(NamedTuple):
+    """A usual mistake in giving centres and lattice. It is named if undoing it gives equal hoppings equal lengths."""
+
     cause: str
     corrected: Hoppings
+    fewest_bonds: int = 3
+    """That must come to have one length. After a change of the unit, two may do so by accident."""
+    least_uneven: float = _UNEVEN
+    """How much their lengths must have differed."""
+    far_shorter: bool = False
+    """Whether the bonds get so much shorter that no equal hoppings are needed, as a strained model has none."""
 
 
 def _misreadings(hoppings: Hoppings, length_unit: float) -> Iterator[Misreading]:
+    """The likeliest first."""
     lattice, positions = hoppings.lattice, hoppings.positions
     assert positions is not None
 
     def moved(cause: str, to: Array) -> Misreading:
         return Misreading(cause, replace(hoppings, positions=to))
 
-    yield moved(OTHER_SIGN, -positions)
+    other_sign = replace(hoppings, positions=-positions)
+    cause = (
+        "the model is written with the opposite sign of R, or with its matrices transposed. If so, add "
+        "sign_of_r=-1, and note that a transpose also reverses the Chern numbers"
+    )
+    yield Misreading(
+        cause, other_sign, far_shorter=bond_spread(other_sign) < _FAR_SHORTER * bond_spread(hoppings)
+    )
+    yield _other_order(hoppings)
     for unit in (length_unit, np.linalg.norm(lattice.vectors[0]), lattice.spacing):
         cause = "the positions are Cartesian. Give them in lattice coordinates, as multiples of a1 and a2"
         yield moved(cause, lattice.coordinates(unit * positions))
@@ -282,8 +313,43 @@ def _misreadings(hoppings: Hoppings, length_unit: float) -> Iterator[Misreading]
     for factor, units in ((BOHR, "bohr and angstrom"), (0.1, "angstrom and nm")):
         cause = f"{units} are confused between the centres and the lattice. Give both in one unit"
         yield from (moved(cause, scale * positions) for scale in (factor, 1 / factor))
+
     columns = replace(hoppings, lattice=Lattice(lattice.vectors.T))
     yield Misreading("the lattice vectors were given as columns. Give them as rows", columns)
+    exchanged = replace(hoppings, lattice=Lattice(lattice.vectors[::-1]))
+    yield Misreading(
+        "the lattice vectors are in the other order. Exchange them", exchanged, 3, _BEYOND_STRAIN
+    )
+    first, second = as_complex(lattice.vectors)
+    given = abs(np.angle(second / first, deg=True))
+    for angle in (180 - given, 60, 90, 120):
+        vectors = (
+            np.array([abs(first), abs(second) * np.exp(1j * np.radians(angle))]).view(float).reshape(2, 2)
+        )
+        cause = f"the angle between the lattice vectors is {angle:.4g} degrees, and not {given:.4g}"
+        yield Misreading(cause, replace(hoppings, lattice=Lattice(vectors)), 2, _BEYOND_STRAIN)
+
+
+def _other_order(hoppings: Hoppings) -> Misreading:
+    """Each orbital takes the given centre that lies nearest to where its hoppings would put it."""
+    assert hoppings.positions is not None
+    bonds = Bonds(hoppings)
+    squares = ((bonds.best_centers()[:, None] - bonds.centers) ** 2).sum(axis=-1)  # [orbital, centre]
+    staying = 1e-6 * hoppings.lattice.area * np.eye(len(squares))
+    order = scipy.optimize.linear_sum_assignment(squares - staying)[1]
+    moved = (bonds.centers[order] != bonds.centers).any(axis=1)
+    # In a large cell, two centres that have changed places are lost in the sum over all bonds.
+    own = replace(hoppings, matrices=hoppings.matrices * moved[:, None])
+    before, after = (
+        bond_spread(replace(own, positions=hoppings.positions[at])) for at in (slice(None), order)
+    )
+    listed = ", ".join(str(number + 1) for number in order[:24]) + ", ..." * (len(order) > 24)
+    return Misreading(
+        f"the positions are listed in another order than the rows of H. The rows belong to the positions {listed}",
+        replace(hoppings, positions=hoppings.positions[order]),
+        fewest_bonds=2,
+        far_shorter=after < _FAR_SHORTER * before,
+    )
 
 
 def _unevenness(hoppings: Hoppings, shells: list[Array]) -> Array:
@@ -292,26 +358,27 @@ def _unevenness(hoppings: Hoppings, shells: list[Array]) -> Array:
     return np.array([np.ptp(each) / max(each.max(), 1e-3 * hoppings.lattice.spacing) for each in lengths])
 
 
-def _direction_count(hoppings: Hoppings, shell: Array) -> int:
-    return len(np.unique(np.round(bond_vectors(hoppings, shell) / hoppings.lattice.spacing, 2), axis=0))
-
-
 def likely_misreading(hoppings: Hoppings, length_unit: float) -> Misreading | None:
     """`length_unit` is the size of the unit in which the model was given, in that of its lattice."""
     shells, spread = equal_bonds(hoppings), bond_spread(hoppings)
     before = _unevenness(hoppings, shells)
-
-    def explains(misreading: Misreading) -> bool:
-        after, shorter = _unevenness(misreading.corrected, shells), bond_spread(misreading.corrected) / spread
+    found = []
+    for misreading in _misreadings(hoppings, length_unit) if spread > 0 else ():
+        corrected = misreading.corrected
+        after, shorter = _unevenness(corrected, shells), bond_spread(corrected) / spread
         if shorter > 1 or ((before < _EVEN) & (after > _UNEVEN)).any():
-            return False
-        if misreading.cause == OTHER_SIGN and shorter < _FAR_SHORTER:
-            return True
-        evened = np.flatnonzero((before > _UNEVEN) & (after < _EVEN))
-        return any(_direction_count(misreading.corrected, shells[n]) >= _FEWEST_DIRECTIONS for n in evened)
-
-    found = filter(explains, _misreadings(hoppings, length_unit)) if spread > 0 else ()
-    # Rounding must not choose among equals, which are listed with the likeliest first.
-    return min(
-        found, key=lambda misreading: round(bond_spread(misreading.corrected) / spread, 3), default=None
-    )
+            continue
+        evened = np.flatnonzero((before > misreading.least_uneven) & (after < _EVEN))
+        steps = [np.round(bond_vectors(corrected, shells[n]) / corrected.lattice.spacing, 2) for n in evened]
+        # Each bond is there in both directions.
+        if misreading.far_shorter or any(
+            len(np.unique(s, axis=0)) >= 2 * misreading.fewest_bonds for s in steps
+        ):
+            found.append((round(shorter, 3), misreading))
+    if not found:
+        return None
+    # Some mistakes look alike, as the other sign of R and the other order do for two sites.
+    least = min(shorter for shorter, _ in found)
+    best = [misreading for shorter, misreading in found if shorter == least]
+    causes = list(dict.fromkeys(misreading.cause for misreading in best))
+    return best[0]._replace(cause=". Or else ".join(causes[:3]))

@@ -16,7 +16,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_finite, require_integer, require_positive
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron.bands._bloch import BlochBand
-from spinpolaron.bands._checks.centers import width_warnings
+from spinpolaron.bands._checks.centers import length_warnings
 from spinpolaron.bands._groups import BandIndex
 from spinpolaron.bands._hoppings import Hoppings, bloch_sum, merged
 from spinpolaron.bands._outline import UnitCell, unit_cell
@@ -84,7 +84,7 @@ class LatticeBand(BlochBand):
         return orbital_tables(self._orbital_count)
 
     def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
-        return () if on_site else width_warnings(self.orbital_width, self.lattice, self.units.length)
+        return () if on_site else length_warnings(self.orbital_width, self.lattice, self.units)
 
     @property
     def _positions(self) -> Array:

@@ -30,7 +30,7 @@ from spinpolaron._support.specs import build
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import OwnBand, finite_array, require_sign
 from spinpolaron.bands._checks import spin
-from spinpolaron.bands._checks.centers import width_warnings
+from spinpolaron.bands._checks.centers import length_warnings
 from spinpolaron.bands._checks.waves import layouts
 from spinpolaron.bands._checks.zone_edge import (
     jump_warnings,
@@ -194,8 +194,8 @@ class BlochVectors(OwnBand):
         return self._chern_warnings if filled == self._band_count else ()
 
     def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
-        too_wide = () if on_site else width_warnings(self.orbital_width, self.lattice, self.units.length)
-        return (*too_wide, *super()._usage_advice(on_site, copied))
+        lengths = () if on_site else length_warnings(self.orbital_width, self.lattice, self.units)
+        return (*lengths, *super()._usage_advice(on_site, copied))
 
     @property
     def _heights(self) -> Array | None:
