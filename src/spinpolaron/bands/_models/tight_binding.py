@@ -19,7 +19,14 @@ from spinpolaron.bands._checks import spin
 from spinpolaron.bands._checks.centers import geometry_warnings
 from spinpolaron.bands._hoppings import Hoppings, hermitian_hoppings, merged
 from spinpolaron.bands._models.lattice_band import LatticeBand
-from spinpolaron.bands._readers.peers import PeerModel, read_pythtb, read_tbmodels
+from spinpolaron.bands._readers.peers import (
+    PeerModel,
+    read_kwant,
+    read_pybinding,
+    read_pythtb,
+    read_sisl,
+    read_tbmodels,
+)
 
 _ROUNDING, _COARSE_ROUNDING = 1e-4, 1e-2
 """How far a table may be from Hermitian, as a share of its largest hopping: in silence, and at all."""
@@ -170,7 +177,7 @@ class TightBinding(OwnLatticeBand):
 
     @property
     def _declared_spinors(self) -> str | None:
-        return "the PythTB model has two spin components" if self._peer and self._peer.spinful else None
+        return self._peer.spinors if self._peer else None
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
@@ -215,3 +222,26 @@ class TightBinding(OwnLatticeBand):
     def from_tbmodels(cls, model: Any, **options: Any) -> "TightBinding":
         """From a two-dimensional TBmodels model. `options` are as for `from_pythtb`."""
         return cls._from_peer(read_tbmodels(model), options)
+
+    @classmethod
+    def from_kwant(
+        cls, builder: Any, params: Mapping[str, Any] | None = None, **options: Any
+    ) -> "TightBinding":
+        """From a `kwant.Builder` with two periods, before `wraparound`. `params` go to its value functions.
+
+        The orbitals are those of `sorted(builder.sites())`. `options` are as for `from_pythtb`.
+        """
+        return cls._from_peer(read_kwant(builder, params or {}), options)
+
+    @classmethod
+    def from_sisl(cls, hamiltonian: Any, spin: int | None = None, **options: Any) -> "TightBinding":
+        """From an orthogonal `sisl.Hamiltonian`, in its eV and angstrom. A polarised one needs `spin`, 0 or 1.
+
+        `options` are as for `from_pythtb`.
+        """
+        return cls._from_peer(read_sisl(hamiltonian, spin), {"unit_system": "eV-angstrom"} | options)
+
+    @classmethod
+    def from_pybinding(cls, lattice: Any, **options: Any) -> "TightBinding":
+        """From a `pybinding.Lattice`, in its eV and nm. `options` are as for `from_pythtb`."""
+        return cls._from_peer(read_pybinding(lattice), {"unit_system": "eV-nm"} | options)

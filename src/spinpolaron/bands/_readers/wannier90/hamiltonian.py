@@ -24,7 +24,7 @@ Key = tuple[int, ...]
 _READ = (
     "The formats that are read are Wannier90's seedname_hr.dat and seedname_tb.dat, WannierTools' sparse "
     "_hr.dat, OpenMX's .HWR (each may be compressed), and Bloch vectors in .npz. In Python, "
-    "TightBinding.from_tbmodels and from_pythtb take those libraries' models."
+    "TightBinding takes the models of PythTB, TBmodels, Kwant, sisl and pybinding."
 )
 _BY_NAME = {
     r"\.win$": "Wannier90's input, which is found by itself beside the Hamiltonian",
