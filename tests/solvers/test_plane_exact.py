@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
+from spinpolaron._hamiltonian.plane_pairs import OrbitalScattering
+from spinpolaron._solvers.diagonalisation.plane.cutoffs import CutoffSeries
 
 
 @cache
@@ -49,6 +51,29 @@ def test_the_second_landau_level_binds_no_single_flip():
     polaron = sp.solve(plane(band="landau:level=1"), method="exact")
     assert (polaron.delta_e, polaron.bound) == (0, False)
     assert "magnons-attached" in polaron.doubts
+
+
+@pytest.mark.parametrize(
+    ("band", "angular_momentum"),
+    [("landau:level=1", 5), ("landau:level=2", 9), ("graphene-landau:level=3", 9)],
+)
+def test_the_search_passes_copies_to_reach_the_ring_shaped_polarons_of_higher_levels(band, angular_momentum):
+    magnet = plane("keldysh:r0=10", band)
+    polaron = sp.solve(magnet, method="exact")
+    # One wide sector holds every smaller one, with no search.
+    wide = CutoffSeries(OrbitalScattering(magnet._plane.hamiltonian), 1, 1, 24)
+    assert polaron.angular_momentum == angular_momentum == 24 - wide.centre_of_mass_quanta
+    assert wide.energies[-1] - 3e-5 < polaron.delta_e < wide.energies[-1]
+
+
+def test_a_torus_finds_the_same_ring_shaped_polaron():
+    on_a_torus, on_the_plane = (
+        sp.solve(sp.Ferromagnet("landau:level=1", "coulomb:well_width=15", grid), method="exact")
+        for grid in (12, "plane")
+    )
+    assert on_the_plane.angular_momentum == 5
+    assert on_the_plane.delta_e == pytest.approx(on_a_torus.delta_e, abs=on_a_torus.uncertainty)
+    assert on_a_torus._view.charge_spread() == pytest.approx(5, abs=0.3)
 
 
 def test_the_critical_zeeman_energy_is_the_exact_binding_of_one_flip():

@@ -127,9 +127,9 @@ class CutoffSeries:
         return min(self.energies[-1], self.limit + self.error)
 
     @property
-    def is_centred(self) -> bool:
-        """False if the level is one of a smaller angular momentum, with its centre of mass excited."""
-        return self._basis.centre_of_mass_quanta(self._vector) < 1
+    def centre_of_mass_quanta(self) -> int:
+        """By how much L exceeds that of the state of which the level is a copy. The cut-off blurs it upwards."""
+        return int(self._basis.centre_of_mass_quanta(self._vector) + 0.2)
 
     @property
     def occupations(self) -> Array:

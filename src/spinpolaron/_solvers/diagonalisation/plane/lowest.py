@@ -1,8 +1,10 @@
 """The lowest exact level on the plane: which angular momentum it has, and whether it is bound at all.
 
-A sector of angular momentum L also holds every state of smaller L, with its centre of mass excited. So the search
-raises L until the lowest levels are such copies. The sectors before that compete at rising cut-offs, with one another
-and with the threshold at which the state falls apart.
+A sector of angular momentum L also holds every state of smaller L, with its centre of mass excited. Finding such a
+copy is no reason to stop: in a higher Landau level the orbits are rings, and the particles of a polaron fit best
+when about a diameter apart. So the search covers that reach, and goes on until it is well past the last L that gave
+a lower level. The sectors that gave one compete at rising cut-offs, with one another and with the threshold at which
+the state falls apart.
 """
 
 from dataclasses import replace
@@ -20,7 +22,7 @@ from spinpolaron._support.uncertainty import STATE, Uncertainty
 
 MOST_FLIPS = {1: 3, 2: 2}
 """For each charge."""
-# By (charge, flips): the largest basis, and the largest L that is tried. These set the time, not the method.
+# By (charge, flips), the largest basis. It sets the time, not the method.
 _MOST_STATES = {
     (1, 1): 20_000,
     (1, 2): 120_000,
@@ -29,11 +31,11 @@ _MOST_STATES = {
     (2, 1): 60_000,
     (2, 2): 300_000,
 }
-_WIDEST = {(1, 1): 3, (1, 2): 4, (1, 3): 5, (2, 0): 9, (2, 1): 25, (2, 2): 17}
+# How far beyond its reach the search follows a level that keeps falling, as that of two repelling charges does.
+_FURTHEST = {(1, 1): 40, (1, 2): 20, (1, 3): 12, (2, 0): 8, (2, 1): 20, (2, 2): 8}
 _BYTES_PER_STATE, _BYTES_OF_THE_TABLE = 1500, 2e8
 # In units of the cost of a flip.
 _TOLERANCE = 1e-6
-_PATIENCE = 2
 _NOTE = "It comes from extrapolating the cut-off in angular momentum, which is already the largest that is affordable."
 
 ExactLevel = Solution[PlaneEigenstate]
@@ -95,7 +97,7 @@ class PlaneDiagonalisation:
     def _apart(self, flips: int, first_flips: int) -> ExactLevel:
         first, second = self.lowest(1, first_flips), self.lowest(1, flips - first_flips)
         text = (
-            f"With n = {flips} the two charges do not bind in any angular momentum up to {_WIDEST[2, flips]}. "
+            f"With n = {flips} the two charges do not bind in any angular momentum up to {self._widest(2, flips)}. "
             f"delta_e is that of two polarons far apart, with {first_flips} and {flips - first_flips} flips."
         )
         bound = first.state.bound_flips + second.state.bound_flips
@@ -113,21 +115,32 @@ class PlaneDiagonalisation:
         ways += [self._with_magnon(charge, flips)] if flips else []
         return min(ways, key=lambda way: way.energy)
 
+    def _reach(self, charge: int, flips: int) -> int:
+        """Up to this L the interaction has structure. In level N, one flip was seen to prefer L = 4 N + 1 at most."""
+        return _round(charge, flips) + (4 * max(self._hamiltonian.levels) + 2) * min(flips, 2)
+
+    def _widest(self, charge: int, flips: int) -> int:
+        return self._reach(charge, flips) + _FURTHEST[charge, flips]
+
     def _candidates(self, charge: int, flips: int, threshold: float) -> list[CutoffSeries]:
-        """The sectors whose lowest level is no copy, from the round state on."""
-        first, widest = _round(charge, flips), _WIDEST[charge, flips]
+        """The sectors whose lowest level is no copy, by rising L from the round state on."""
+        first, reach, widest = _round(charge, flips), self._reach(charge, flips), self._widest(charge, flips)
         found = [CutoffSeries(self._scattering, flips, charge, first)]
         # An even step skips nothing, since each sector holds those below it.
         for angular_momentum in range(first + 2, widest + 1, 2):
-            series = CutoffSeries(self._scattering, flips, charge, angular_momentum)
-            if series.is_centred:
-                gain, steps_left = found[-1].limit - series.limit, (widest - angular_momentum) // 2
-                found.append(series)
-                # The gains shrink as the charges move apart.
-                if gain > 0 and series.limit - series.error - steps_left * gain > threshold:
-                    break
-            elif angular_momentum - found[-1].angular_momentum >= 2 * _PATIENCE:
+            last = found[-1]
+            if angular_momentum > max(reach, 1.5 * last.angular_momentum + 3):
                 break
+            series = CutoffSeries(self._scattering, flips, charge, angular_momentum)
+            if series.centre_of_mass_quanta == 1:
+                series = CutoffSeries(self._scattering, flips, charge, angular_momentum - 1)
+            if series.centre_of_mass_quanta == 0:
+                found.append(series)
+                # Beyond the reach, the gains shrink as the charges move apart.
+                gain, steps_left = last.limit - series.limit, (widest - angular_momentum) // 2
+                is_hopeless = gain > 0 and series.limit - series.error - steps_left * gain > threshold
+                if is_hopeless and angular_momentum >= reach:
+                    break
         return found
 
     def _lowest_sector(self, charge: int, flips: int, threshold: float) -> tuple[CutoffSeries, float]:
@@ -139,8 +152,13 @@ class PlaneDiagonalisation:
             rivals = [series for series in rivals if series.limit - series.error <= at_most]
             has_grown = sum(each.grow(most_states) for each in rivals if each.error > self._tolerance) > 0
         best = min(rivals or candidates, key=lambda series: series.at_most)
+        if best.at_most < threshold and best is not candidates[0] and (quanta := best.centre_of_mass_quanta):
+            # A wide state may show only at a large cut-off that it is a copy. Its original converges sooner.
+            best = CutoffSeries(self._scattering, flips, charge, best.angular_momentum - quanta)
+            while best.error > self._tolerance and best.grow(most_states):
+                pass
         error = best.limit - min(series.limit - series.error for series in (best, *rivals))
-        if best.angular_momentum == _WIDEST[charge, flips] and len(candidates) > 1:
+        if best.angular_momentum >= self._widest(charge, flips) - 1 and len(candidates) > 1:
             error += abs(candidates[-2].limit - best.limit)
         return best, error
 
