@@ -13,8 +13,7 @@ from spinpolaron._questions.extrapolation import (
     infinite_grid_limit,
     skyrmion_limit,
 )
-from spinpolaron._questions.ground_states import GroundStates
-from spinpolaron._questions.ladder import zeeman_ladder
+from spinpolaron._questions.ladder import GroundStates, zeeman_ladder
 from spinpolaron._questions.options import SOLVE, SolveOptions
 from spinpolaron._questions.request import Conclusion, Plan, question
 from spinpolaron._results.calculation import Calculation

@@ -87,3 +87,16 @@ def torus_scales(torus: Torus, carrier: str) -> Scales:
         missed_minimum=missed_minimum(grid, band),
         mean_kinetic_energy=float(band.mean()),
     )
+
+
+def point_charges(torus: Torus, offset: Array) -> float:
+    """The energy of two point charges. A window that is flat to the sixth order makes the sum converge."""
+    periods, interaction = torus.grid.torus, torus.magnet.interaction
+    distance = float(periods.lengths(periods.shortest_image(periods.coordinates(offset))))
+    if isinstance(interaction, Hubbard) or distance < periods.spacing / 60:
+        return np.nan
+    scale = 14 / distance
+    q = periods.reciprocal.points(5 * scale)[1:] @ periods.reciprocal.vectors
+    lengths = np.linalg.norm(q, axis=1)
+    windowed = potential_of(interaction, torus.units)(lengths) * gammaincc(3, (lengths / scale) ** 2)
+    return float(windowed @ np.cos(q @ offset) / torus.grid.area + 2 * torus.zero_transfer)

@@ -1,14 +1,14 @@
 """Whether polarons bind to one another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
-from spinpolaron._questions.charges.pair_search import PairSearch, splits_of
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
-from spinpolaron._questions.charges.splits import Binding, Splits, parts_text, verdict_text
+from spinpolaron._questions.charges.splits import Binding, SolvedState, Splits, parts_text, verdict_text
+from spinpolaron._questions.flip_search import PolaronsByFlips, next_flips
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
@@ -22,6 +22,10 @@ from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.uncertainty import STATE, Uncertainty, with_uncertainty
 
 Tesla = Annotated[float, Quantity("T")]
+# Up to here every number of flips is solved, and so every uneven split is known.
+_DENSE = 4
+# Knowing a ground state's flips to this share costs about a part in 10^4 of its energy.
+_PRECISION = 1 / 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,6 +126,73 @@ class Pairing(PairVerdict, Estimate):
         yield from super().remarks()
 
 
+def _next_size(flips: int) -> int:
+    """0, 1, 2, 3, 4, 6, 8, 12, 16, 24, ..., which split evenly."""
+    power = 1 << max(flips.bit_length() - 1, 0)
+    return flips + 1 if flips < _DENSE else next(n for n in (3 * power // 2, 2 * power) if n > flips)
+
+
+def _splits_of(polarons: Sequence[Polaron]) -> Splits:
+    on_torus = polarons[0].magnet.grid != "plane"
+    states = (SolvedState.of(polaron.summary(), polaron.warnings, on_torus) for polaron in polarons)
+    return Splits(states, polarons[0].magnon_gap or 0.0)
+
+
+class _PairSearch:
+    """The polarons of every charge up to the cluster's, solved as the verdict calls for them."""
+
+    def __init__(self, magnet: Ferromagnet, options: Options, max_flips: int) -> None:
+        """It refuses a cluster that cannot be solved, and builds nothing."""
+        of_cluster, self._charge = Calculation(magnet, options), options.charge
+        of_cluster.check(1)
+        self.memory = of_cluster.memory(1)
+        self._solved = {self._charge: PolaronsByFlips(of_cluster, max_flips)}
+        for charge in range(1, self._charge):
+            # A part may take a little more than its share of the flips.
+            most = min(max(-(-5 * max_flips * charge // (4 * self._charge)), _DENSE), max_flips)
+            self._solved[charge] = PolaronsByFlips(Calculation(magnet, replace(options, charge=charge)), most)
+
+    @property
+    def polarons(self) -> tuple[Polaron, ...]:
+        return tuple(each[flips] for _, each in sorted(self._solved.items()) for flips in sorted(each))
+
+    def _solve(self, charge: int, flips: int | None) -> bool:
+        """A cluster comes with the parts into which it can split. False if it is nothing new."""
+        if not self._solved[charge].solve(flips):
+            return False
+        if charge == self._charge:
+            flips = next(reversed(self._solved[charge]))
+            for part in range(1, charge):
+                for share in (
+                    flips * part // charge,
+                    -(-flips * part // charge),
+                    *[flips] * (flips <= _DENSE),
+                ):
+                    self._solved[part].solve(share)
+        return True
+
+    def _enlarge(self) -> bool:
+        return self._solve(self._charge, _next_size(max(self._solved[self._charge], default=-1)))
+
+    def _step(self, zeeman: float | None) -> bool:
+        if len(self._solved[self._charge]) < 3 and self._enlarge():
+            return True
+        splits = _splits_of(self.polarons)
+        if splits.onset is None and self._enlarge():
+            return True
+        for energy in splits.deciding_zeeman_energies(zeeman):
+            for charge, ladder in splits.ladders.items():
+                best, most = splits.ground(charge, energy).flips, self._solved[charge].most
+                if self._solve(charge, next_flips(ladder, best, most=most, precision=_PRECISION)):
+                    return True
+        return False
+
+    def steps(self, zeeman: float | None) -> Iterator[tuple[Polaron, ...]]:
+        """All that is solved, each time that the clusters and their parts can be compared."""
+        while self._step(zeeman):
+            yield self.polarons
+
+
 def _verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:
     onset, critical = splits.onset, splits.critical_zeeman
     return PairVerdict(
@@ -164,8 +235,8 @@ def _pairing(
     per_tesla: float | None,
     of_field: tuple[Doubt, ...],
 ) -> Pairing:
-    magnet, own = polarons[0].magnet, splits_of(polarons)
-    exact = splits_of(exact_polarons) if exact_polarons else own
+    magnet, own = polarons[0].magnet, _splits_of(polarons)
+    exact = _splits_of(exact_polarons) if exact_polarons else own
     of_onset = max(own, exact, key=lambda splits: splits.critical_zeeman or 0.0)
     of_zeeman = of_onset if zeeman is None else _decides_at(zeeman, own, exact)
     best = replace(
@@ -243,7 +314,7 @@ def pair(
         )
     energy, of_field = (None, ()) if zeeman is None else read_zeeman(zeeman, magnet, g_factor)
     options = checked_options({"method": method, "carrier": carrier, "momentum": momentum, "charge": charge})
-    search = PairSearch(magnet, options, max_flips)
+    search = _PairSearch(magnet, options, max_flips)
     answer = partial(_pairing, zeeman=energy, per_tesla=zeeman_per_tesla(magnet, g_factor), of_field=of_field)
 
     def with_exact_levels(found: Pairing) -> Pairing:

@@ -9,18 +9,16 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._questions.charges.placing import (
-    SAME_PLACE,
-    placed,
-    point_charges,
-    require_localised,
-    require_whole_cells,
-)
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
+from spinpolaron._results.overlap import state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import read_pair
+from spinpolaron._solvers.scales import point_charges
+from spinpolaron._solvers.solution import Shape
+from spinpolaron._solvers.variational.clusters import translated
+from spinpolaron._states.closed_forms import closed_form, leading_amplitude
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
@@ -35,6 +33,11 @@ from spinpolaron._support.progress import counted, reporting
 from spinpolaron._support.ranges import read_integers, read_values
 
 _DISTANCES = 12
+_SIDE_BY_SIDE = "A state of polarons side by side"
+# In lattice vectors.
+_SAME_PLACE = 1e-3
+# A localised charge overlaps its nearest copy by about 0.2, and one that fills the torus by 1.
+_SAME_ORBITAL = 0.98
 
 
 @displayed("flips", "delta_e:energy", "interaction:energy", more=("apart:energy", "magnet"))
@@ -56,23 +59,65 @@ class ProductState:
         return self.delta_e - self.apart
 
 
-def _torus(magnet: Ferromagnet) -> Torus:
-    require_magnet(magnet)
-    if not isinstance(problem := magnet._problem, Torus):
+def _require_whole_cells(torus: Torus, step: Array) -> None:
+    if np.abs(step - np.rint(step)).max() > _SAME_PLACE:
         raise InputError(
-            "The plane holds round states only. For polarons side by side, use a grid such as 12x12."
+            f"A polaron of the method free moves by whole lattice vectors only, and {step[0]:.4g},{step[1]:.4g} is "
+            f"none. The shortest has the length {torus.grid.lattice.spacing:.6g}. The method vortex goes anywhere."
         )
-    return problem
+
+
+def _placed(magnet: Ferromagnet, polaron: Polaron, center: Array) -> Geminal:
+    """A closed form is built anew at the centre. Any other state can only be moved by whole cells."""
+    torus = magnet._torus
+    hamiltonian = torus.hamiltonian(polaron.carrier)
+    if polaron.flips == 0:
+        g = leading_amplitude(torus.samples(polaron.carrier)[1], center @ torus.grid.lattice.vectors)[0]
+        return Geminal(np.zeros((len(hamiltonian.electron), len(g))), g, 0)
+    if polaron.size is not None:
+        shape = Shape(polaron.size, tuple(center), polaron.eta_hole, polaron.eta_electron)
+        return closed_form(polaron.method, torus.sample).build(shape.vector(), polaron.flips)[0]
+    _require_whole_cells(torus, center)
+    state = state_on(magnet, polaron)
+    assert isinstance(state, Geminal)
+    return translated(hamiltonian, state, np.rint(center))
+
+
+def _repeats_itself(polaron: Polaron) -> bool:
+    """Whether some lattice translation leaves the orbital of its charge nearly as it is."""
+    if not isinstance(polaron.state, Geminal):
+        return False
+    grid = polaron.magnet._torus.grid
+    weights = (np.abs(polaron.state.g) ** 2).reshape(*grid.shape, -1).sum(axis=-1)
+    own, *with_copies = np.abs(np.fft.fft2(weights)).ravel()
+    return max(with_copies, default=own) > _SAME_ORBITAL * own
+
+
+def _require_localised(polarons: Sequence[Polaron]) -> None:
+    first = polarons[0]
+    for polaron in polarons:
+        if not isinstance(polaron, Polaron):
+            raise InputError(f"A product is made of results of solve, not of a {type(polaron).__name__}.")
+        if (polaron.magnet.describe(), polaron.carrier) != (first.magnet.describe(), first.carrier):
+            raise InputError("The polarons of a product must share their Ferromagnet and their carrier.")
+        if polaron.charge > 1 or (polaron.flips and polaron.momentum is not None):
+            raise InputError("A product takes localised polarons of charge 1: leave out momentum and charge.")
+        if polaron.flips and (polaron.radius is None or _repeats_itself(polaron)):
+            raise InputError(
+                f"The lowest state with n = {polaron.flips} is not localised: it fills the torus "
+                f"{polaron.magnet._torus.name}. Two such polarons have no distance, and cancel when their spins "
+                "are opposite. Use a larger grid, or give product_state a vortex of a held size."
+            )
 
 
 def _product(polarons: Sequence[Polaron], centers: Array, angles: Array | None) -> ProductState:
     magnet = polarons[0].magnet
-    torus = _torus(magnet)
+    torus = magnet._problem.as_torus(_SIDE_BY_SIDE)
     hamiltonian, periods = torus.hamiltonian(polarons[0].carrier), torus.grid.torus
     gaps = periods.lengths(periods.shortest_image((centers[:, None] - centers) / torus.grid.shape))
-    if np.count_nonzero(gaps < SAME_PLACE * torus.grid.lattice.spacing) > len(centers):
+    if np.count_nonzero(gaps < _SAME_PLACE * torus.grid.lattice.spacing) > len(centers):
         raise InputError("Two polarons cannot share a centre. For a compact pair, solve with charge=2.")
-    units = [placed(magnet, polaron, center) for polaron, center in zip(polarons, centers, strict=True)]
+    units = [_placed(magnet, polaron, center) for polaron, center in zip(polarons, centers, strict=True)]
     state: Geminal | GeminalSum
     if angles is None:
         states = len(hamiltonian.electron) + len(hamiltonian.hole)
@@ -120,7 +165,7 @@ def product_state(
         raise InputError(
             f"There are {len(places)} centres: give as many angles, and as many polarons or one."
         )
-    require_localised(listed)
+    _require_localised(listed)
     found = _product(listed, np.array(places), turns)
     issue_warnings(found.warnings)
     return found
@@ -160,7 +205,7 @@ class PairPotential(Estimate):
 def _default_distances(torus: Torus, method: str) -> Array:
     step, farthest = torus.grid.lattice.spacing, torus.grid.torus.spacing / 2
     if method == "free":
-        return step * np.arange(1, int(farthest / step + SAME_PLACE) + 1)
+        return step * np.arange(1, int(farthest / step + _SAME_PLACE) + 1)
     return farthest * np.arange(1, _DISTANCES + 1) / _DISTANCES
 
 
@@ -173,7 +218,7 @@ class _Row(NamedTuple):
 
 
 def _row(polarons: tuple[Polaron, Polaron], distance: float, angles: Array) -> _Row:
-    torus = _torus(polarons[0].magnet)
+    torus = polarons[0].magnet._torus
     lattice, origin = torus.grid.lattice, np.array(max(polarons, key=lambda p: p.flips).center or (0.0, 0.0))
     step = distance * lattice.short_basis[0] / lattice.spacing
     fixed, *at_angle = (
@@ -223,14 +268,15 @@ def pair_potential(
             multiples of the lattice vector as distances.
         carrier: As in `solve`.
     """
-    torus, numbers = _torus(magnet), read_integers("flips", flips, 0)
+    require_magnet(magnet)
+    torus, numbers = magnet._problem.as_torus(_SIDE_BY_SIDE), read_integers("flips", flips, 0)
     if len(numbers) > 2:
         raise InputError(
             f"flips is the number in each polaron, so give one or two values, not {len(numbers)}."
         )
     angles, farthest = np.array(read_values("angle", angle)), torus.grid.torus.spacing / 2
     distances = None if distance is None else np.array(read_values("distance", distance))
-    if distances is not None and not 0 < distances.min() <= distances.max() <= farthest * (1 + SAME_PLACE):
+    if distances is not None and not 0 < distances.min() <= distances.max() <= farthest * (1 + _SAME_PLACE):
         raise InputError(
             f"distance must be positive and at most {farthest:.4g}, which is half way around the torus {torus.name}."
         )
@@ -252,11 +298,11 @@ def pair_potential(
         places = _default_distances(torus, chosen) if distances is None else distances
         if chosen == "free" and numbers[-1]:
             for each in places:
-                require_whole_cells(
+                _require_whole_cells(
                     torus, each * torus.grid.lattice.short_basis[0] / torus.grid.lattice.spacing
                 )
         solved = {n: calculation.polaron(n) for n in sorted(set(numbers))}
-        require_localised(polarons := (solved[numbers[0]], solved[numbers[-1]]))
+        _require_localised(polarons := (solved[numbers[0]], solved[numbers[-1]]))
         for each in counted(places, "distance"):
             yield _row(polarons, each, angles)
 
