@@ -30,7 +30,7 @@ def test_the_search_finds_the_minimum_of_the_whole_ladder():
     assert curve.hole_flips.tolist() == whole_ladder().flips(curve.zeeman).tolist() == [5, 2, 0]
     slope = (whole_ladder().activation_gap(curve.zeeman + 1e-6) - curve.gap) / 1e-6
     assert slope == pytest.approx(curve.spins, abs=1e-3)
-    assert not curve.warnings
+    assert curve.doubts == (sp.DoubtCode.INPUT_ASSUMED,)  # Only that the Landau levels may mix.
     assert len(repr(curve)) < 140
     assert "best_gap (meV)" in curve._repr_html_()
 
@@ -90,7 +90,7 @@ def test_a_ladder_is_for_one_charge():
 
 
 def test_a_search_that_is_cut_short_says_so():
-    with pytest.warns(sp.ResultWarning, match="max_flips"):
+    with pytest.warns(sp.ResultWarning, match="--max-flips 6"):
         curve = sp.activation_gap(GAAS, zeeman=0.01, method="vortex", max_flips=3)
     assert curve.hole_flips.tolist() == [3]
 

@@ -138,7 +138,7 @@ def test_crystals_from_the_command_line(tmp_path):
         (lambda: sp.pair_potential(landau("coulomb", 4), distance=1, method="free"), "whole lattice vectors"),
         (lambda: sp.crystal(landau("coulomb", 3), 1.5, 0), "whole charge"),
         (lambda: sp.pair_potential(landau("coulomb", 3), distance=9), "half way"),
-        (lambda: sp.pair_potential(landau("coulomb", "plane")), "round states"),
+        (lambda: sp.pair_potential(landau("coulomb", "plane")), "side by side needs the momenta"),
         (lambda: sp.product_state(3, [(0, 0)]), "results of solve"),
     ],
 )

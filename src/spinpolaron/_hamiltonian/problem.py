@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from spinpolaron._support.advice import LARGER_GRID, ON_A_TORUS, Advice
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import Units
 
@@ -46,9 +47,7 @@ class Problem(ABC):
 
     def as_torus(self, purpose: str = "This") -> "Torus":
         """Itself, for a `purpose` that needs momenta. The plane refuses."""
-        raise InputError(
-            f"{purpose} needs the momenta of a torus: use a grid such as 15x15 in place of the plane."
-        )
+        raise InputError(f"{purpose} needs the momenta of a torus, and the plane has none.", *ON_A_TORUS)
 
     @property
     @abstractmethod
@@ -69,6 +68,15 @@ class Problem(ABC):
     def doubts(self) -> tuple[str, ...]:
         """The warnings about this form of the physics."""
         return ()
+
+    @property
+    def skyrmion_binding(self) -> float | None:
+        """delta_e of an infinitely large skyrmion, where there is room for one."""
+        return None
+
+    def larger_grids(self, sentence: str = LARGER_GRID) -> list[Advice]:
+        """The advice that shrinks an error of the finite size."""
+        return []
 
     @property
     def resolution(self) -> float:

@@ -21,6 +21,7 @@ from spinpolaron._hamiltonian.kernels.modes import check_interaction
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
 from spinpolaron._sampling.sample import Sample
+from spinpolaron._support.advice import LARGER_GRID, Advice, larger_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
@@ -55,6 +56,9 @@ class Torus(Problem):
     @property
     def shape(self) -> tuple[int, int]:
         return self.grid.shape
+
+    def larger_grids(self, sentence: str = LARGER_GRID) -> list[Advice]:
+        return larger_grids(self.grid.shape, sentence)
 
     def as_torus(self, purpose: str = "This") -> "Torus":
         return self

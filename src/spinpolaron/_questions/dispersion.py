@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -12,8 +13,9 @@ from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.verdict import is_bound
 from spinpolaron._solvers.method import TorusMethod
-from spinpolaron._solvers.methods import checked_options
+from spinpolaron._solvers.methods import checked_options, method_named
 from spinpolaron._solvers.solution import AnySolution
+from spinpolaron._support.advice import on_grids, small_grids
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -23,7 +25,6 @@ from spinpolaron._support.units import HBAR_SQUARED_OVER_ELECTRON_MASS
 
 # As a share of the binding. A geminal's error varies by about a tenth of this from one momentum to the next.
 _SMALLEST_RESOLVED_RISE = 0.03
-_VARIATIONAL_METHODS = ("free", "vortex", "weierstrass")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,10 +76,10 @@ def _steps_to_minimum(grid: Grid, neighbours: Array, hessian: Array) -> float:
     return float(np.linalg.norm(np.linalg.solve(hessian, slope)) / np.linalg.norm(steps[0]))
 
 
-def _mass(band: Dispersion) -> tuple[float, list[str]]:
+def _mass(band: Dispersion) -> tuple[float, list[Doubt]]:
     """The mass from the neighbours of the lowest momentum, and the reasons why it may be rough."""
     torus, energies, lowest = band.magnet._torus, band.delta_e.ravel(), band.lowest_delta_e
-    grid = torus.grid
+    grid, finer, rough = torus.grid, torus.larger_grids(), partial(Doubt, DoubtCode.ROUGH_MASS)
     # [sign, direction]
     neighbours = energies[grid.index(band.minimum + np.array([grid.directions, -grid.directions]))]
     rises = neighbours.sum(axis=0) - 2 * lowest
@@ -87,29 +88,25 @@ def _mass(band: Dispersion) -> tuple[float, list[str]]:
     hessian = grid.quadratic_form(rises)
     curvatures = np.linalg.eigvalsh(hessian)
     if not curvatures[0] > 0:
-        return np.nan, [
-            f"The grid {grid} does not resolve the minimum, so no mass is given. Use a larger grid."
-        ]
+        return np.nan, [rough(f"The grid {grid} does not resolve the minimum, so no mass is given.", *finer)]
     reasons = []
     if band.flips and not is_bound(band.magnet, neighbours.max()):
-        reasons.append(
-            "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare carrier's."
-        )
+        text = "The polaron is not bound at every momentum next to its minimum, so the mass may be a bare carrier's."
+        reasons.append(rough(text))
     # For one charge and one flip, the variational states are exact or nearly so.
-    is_approximate = band.method in _VARIATIONAL_METHODS and band.flips + band.charge > 2
+    is_approximate = method_named(band.method).is_variational and band.flips + band.charge > 2
     if is_approximate and rises.min() < _SMALLEST_RESOLVED_RISE * abs(lowest):
-        reasons.append(
-            "The band is nearly as flat as the variational error over the zone, so the mass is rough. Check it "
-            "with the method exact."
-        )
+        text = "The band is nearly as flat as the variational error over the zone, so the mass is rough."
+        reasons.append(rough(text, *small_grids(grid.shape, 36, "Check it with {}.", method="exact")))
     if rises.max() > 1.2 * band.bandwidth:
         reasons.append(
-            f"One step of the grid {grid} spans most of the band, so the mass is rough. Use a finer grid."
+            rough(f"One step of the grid {grid} spans most of the band, so the mass is rough.", *finer)
         )
     if _steps_to_minimum(grid, neighbours, hessian) > 0.25:
+        text = f"The minimum lies between the points of the grid {grid}, so the mass is rough."
+        sixes = [6 * (side // 6 + 1) for side in grid.shape]
         reasons.append(
-            f"The minimum lies between the points of the grid {grid}, so the mass is rough. A zone corner "
-            "needs sides that are multiples of 3, and the middle of an edge needs even ones."
+            rough(text, *on_grids("{} holds the zone's corners and the middles of its edges.", [sixes]))
         )
     return float(1 / np.sqrt(curvatures.prod())), reasons
 
@@ -172,11 +169,7 @@ class _ZoneScan:
         # What spoils the lowest state, such as a small torus, spoils the mass far more.
         polaron = self._calculation.labelled(self._flips, self._lowest)
         mass, reasons = _mass(band)
-        messages = [
-            *polaron.warnings,
-            *band.warnings,
-            *(Doubt(DoubtCode.ROUGH_MASS, text) for text in reasons),
-        ]
+        messages = [*polaron.warnings, *band.warnings, *reasons]
         return replace(
             band,
             mass=mass,

@@ -1,7 +1,7 @@
 """Limits: of a growing grid, and of many flips."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -10,27 +10,29 @@ import scipy
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._states.plane_state import PlaneState
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.advice import Advice, Advised
+from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, issue_warnings
+from spinpolaron._support.uncertainty import STATE, TORUS, Uncertainty
 
 _SMALLEST_SKYRMION = 16
 _EXPONENTS = (1.0, 12.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extrapolation(Answer):
+class Extrapolation(Estimate):
     """A limit of delta_e, for an infinite grid or for infinitely many flips."""
 
     layout = Layout(shown=("flips", "delta_e", "moving_delta_e", "from_stiffness"))
 
-    delta_e: Annotated[float, Quantity("energy", uncertainty="error", format="z.7g")]
+    delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.7g")]
     """The limit of the polarons' `delta_e`."""
     error: Energy
-    """The error of that extrapolation. It does not include what a variational method misses."""
-    moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="moving_error", format="z.7g")] = (
+    """The error of that extrapolation alone."""
+    moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="uncertainty", format="z.7g")] = (
         None
     )
     """The limit of the polarons' `moving_delta_e`, if they all have one. `delta_e` is then that of states at rest."""
@@ -41,6 +43,31 @@ class Extrapolation(Answer):
     polarons: tuple[Polaron, ...] = field(repr=False)
 
     @property
+    def _budget(self) -> Uncertainty:
+        """No grid removes the other parts of the last polaron's. With infinitely many flips a geminal is exact."""
+        if self.flips is None:
+            return Uncertainty.of(STATE, self.error)
+        error = self.error if self.moving_error is None else self.moving_error
+        last = self.polarons[-1].error_budget
+        return Uncertainty(
+            {**last.parts, TORUS: error}, {**last.notes, TORUS: Advised("", *_more_grids(self.polarons))}
+        )
+
+    @property
+    def uncertainty(self) -> Annotated[float | None, Quantity("energy")]:
+        """The estimated distance from the lower of the two limits to the exact answer, with every part of the error."""
+        return self._budget.total
+
+    @property
+    def uncertainty_parts(self) -> Annotated[dict[str, float | None], Quantity("energy")]:
+        """The parts that add up to `uncertainty`. That of the torus is the error of the extrapolation."""
+        return self._budget.reported_parts(self.not_included)
+
+    @property
+    def _uncertainty_of_delta_e(self) -> float | None:
+        return self.uncertainty if self.moving_delta_e is None else None
+
+    @property
     def flips(self) -> Annotated[int | None, Quantity()]:
         """The number of flips, unless the limit is that of infinitely many."""
         first, last = self.polarons[0].flips, self.polarons[-1].flips
@@ -49,6 +76,17 @@ class Extrapolation(Answer):
     @property
     def magnet(self) -> Ferromagnet:
         return self.polarons[-1].magnet
+
+
+def _more_grids(polarons: Sequence[Polaron]) -> list[Advice]:
+    """The last two grids, and a larger one."""
+    *_, second, last = (polaron.magnet._problem for polaron in polarons)
+    return [
+        Advice(
+            "Use larger grids, such as {}.", {"grid": f"{second.name},{last.name},{larger.changes['grid']}"}
+        )
+        for larger in last.larger_grids()
+    ]
 
 
 def _power_law_remainder(sides: Array, energies: Array) -> float | None:
@@ -92,10 +130,10 @@ def infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
     if not steady:
         message = (
             f"With n = {last[-1].flips} flips the energy does not settle steadily on these grids, so the error of "
-            "its extrapolation is a rough guess. Use larger grids."
+            "its extrapolation is a rough guess."
         )
-        messages.append(Doubt(DoubtCode.ROUGH_LIMIT, message))
-    return Extrapolation(
+        messages.append(Doubt(DoubtCode.ROUGH_LIMIT, message, *_more_grids(last)))
+    limit = Extrapolation(
         delta_e=delta_e,
         error=error,
         moving_delta_e=moving_delta_e,
@@ -103,6 +141,7 @@ def infinite_grid_limit(polarons: Sequence[Polaron]) -> Extrapolation:
         warnings=tuple(messages),
         polarons=tuple(polarons),
     )
+    return replace(limit, uncertainty_advice=limit._budget.advice)
 
 
 def has_skyrmion_limit(polarons: Sequence[Polaron]) -> bool:

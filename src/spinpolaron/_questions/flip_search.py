@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.errors import InputError
 
 
@@ -37,6 +39,14 @@ class PolaronsByFlips(dict[int, Polaron]):
     def __init__(self, calculation: Calculation, most: int) -> None:
         super().__init__()
         self.calculation, self.most = calculation, most
+
+    def more_flips(self) -> list[Advice]:
+        """How a search that has ended at its most flips could go on."""
+        for flips in (2 * self.most, self.most + 1):
+            with suppress(InputError):
+                self.calculation.check(flips)
+                return [Advice("Allow more flips with {}.", {"max_flips": flips})]
+        return []
 
     def solve(self, flips: int | None) -> bool:
         """Solve for `flips`, or else for the most that are allowed and fit. False if that is nothing new."""

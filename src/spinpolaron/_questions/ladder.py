@@ -1,20 +1,23 @@
 """How the ground state sheds its flips as the Zeeman energy grows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Any, overload
+from typing import Annotated, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.flip_search import next_flips
 from spinpolaron._results.magnetic_field import zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._solvers.correlated import responding_spectrum
+from spinpolaron._solvers.correlated.spectrum import Spectrum
+from spinpolaron._solvers.scales import bare_gap_error
+from spinpolaron._support.advice import Advice
+from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import html_table
@@ -28,6 +31,13 @@ from spinpolaron._support.errors import (
 )
 from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
 from spinpolaron._support.units import units_of
+
+USUAL_FLAVOUR = {"hole": "full", "electron": "flipped"}
+OTHER_FLAVOUR = {"hole": "flipped", "electron": "full"}
+IN_THE_OTHER_FLAVOUR = {
+    "hole": "a bare hole in the flipped flavour's filled band",
+    "electron": "a bare electron in the full flavour's next band",
+}
 
 
 @dataclass(frozen=True)
@@ -69,10 +79,14 @@ class CarrierLadder:
     """The number of flips in its ground state."""
     transitions: tuple[Transition, ...]
     """All of its critical Zeeman energies, highest first."""
+    resolved: bool = True
+    """Whether the uncertainties leave that number of flips as it is."""
+    flavour: str | None = None
+    """The flavour that the carrier is added to, "full" or "flipped"."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GroundStates(Answer):
+class GroundStates(Estimate):
     """What a `ZeemanLadder` says at one Zeeman energy."""
 
     layout = Layout(
@@ -90,20 +104,30 @@ class GroundStates(Answer):
     g_factor: float
     """The magnitude of g that relates the two."""
     bare_gap: Energy
-    """The cost of a bare hole and a bare electron far apart, with the Zeeman energy of their one flip."""
+    """The gap without polarons, with the Zeeman energy of the spin that the two carriers reverse."""
     activation_gap: Annotated[float | None, Quantity("energy", uncertainty="uncertainty")]
-    """The cost of a hole polaron and an electron polaron far apart."""
+    """The cost of the cheapest hole and the cheapest electron far apart."""
     uncertainty: Energy | None
-    """The estimated error of `activation_gap`, from those of the two polarons."""
+    """The estimated error of `activation_gap`, from those of the two polarons and of the bare gap."""
     magnet: Ferromagnet = field(repr=False)
 
     @property
-    def hole_flips(self) -> int | None:
+    def hole_flips(self) -> Annotated[int | None, Quantity(text=lambda found: _flips_text(found.hole))]:
+        """The number of flips that the hole binds."""
         return self.hole.flips if self.hole else None
 
     @property
-    def electron_flips(self) -> int | None:
+    def electron_flips(
+        self,
+    ) -> Annotated[int | None, Quantity(text=lambda found: _flips_text(found.electron))]:
+        """The number of flips that the electron binds."""
         return self.electron.flips if self.electron else None
+
+    def remarks(self) -> Iterator[str]:
+        for carrier in CARRIERS:
+            if (ladder := getattr(self, carrier)) and ladder.flavour == OTHER_FLAVOUR[carrier]:
+                yield f"The cheapest {carrier} is {IN_THE_OTHER_FLAVOUR[carrier]}."
+        yield from super().remarks()
 
     @property
     def transitions(self) -> list[Transition]:
@@ -113,6 +137,22 @@ class GroundStates(Answer):
             for carrier, ladder in ladders.items()
             for step in ladder.transitions
         ]
+
+
+def _flips_text(ladder: CarrierLadder | None) -> str | None:
+    return None if ladder is None or ladder.resolved else f"{ladder.flips}?"
+
+
+class AddedCarrier(NamedTuple):
+    """One way to add a carrier."""
+
+    flavour: str
+    flips: int
+    energy: float
+    """From the bare carrier in its usual flavour, with the Zeeman energy."""
+    error: Uncertainty
+    resolved: bool = True
+    """Of the cheapest way: whether every other lies higher by more than the uncertainty of the difference."""
 
 
 def _energies(zeeman: ArrayLike) -> Array:
@@ -137,6 +177,8 @@ class ZeemanLadder:
     """The uncertainty of each binding energy, [carrier][flips]."""
     pair_gap: float | None = None
     """The cost of a bare hole and a bare electron by the polarons' method. By default it is the magnet's `gap`."""
+    other_flavour: dict[str, float] = field(default_factory=dict)
+    """By how much a bare carrier costs more in its other flavour, where a partly filled group has room for it."""
 
     def __repr__(self) -> str:
         parts = (
@@ -192,15 +234,48 @@ class ZeemanLadder:
         require_nonnegative(zeeman=zeeman)
         return max((step.more for step in self.transitions(carrier) if zeeman < step.zeeman), default=0)
 
-    def _ground_energy(self, zeeman: float, carrier: str) -> float:
-        flips = self._ground_flips(zeeman, carrier)
-        return self.binding[carrier][flips] + flips * zeeman
+    def _usual_way(self, zeeman: float, carrier: str, flips: int) -> AddedCarrier:
+        energy = self.binding[carrier][flips] + flips * zeeman
+        return AddedCarrier(USUAL_FLAVOUR[carrier], flips, energy, self._budget(carrier, flips))
 
-    def _bare_gap(self, zeeman: float) -> float:
+    def _cheapest(self, zeeman: float, carrier: str) -> AddedCarrier:
+        """A rival that seems to lie higher adds to the error by as far as its own reaches below the lowest."""
+        ground = self._ground_flips(zeeman, carrier)
+        rivals = {ground - 1, ground + 1} & self.binding[carrier].keys()
+        for step in self.transitions(carrier):
+            rivals |= {step.fewer, step.more} if ground in (step.fewer, step.more) else set()
+        ways = [self._usual_way(zeeman, carrier, flips) for flips in (ground, *sorted(rivals - {ground}))]
+        lowest = ways[0]
+        if carrier in self.other_flavour:
+            # There it reverses one spin fewer than the usual bare carrier.
+            other = AddedCarrier(
+                OTHER_FLAVOUR[carrier], 0, self.other_flavour[carrier] - zeeman, Uncertainty()
+            )
+            ways, lowest = [*ways, other], other if other.energy < lowest.energy else lowest
+        if unknown := [way.error for way in ways if way.error.total is None]:
+            return lowest._replace(error=unknown[0], resolved=False)
+        rounding = self.magnet._problem.resolution
+        resolved = all(
+            way.energy - lowest.energy + rounding >= ((way.error - lowest.error).total or 0.0)
+            for way in ways
+            if way is not lowest
+        )
+        deepest = min(ways, key=lambda way: way.energy - (way.error.total or 0.0))
+        reach = deepest.error.total
+        share = 1 - (deepest.energy - lowest.energy) / reach if reach else 1.0
+        return lowest._replace(error=deepest.error * share, resolved=resolved)
+
+    def _usual_gap(self, zeeman: float) -> float:
+        """Of the bare carriers in their usual flavours, which reverse one spin."""
         return (self.magnet.gap if self.pair_gap is None else self.pair_gap) + zeeman
 
     def _gap(self, zeeman: float) -> float:
-        return self._bare_gap(zeeman) + sum(self._ground_energy(zeeman, carrier) for carrier in CARRIERS)
+        return self._usual_gap(zeeman) + sum(self._cheapest(zeeman, carrier).energy for carrier in CARRIERS)
+
+    def _gap_error(self, zeeman: float) -> Uncertainty:
+        problem = self.magnet._problem
+        bare = problem.remembered("bare gap error", lambda: bare_gap_error(problem))
+        return sum((self._cheapest(zeeman, carrier).error for carrier in CARRIERS), bare)
 
     @overload
     def flips(self, zeeman: float, carrier: str = "hole") -> int: ...
@@ -212,8 +287,8 @@ class ZeemanLadder:
         Issues a `ResultWarning` where a number that was not solved may lie lower.
         """
         energies = _energies(zeeman)
-        flips = np.vectorize(self._ground_flips, otypes=[int])(energies, carrier)
-        issue_warnings(self._first_doubts(energies, [carrier]))
+        flips = np.vectorize(lambda energy: self._cheapest(energy, carrier).flips, otypes=[int])(energies)
+        issue_warnings(self._first_warnings(energies, [carrier]))
         return flips if flips.ndim else int(flips)
 
     @overload
@@ -221,33 +296,35 @@ class ZeemanLadder:
     @overload
     def activation_gap(self, zeeman: ArrayLike) -> Array: ...
     def activation_gap(self, zeeman: ArrayLike) -> float | Array:
-        """The cost of a hole polaron and an electron polaron far apart. The bare pair flips one spin too.
+        """The cost of the cheapest hole and the cheapest electron far apart, in whichever flavour they sit.
 
         It takes an array, and warns, as `flips` does.
         """
         energies = _energies(zeeman)
         gaps = np.vectorize(self._gap, otypes=[float])(energies)
-        issue_warnings(self._first_doubts(energies, CARRIERS))
+        issue_warnings(self._first_warnings(energies, CARRIERS))
         return gaps if gaps.ndim else float(gaps)
 
-    def _first_doubts(self, energies: Array, carriers: Iterable[str]) -> list[Doubt]:
+    def _first_warnings(self, energies: Array, carriers: Iterable[str]) -> list[Doubt]:
         """One for each carrier at most, however many energies there are."""
         rising = np.unique(energies).tolist()
-        firsts = (next(filter(None, (self._doubt(z, carrier) for z in rising)), None) for carrier in carriers)
-        return [doubt for doubt in firsts if doubt]
+        firsts = (
+            next(filter(None, (self._too_short(z, carrier) for z in rising)), None) for carrier in carriers
+        )
+        return [warning for warning in firsts if warning]
 
     def _skyrmion_may_win(self, zeeman: float, carrier: str) -> bool:
         """In higher Landau levels large skyrmions bind where small ones do not. The plane knows their limit.
 
         Two transitions show that the ladder has passed that onset, and that further flips gain ever less.
         """
-        problem = self.magnet._problem
-        if not isinstance(problem, Plane) or len(self.transitions(carrier)) > 1:
+        problem, ground = self.magnet._problem, self._ground_flips(zeeman, carrier)
+        if problem.skyrmion_binding is None or len(self.transitions(carrier)) > 1:
             return False
         lowest_possible = problem.skyrmion_binding + (max(self.binding[carrier]) + 1) * zeeman
-        return lowest_possible < self._ground_energy(zeeman, carrier) - problem.resolution
+        return lowest_possible < self._usual_way(zeeman, carrier, ground).energy - problem.resolution
 
-    def _doubt(self, zeeman: float, carrier: str) -> Doubt | None:
+    def _too_short(self, zeeman: float, carrier: str) -> Doubt | None:
         binding, flips = self._binding(carrier), self._ground_flips(zeeman, carrier)
         if missing := [n for n in (flips - 1, flips + 1) if n > 0 and n not in binding]:
             rival = f"n = {missing[-1]} was not solved and"
@@ -255,14 +332,19 @@ class ZeemanLadder:
             rival = f"a skyrmion of more than {max(binding)} flips"
         else:
             return None
+        most = max(binding)
+        # A full range is worth doubling. Among chosen numbers, only the missing one is added.
+        wider = [f"1..{n}" for n in (2 * most, most + 1) if len(binding) > most]
+        wider = wider or [",".join(map(str, sorted({*binding, *(missing or [2 * most])} - {0})))]
         return Doubt(
             DoubtCode.LADDER_TOO_SHORT,
-            f"The lowest {carrier} state has n = {flips}, but {rival} may lie lower. Widen the range of flips.",
+            f"The lowest {carrier} state has n = {flips}, but {rival} may lie lower.",
+            *(Advice("Widen the range of flips, as in {}.", {"flips": each}) for each in wider),
         )
 
     def warnings(self, zeeman: float) -> list[str]:
         """Why the ground state at this Zeeman energy may not be among those solved."""
-        return [doubt for carrier in self.binding if (doubt := self._doubt(zeeman, carrier))]
+        return [warning for carrier in self.binding if (warning := self._too_short(zeeman, carrier))]
 
     def next_flips(self, zeeman: float, carrier: str = "hole") -> int | None:
         """The number of flips to solve next in search of the ground state, or None once that is found."""
@@ -277,21 +359,24 @@ class ZeemanLadder:
 
     def at(self, zeeman: float) -> GroundStates:
         """The ground state of each carrier at this Zeeman energy, and the activation gap."""
+        cheapest = {carrier: self._cheapest(zeeman, carrier) for carrier in self.binding}
         ladders = {
-            carrier: CarrierLadder(self._ground_flips(zeeman, carrier), tuple(self.transitions(carrier)))
-            for carrier in self.binding
+            carrier: CarrierLadder(way.flips, tuple(self.transitions(carrier)), way.resolved, way.flavour)
+            for carrier, way in cheapest.items()
         }
-        budget = sum((self._budget(carrier, each.flips) for carrier, each in ladders.items()), Uncertainty())
         per_tesla, has_both = zeeman_per_tesla(self.magnet, self.g_factor), len(ladders) == 2
+        error = self._gap_error(zeeman) if has_both else Uncertainty()
         return GroundStates(
             hole=ladders.get("hole"),
             electron=ladders.get("electron"),
             energy=zeeman,
             tesla=per_tesla and zeeman / per_tesla,
             g_factor=self.g_factor,
-            bare_gap=self._bare_gap(zeeman),
+            bare_gap=self._usual_gap(zeeman)
+            + sum(min(cost - zeeman, 0.0) for cost in self.other_flavour.values()),
             activation_gap=self._gap(zeeman) if has_both else None,
-            uncertainty=budget.total if has_both else None,
+            uncertainty=error.total if has_both else None,
+            uncertainty_advice=error.advice,
             warnings=tuple(self.warnings(zeeman)),
             magnet=self.magnet,
         )
@@ -328,6 +413,21 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
             dict.fromkeys(CARRIERS, binding[solved]),
             dict.fromkeys(CARRIERS, budgets.get(solved, {})),
         )
+    pair_gap, other_flavour = polarons[0].pair_gap, {}
+    if len(binding) == 2 and magnet._is_partly_filled:
+        levels = responding_levels(magnet, polarons[0].method) or magnet._torus
+        pair_gap, costs = levels.gap, {carrier: levels.bare_carriers(carrier) for carrier in CARRIERS}
+        other_flavour = {
+            carrier: cost[OTHER_FLAVOUR[carrier]] - cost[USUAL_FLAVOUR[carrier]]
+            for carrier, cost in costs.items()
+            if len(cost) > 1
+        }
     # A method that gives no gap of its own must not borrow the frozen one.
-    pair_gap = np.nan if polarons[0].pair_gap is None else polarons[0].pair_gap
-    return ZeemanLadder(magnet, binding, g_factor, budgets, pair_gap)
+    return ZeemanLadder(
+        magnet, binding, g_factor, budgets, np.nan if pair_gap is None else pair_gap, other_flavour
+    )
+
+
+def responding_levels(magnet: Ferromagnet, method: str) -> Spectrum | None:
+    """The bare carriers and the magnons by this method, if it lets filled bands respond and there are any that can."""
+    return responding_spectrum(magnet._torus, method) if magnet._is_partly_filled else None

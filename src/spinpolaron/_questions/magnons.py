@@ -15,6 +15,7 @@ from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spect
 from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
@@ -194,13 +195,9 @@ class _TorusMagnons:
             self._torus.grid, lambda momentum: self.levels_at(momentum, 1)[0][0]
         )
         if not error <= 0.02 * stiffness:
-            text = (
-                "The stiffness is not resolved to 2%, because the grid is too coarse or the magnons curve downwards. "
-                "Try a larger grid."
-            )
-            spectrum = replace(
-                spectrum, warnings=(*spectrum.warnings, Doubt(DoubtCode.ROUGH_STIFFNESS, text))
-            )
+            text = "The stiffness is not resolved to 2%, because the grid is too coarse or the magnons curve downwards."
+            rough = Doubt(DoubtCode.ROUGH_STIFFNESS, text, *self._torus.larger_grids())
+            spectrum = replace(spectrum, warnings=(*spectrum.warnings, rough))
         return replace(spectrum, stiffness=stiffness, stiffness_error=error)
 
 
@@ -221,7 +218,10 @@ def magnons(
     require_magnet(magnet)
     if magnet.grid == "plane":
         if momenta is not None:
-            raise InputError("Momenta (i, j) are points of a grid. On the plane, leave them out.")
+            raise InputError(
+                "Momenta (i, j) are points of a grid.",
+                Advice("On the plane, leave out {}.", {"momentum": None}),
+            )
         return Plan(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
     grid = magnet._torus.grid
     pairs, stops = _read_path(grid, momenta)

@@ -23,6 +23,7 @@ from spinpolaron._results.verdict import with_ladder_doubts
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options, read_flips
+from spinpolaron._support.advice import prefixed
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 from spinpolaron._support.errors import InputError
@@ -30,11 +31,11 @@ from spinpolaron._support.progress import counted
 
 
 def read_options(magnet: Ferromagnet, given: Mapping[str, Any]) -> tuple[Options, tuple[Doubt, ...]]:
-    """The options of `solve`, with a field turned into its Zeeman energy, and any doubt about that."""
+    """The options of `solve`, with a field turned into its Zeeman energy, and any warning about that."""
     require_magnet(magnet)
     options = dict(given)
-    zeeman, doubts = read_zeeman(options.get("zeeman", 0.0), magnet, options.pop("g_factor", 2.0))
-    return checked_options(options | {"zeeman": zeeman}), doubts
+    zeeman, warnings = read_zeeman(options.get("zeeman", 0.0), magnet, options.pop("g_factor", 2.0))
+    return checked_options(options | {"zeeman": zeeman}), warnings
 
 
 @overload
@@ -68,7 +69,7 @@ def solve(
     Each entry of a result's `warnings` is also issued as a `ResultWarning`. If Ctrl-C or an error stops a range of
     flips, the polarons that were finished are in the exception's attribute `finished`.
     """
-    numbers, (checked, doubts) = read_flips(flips), read_options(magnet, options)
+    numbers, (checked, warnings) = read_flips(flips), read_options(magnet, options)
     calculation = Calculation(magnet, checked, start)
     for n in sorted(numbers, reverse=True):
         calculation.check(n)
@@ -76,7 +77,7 @@ def solve(
     def polarons() -> Iterator[Polaron]:
         for n in counted(sorted(set(numbers)), "polaron"):
             polaron = calculation.polaron(n)
-            yield replace(polaron, warnings=(*polaron.warnings, *doubts))
+            yield replace(polaron, warnings=(*polaron.warnings, *warnings))
 
     def assemble(finished: list[Polaron]) -> Polaron | list[Polaron]:
         found = with_ladder_doubts({polaron.flips: polaron for polaron in finished})
@@ -107,7 +108,7 @@ def _ground_states(polarons: list[Polaron], options: Any) -> GroundStates:
         partners = solve(first.magnet, sorted({polaron.flips for polaron in polarons}), **other)
     found = zeeman_ladder(polarons + partners, g_factor=options.get("g_factor", 2.0)).at(first.zeeman)
     of_partners = [
-        Doubt(code_of(text), f"For the {partner.carrier}: {text}")
+        prefixed(f"For the {partner.carrier}:", text)
         for partner in partners
         for text in partner.warnings
         if code_of(text) in OF_ONE_RESULT
@@ -139,7 +140,7 @@ def plan_of_grids(
 ) -> Plan[list[Polaron]]:
     """Each number of flips on each grid. The limits are its conclusion."""
     require_type("extrapolate", "a Ferromagnet", magnet, Ferromagnet)
-    numbers, (checked, doubts) = read_flips(flips), read_options(magnet, options)
+    numbers, (checked, warnings) = read_flips(flips), read_options(magnet, options)
     magnets = sorted(map(magnet.with_grid, grids), key=lambda each: each._torus.grid.size)
     if len({each._torus.grid.size for each in magnets}) < max(3, len(magnets)):
         raise InputError(
@@ -161,7 +162,7 @@ def plan_of_grids(
 
     return Plan(
         (calculation.polaron(n) for n in numbers for calculation in calculations),
-        lambda done: [replace(each, warnings=(*each.warnings, *doubts)) for each in done],
+        lambda done: [replace(each, warnings=(*each.warnings, *warnings)) for each in done],
         conclude=conclude,
     )
 

@@ -36,6 +36,10 @@ class Method(ABC, Generic[Setting]):
     """Whether a localised solution is worth following up with `in_motion`."""
     is_variational: ClassVar[bool] = False
     """Whether it optimises a trial state. The others diagonalise."""
+    is_round: ClassVar[bool] = False
+    """Whether its trial states are round, so that it cannot put two polarons side by side."""
+    exact_flips: ClassVar[int] = 0
+    """Up to this many flips, exact levels cost so little that a gap or a pair is also found from those."""
     responds: ClassVar[bool] = False
     """Whether it lets the filled bands respond. Such a method keeps no state."""
 

@@ -1,5 +1,7 @@
 """The energies that tell how strongly a polaron feels the size of its system. They need no polaron."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +9,20 @@ from scipy.special import gammaincc
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.quadrature import gauss_panels
+from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
+from spinpolaron._support.advice import squarer_grids
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.errors import InputError
+from spinpolaron._support.memory import memory_budget
+from spinpolaron._support.uncertainty import FILLED_BAND, TORUS, Uncertainty
 from spinpolaron.interactions import Hubbard, potential_of
 
 # A mesh this much finer than any grid holds the zone's corners and the middles of its edges.
 _REFINEMENT = 6
+# Below this side, a bare gap is compared with finer grids. From here on those cost too much, and coarser ones serve.
+_FINEST_COMPARED_SIDE = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,3 +109,67 @@ def point_charges(torus: Torus, offset: Array) -> float:
     lengths = np.linalg.norm(q, axis=1)
     windowed = potential_of(interaction, torus.units)(lengths) * gammaincc(3, (lengths / scale) ** 2)
     return float(windowed @ np.cos(q @ offset) / torus.grid.area + 2 * torus.zero_transfer)
+
+
+def attraction_across(problem: Problem) -> Uncertainty:
+    """How far the periodic images let two distant charges sink below their energy at an infinite distance.
+
+    On a thin torus each charge is a line of its images, and two lines gain without limit by moving apart. That looks
+    like binding.
+    """
+    if not isinstance(problem, Torus):
+        return Uncertainty()
+    periods = problem.grid.torus
+    corners = np.array([(0.5, 0), (0, 0.5), (0.5, 0.5)]) @ periods.short_basis @ periods.vectors
+    energies = problem.remembered(
+        "distant charges", lambda: [point_charges(problem, each) for each in corners]
+    )
+    return Uncertainty.of(TORUS, np.nanmin([*energies, 0.0]), "", *squarer_grids(problem.grid.shape))
+
+
+def _comparable_grids(torus: Torus) -> Iterator[tuple[int, ...]]:
+    """The most telling first. Multiples of 6 hold the zone's corners and the middles of its edges."""
+    shape = np.array(torus.grid.shape)
+    if shape.max() < _FINEST_COMPARED_SIDE:
+        yield from (tuple(6 * (shape // 6 + step)) for step in (1, 2))
+        # Bloch vectors from a file allow only the grids that divide their own.
+        yield from (tuple(factor * shape) for factor in (2, 3))
+    yield from (tuple(coarser) for coarser in (3 * shape // 4, shape // 2, shape // 3) if coarser.min() > 1)
+
+
+def _interpolated_gap(torus: Torus) -> tuple[float, float, float]:
+    """The period, the bare gap with each band's minimum sought between the momenta too, and what that gains."""
+    bands = (torus.carrier_energies(carrier).reshape(torus.grid.size, -1).min(axis=1) for carrier in CARRIERS)
+    dip = sum(missed_minimum(torus.grid, band) for band in bands)
+    return torus.grid.size**0.5, torus.gap - dip, dip
+
+
+def bare_gap_error(problem: Problem) -> Uncertainty:
+    """Of the cost of a bare hole and a bare electron, which is no part of a polaron's own uncertainty.
+
+    Two grids agree by chance if they miss a band's minimum alike, so this is measured against the interpolated gaps of
+    two others. What the finest has yet to gain is taken to fall as 1 / side, which is the slowest that it can.
+    """
+    if not isinstance(problem, Torus):
+        return Uncertainty()
+    if problem.magnet._is_partly_filled:
+        note = (
+            "The bare gap of a partly filled group changes with the method, the grid and the number of bands."
+        )
+        return Uncertainty.of(FILLED_BAND, None, note)
+    gaps = {problem.grid.shape: _interpolated_gap(problem)}
+    for shape in _comparable_grids(problem):
+        if len(gaps) < 3 and shape not in gaps:
+            with suppress(InputError):
+                other = problem.magnet.with_grid(shape)._torus
+                if other.memory() > memory_budget():
+                    return Uncertainty.of(
+                        TORUS, None, "The grids that it is measured on do not fit in memory."
+                    )
+                gaps[other.grid.shape] = _interpolated_gap(other)
+    if len(gaps) < 2:
+        return Uncertainty.of(TORUS, None, "This band allows no second grid to compare the bare gap with.")
+    (coarse_side, coarse, _), (fine_side, fine, dip) = sorted(gaps.values())[-2:]
+    remainder = abs(fine - coarse) * coarse_side / (fine_side - coarse_side)
+    error = abs(problem.gap - fine) + remainder + dip
+    return Uncertainty.of(TORUS, error, "The bare gap changes with the grid.", *problem.larger_grids())

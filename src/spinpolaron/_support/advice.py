@@ -11,6 +11,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import FrozenInstanceError, dataclass, field
 from typing import Any, Self
 
+LARGER_GRID = "Use a larger grid, such as {}."
+
 
 def flag_name(option: str) -> str:
     return "--" + option.replace("_", "-")
@@ -41,7 +43,8 @@ class Advice:
             if value is not None
         )
         dropped = " and ".join(flag_name(name) for name, value in self.changes.items() if value is None)
-        return self.sentence.replace("{}", " in place of ".join(filter(None, (flags, dropped))))
+        changed = " in place of ".join(filter(None, (flags, dropped)))
+        return self.sentence.replace("{}", changed) if changed else self.sentence.replace(" {}", "")
 
 
 class Advised(str):
@@ -86,7 +89,7 @@ def on_grids(sentence: str, shapes: Iterable[Iterable[int]], **changes: Any) -> 
     return [Advice(sentence, changes | {"grid": name}) for name in names]
 
 
-def larger_grids(shape: tuple[int, int], sentence: str = "Use a larger grid, such as {}.") -> list[Advice]:
+def larger_grids(shape: tuple[int, int], sentence: str = LARGER_GRID) -> list[Advice]:
     """Half as large again, with sides that are multiples of 3 so as to hold the zone's corners. Then smaller steps."""
     thirds = [3 * math.ceil(side / 2) for side in shape]
     next_thirds = [3 * (side // 3 + 1) for side in shape]
@@ -95,8 +98,17 @@ def larger_grids(shape: tuple[int, int], sentence: str = "Use a larger grid, suc
     )
 
 
+def squarer_grids(shape: tuple[int, int]) -> list[Advice]:
+    side = round(math.sqrt(math.prod(shape)))
+    return on_grids("Use a grid with equal sides, such as {}.", [(side + 1, side + 1), (side, side)])
+
+
 def small_grids(shape: tuple[int, int], most: int, sentence: str, **changes: Any) -> list[Advice]:
     """For costly work: on this grid if it has no more than `most` momenta, and else on the largest that has."""
     smaller = [(side, side) for side in (24, 18, 12, 9, 6, 5, 4, 3)] + [(2, 3), (2, 2)]
     shapes = [shape, *(each for each in smaller if math.prod(each) < math.prod(shape))]
     return on_grids(sentence, (each for each in shapes if math.prod(each) <= most), **changes)
+
+
+ON_A_TORUS = on_grids("Use a grid such as {}.", [(12, 12), (6, 6), (4, 4), (3, 3)])
+ASK_PAIR = Advice("To learn whether the charges bind, run spinpolaron pair {}.", command="pair")

@@ -69,6 +69,13 @@ class Uncertainty:
             else Uncertainty(self.parts, {**self.notes, part: checked(self.notes.get(part, ""))})
         )
 
+    def reported_parts(self, not_included: str | None) -> dict[str, float | None]:
+        """Bands that were never looked at add nothing to the total, but they are not known to add zero."""
+        return {
+            part: None if part == BANDS and not_included and not size else size
+            for part, size in self.parts.items()
+        }
+
     def resolves(self, energy: float) -> bool:
         """Whether the sign of this energy is known."""
         return self.total is not None and abs(energy) >= self.total
@@ -110,7 +117,7 @@ class Uncertainty:
         """The inverse of `summary`. What was stored without an uncertainty has an unknown one."""
         if (parts := summary.get(f"{key}_parts")) is None:
             return NOT_ESTIMATED
-        bare = cls(dict(parts))
+        bare = cls({**parts, BANDS: parts.get(BANDS) or 0.0} if summary.get("not_included") else dict(parts))
         note = Advised(
             summary.get(f"{key}_advice", "").partition(". ")[2], remedy=summary.get(f"{key}_remedy")
         )

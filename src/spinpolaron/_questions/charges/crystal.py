@@ -18,6 +18,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
 from spinpolaron._solvers.variational.crystal import CrystalSearch
 from spinpolaron._solvers.variational.localised import LocalisedSearch
+from spinpolaron._support.advice import ASK_PAIR
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, require_integer
@@ -163,7 +164,7 @@ def _most_flips(calculation: Calculation) -> int:
     return min((majority - options.charge) // 2, minority)
 
 
-def _doubts(polaron: Polaron, others: dict[str, Variational], at_the_limit: bool) -> tuple[str, ...]:
+def _warnings(polaron: Polaron, others: dict[str, Variational], at_the_limit: bool) -> tuple[str, ...]:
     """A crystal is meant to fill its torus, and its canted spins blur the total spin a little."""
     expected = (DoubtCode.TOO_LARGE, DoubtCode.MAGNONS_ATTACHED)
     messages = [text for text in polaron.warnings if code_of(text) not in expected]
@@ -178,8 +179,8 @@ def _doubts(polaron: Polaron, others: dict[str, Variational], at_the_limit: bool
             )
         )
     if polaron.radius is not None:
-        text = f"{where} the polarons gathered into one cluster, so this is no crystal of single ones. See `pair`."
-        messages.append(Doubt(DoubtCode.COMPETING_STATE, text))
+        text = f"{where} the polarons gathered into one cluster, so this is no crystal of single ones."
+        messages.append(Doubt(DoubtCode.COMPETING_STATE, text, ASK_PAIR))
     if at_the_limit:
         text = f"{where} the search ended at the most flips that the grid holds, with no spin polarization."
         messages.append(Doubt(DoubtCode.PARAMETER_AT_BOUND, text))
@@ -217,7 +218,7 @@ def _crystal(calculation: Calculation, flips: int | None, of_field: tuple[Doubt,
     }
     best = found[min(starts, key=starts.__getitem__)]
     polaron = calculation.labelled(best.state.flips, best)
-    messages = (*of_field, *_doubts(polaron, found, flips is None and polaron.flips == most > 0))
+    messages = (*of_field, *_warnings(polaron, found, flips is None and polaron.flips == most > 0))
     return Crystal(
         polaron=replace(polaron, warnings=messages),
         warnings=messages,
@@ -233,8 +234,8 @@ def _checked(calculation: Calculation, flips: int | None) -> float:
     calculation.check(0)
     if not any(_particles(magnet, options.carrier, options.charge, 0)):
         raise InputError(
-            f"{options.charge} holes empty the band on the grid {magnet._torus.name}, which leaves no crystal. "
-            "Use a smaller charge or a larger grid."
+            f"{options.charge} holes empty the band on the grid {magnet._torus.name}, which leaves no crystal.",
+            *magnet._problem.larger_grids(),
         )
     largest = min(4 * options.charge, _most_flips(calculation)) if flips is None else flips
     calculation.check(largest)

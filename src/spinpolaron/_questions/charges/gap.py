@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._hamiltonian.problem import CARRIERS
-from spinpolaron._questions.charges.gap_search import USUAL_FLAVOUR, GapSearch
-from spinpolaron._questions.ladder import ZeemanLadder
+from spinpolaron._questions.charges.gap_search import GapSearch
+from spinpolaron._questions.ladder import IN_THE_OTHER_FLAVOUR, USUAL_FLAVOUR, ZeemanLadder
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_at, zeeman_per_tesla
 from spinpolaron._support.answers import Estimate, Layout, Quantity
@@ -28,10 +28,6 @@ _POINT = ("point",)
 Energies = Annotated[Array, Quantity("energy", along=_POINT)]
 Fields = Annotated[Array, Quantity("T", along=_POINT)]
 Values = Annotated[Array, Quantity(along=_POINT)]
-_OTHER_WAY = {
-    "hole": "a bare hole in the flipped flavour's filled band",
-    "electron": "a bare electron in the full flavour's next band",
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,10 +56,14 @@ class GapCurve(Estimate):
     """The gap to quote. On the plane, free takes exact levels for one and two flips here. Else it is `gap`."""
     bare_gap: Energies
     """The gap without polarons."""
-    hole_flips: Values
+    hole_flips: Annotated[Array, Quantity(along=_POINT, resolved="hole_flips_resolved")]
     """The number of spin flips that the hole binds."""
-    electron_flips: Values
+    electron_flips: Annotated[Array, Quantity(along=_POINT, resolved="electron_flips_resolved")]
     """The number of spin flips that the electron binds."""
+    hole_flips_resolved: Values | None = None
+    """Whether the uncertainties leave `hole_flips` as it is."""
+    electron_flips_resolved: Values | None = None
+    """Whether the uncertainties leave `electron_flips` as it is."""
     hole_flavour: Values | None = None
     """Where the cheapest hole sits: in the "full" flavour, or bare in a filled band of the "flipped" one."""
     electron_flavour: Values | None = None
@@ -104,9 +104,14 @@ class GapCurve(Estimate):
         return np.zeros(len(self.gap), dtype=bool) if flavours is None else flavours != USUAL_FLAVOUR[carrier]
 
     @property
-    def spins(self) -> Values:
+    def spins(self) -> Annotated[Array, Quantity(along=_POINT, resolved="_spins_resolved")]:
         """The spins that the two carriers reverse. It is d gap / d zeeman, the slope in a tilted field."""
         return self.hole_flips + self.electron_flips + 1 - sum(map(self._in_other_flavour, CARRIERS))
+
+    @property
+    def _spins_resolved(self) -> Array | None:
+        hole, electron = self.hole_flips_resolved, self.electron_flips_resolved
+        return None if hole is None or electron is None else hole & electron
 
     def remarks(self) -> Iterator[str]:
         for carrier in CARRIERS:
@@ -114,7 +119,7 @@ class GapCurve(Estimate):
                 where = (
                     "" if others.all() else f" at the Zeeman energies from {self.zeeman[others].min():.4g} up"
                 )
-                yield f"The cheapest {carrier}{where} is {_OTHER_WAY[carrier]}."
+                yield f"The cheapest {carrier}{where} is {IN_THE_OTHER_FLAVOUR[carrier]}."
         if self.critical_zeeman is not None and self.critical_uncertainty is not None:
             critical, per_tesla = self.critical_zeeman[0], zeeman_per_tesla(self.magnet, self.g_factor)
             if np.all(self.critical_zeeman == critical):
@@ -211,11 +216,9 @@ def _curve(points: list[_Point], searches: dict[Ferromagnet, GapSearch], method:
     messages: list[str] = []
     for point in points:
         search = searches[point.magnet]
-        hole, electron = (search.cheapest(carrier, point.zeeman) for carrier in CARRIERS)
-        usual_gap, (critical, critical_error) = search.bare_gap + point.zeeman, search.critical
-        gap = usual_gap + hole.variational_energy + electron.variational_energy
-        best_gap = usual_gap + hole.energy + electron.energy
-        errors.append(error := search.bare_gap_error + hole.error + electron.error)
+        ground, (critical, critical_error) = search.ladder.at(point.zeeman), search.critical
+        gap, best_gap, error = search.gaps(point.zeeman)
+        errors.append(error)
         messages += [*point.warnings, *search.warnings(point.zeeman)]
         rows.append(
             {
@@ -224,17 +227,20 @@ def _curve(points: list[_Point], searches: dict[Ferromagnet, GapSearch], method:
                 "zeeman": point.zeeman,
                 "gap": gap,
                 "best_gap": best_gap,
-                "bare_gap": usual_gap + hole.bare_energy + electron.bare_energy,
-                "hole_flips": hole.flips,
-                "electron_flips": electron.flips,
-                "hole_flavour": hole.flavour,
-                "electron_flavour": electron.flavour,
+                "bare_gap": ground.bare_gap,
                 "uncertainty": None if error.total is None else error.total + gap - best_gap,
                 "best_uncertainty": error.total,
                 "critical_zeeman": critical,
                 "critical_uncertainty": critical_error,
             }
         )
+        for carrier in CARRIERS:
+            added = getattr(ground, carrier)
+            rows[-1] |= {
+                f"{carrier}_flips": added.flips,
+                f"{carrier}_flips_resolved": added.resolved,
+                f"{carrier}_flavour": added.flavour,
+            }
     columns: dict[str, Any] = {
         name: np.array([np.nan if row[name] is None else row[name] for row in rows]) for name in rows[0]
     }

@@ -1,5 +1,6 @@
 """Whether polarons bind to one another."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,9 +14,9 @@ from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 from spinpolaron._support.errors import InputError, require_integer
@@ -113,6 +114,9 @@ class Pairing(PairVerdict, Estimate):
         best, subject = self._best, f"{self.charge} {self.carrier}s"
         if best.critical_zeeman is None:
             yield f"{subject} bind at no Zeeman energy, with up to {best.rows[-1].flips} flips."
+        elif best.critical_zeeman == math.inf:
+            verb = "bind" if self._onset_is_resolved else "may bind"
+            yield f"{subject} {verb} at every Zeeman energy, since they attract without flips."
         else:
             energy = with_uncertainty(best.critical_zeeman, best.uncertainty, 4)
             energy += "" if best.critical_tesla is None else f" ({best.critical_tesla:.3g} T)"
@@ -133,19 +137,24 @@ def _next_size(flips: int) -> int:
 
 
 def _splits_of(polarons: Sequence[Polaron]) -> Splits:
-    on_torus = polarons[0].magnet.grid != "plane"
-    states = (SolvedState.of(polaron.summary(), polaron.warnings, on_torus) for polaron in polarons)
+    is_finite = polarons[0].magnet._problem.is_finite
+    states = (
+        SolvedState.of(each.summary(), each.warnings, is_finite, each.error_budget) for each in polarons
+    )
     return Splits(states, polarons[0].magnon_gap or 0.0)
 
 
 class _PairSearch:
     """The polarons of every charge up to the cluster's, solved as the verdict calls for them."""
 
-    def __init__(self, magnet: Ferromagnet, options: Options, max_flips: int) -> None:
+    def __init__(self, magnet: Ferromagnet, options: Options, max_flips: int | None) -> None:
         """It refuses a cluster that cannot be solved, and builds nothing."""
         of_cluster, self._charge = Calculation(magnet, options), options.charge
         of_cluster.check(1)
-        self.memory = of_cluster.memory(1)
+        self.memory, self.method = of_cluster.memory(1), of_cluster.method
+        max_flips = max_flips or (64 if self.method.is_round else 8 if self.method.is_variational else 2)
+        self._magnet, self._carrier = magnet, options.carrier
+        self._exact_flips = min(self.method.exact_flips, max_flips) if self._charge == 2 else 0
         self._solved = {self._charge: PolaronsByFlips(of_cluster, max_flips)}
         for charge in range(1, self._charge):
             # A part may take a little more than its share of the flips.
@@ -192,6 +201,17 @@ class _PairSearch:
         while self._step(zeeman):
             yield self.polarons
 
+    def more_flips(self) -> list[Advice]:
+        return self._solved[self._charge].more_flips()
+
+    def exact_levels(self) -> list[Polaron]:
+        """Those of a pair and of its parts, where the method has them at little cost."""
+        levels = []
+        for charge in (1, 2) if self._exact_flips else ():
+            exact = Calculation(self._magnet, Options(method="exact", carrier=self._carrier, charge=charge))
+            levels += [exact.polaron(n) for n in range(self._exact_flips + 1)]
+        return levels
+
 
 def _verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:
     onset, critical = splits.onset, splits.critical_zeeman
@@ -231,6 +251,7 @@ def _decides_at(zeeman: float, own: Splits, exact: Splits) -> Splits:
 def _pairing(
     polarons: tuple[Polaron, ...],
     exact_polarons: list[Polaron],
+    search: _PairSearch,
     zeeman: float | None,
     per_tesla: float | None,
     of_field: tuple[Doubt, ...],
@@ -248,10 +269,10 @@ def _pairing(
         *of_field,
         *(text for p in polarons for text in p.warnings if code_of(text) not in OF_ONE_RESULT),
     ]
-    messages += onset_warnings(of_onset, magnet.grid != "plane")
-    messages += [] if zeeman is None else zeeman_warnings(of_zeeman, zeeman)
+    messages += onset_warnings(of_onset, magnet._problem, search.more_flips())
+    messages += [] if zeeman is None else zeeman_warnings(of_zeeman, zeeman, search.more_flips())
     verdict = _verdict(own, zeeman, per_tesla)
-    if magnet.grid == "plane" and polarons[0].method != "exact":
+    if search.method.is_round:
         verdict = _with_released_resolution(verdict, own, zeeman)
         messages += [ROUND_ONLY] * (own in (of_onset, of_zeeman))
     if of_onset is not own and verdict.critical_zeeman and best.critical_zeeman:
@@ -267,12 +288,6 @@ def _pairing(
         polarons=polarons,
         warnings=tuple(dict.fromkeys(messages)),
     )
-
-
-def _exact_levels(magnet: Ferromagnet, carrier: str, max_flips: int) -> list[Polaron]:
-    """Those of a pair and of its parts."""
-    calculations = [Calculation(magnet, Options(method="exact", carrier=carrier, charge=c)) for c in (1, 2)]
-    return [each.polaron(n) for each in calculations for n in range(min(max_flips, MOST_FLIPS[2]) + 1)]
 
 
 @question
@@ -303,11 +318,10 @@ def pair(
         g_factor: Converts between tesla and Zeeman energy.
     """
     require_magnet(magnet)
-    on_the_plane = not magnet._problem.is_finite
-    if max_flips is None:
-        max_flips = 2 if method in ("exact", "full") else 64 if on_the_plane else 8
+    require_magnet(magnet)
     require_integer(2, charge=charge)
-    require_integer(1, max_flips=max_flips)
+    if max_flips is not None:
+        require_integer(1, max_flips=max_flips)
     if not (momentum is None or (isinstance(momentum, str) and momentum == "best")):
         raise InputError(
             f"The parts can take any momenta, so momentum is 'best' or left out, not {momentum!r}."
@@ -315,12 +329,17 @@ def pair(
     energy, of_field = (None, ()) if zeeman is None else read_zeeman(zeeman, magnet, g_factor)
     options = checked_options({"method": method, "carrier": carrier, "momentum": momentum, "charge": charge})
     search = _PairSearch(magnet, options, max_flips)
-    answer = partial(_pairing, zeeman=energy, per_tesla=zeeman_per_tesla(magnet, g_factor), of_field=of_field)
+    answer = partial(
+        _pairing,
+        search=search,
+        zeeman=energy,
+        per_tesla=zeeman_per_tesla(magnet, g_factor),
+        of_field=of_field,
+    )
 
     def with_exact_levels(found: Pairing) -> Pairing:
-        if on_the_plane and (method, charge) == ("free", 2):
-            return answer(found.polarons, _exact_levels(magnet, carrier, max_flips))
-        return found
+        levels = search.exact_levels()
+        return answer(found.polarons, levels) if levels else found
 
     steps = search.steps(energy)
     return Plan(steps, lambda done: answer(done[-1], []), complete=with_exact_levels, memory=search.memory)

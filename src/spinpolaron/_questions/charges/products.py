@@ -13,7 +13,7 @@ from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.overlap import state_on
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._solvers.methods import checked_options
+from spinpolaron._solvers.methods import checked_options, method_named
 from spinpolaron._solvers.options import read_pair
 from spinpolaron._solvers.scales import point_charges
 from spinpolaron._solvers.solution import Shape
@@ -24,6 +24,7 @@ from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
 from spinpolaron._states.projected.translates import transition_memory
+from spinpolaron._support.advice import ON_A_TORUS, Advice
 from spinpolaron._support.answers import Estimate, Layout, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
@@ -63,7 +64,8 @@ def _require_whole_cells(torus: Torus, step: Array) -> None:
     if np.abs(step - np.rint(step)).max() > _SAME_PLACE:
         raise InputError(
             f"A polaron of the method free moves by whole lattice vectors only, and {step[0]:.4g},{step[1]:.4g} is "
-            f"none. The shortest has the length {torus.grid.lattice.spacing:.6g}. The method vortex goes anywhere."
+            f"none. The shortest has the length {torus.grid.lattice.spacing:.6g}.",
+            Advice("A polaron of {} goes anywhere.", {"method": "vortex"}),
         )
 
 
@@ -106,7 +108,9 @@ def _require_localised(polarons: Sequence[Polaron]) -> None:
             raise InputError(
                 f"The lowest state with n = {polaron.flips} is not localised: it fills the torus "
                 f"{polaron.magnet._torus.name}. Two such polarons have no distance, and cancel when their spins "
-                "are opposite. Use a larger grid, or give product_state a vortex of a held size."
+                "are opposite.",
+                *polaron.magnet._problem.larger_grids(),
+                Advice("Give product_state a vortex of a held size."),
             )
 
 
@@ -202,9 +206,9 @@ class PairPotential(Estimate):
     """The error of the two polarons' own energies. Overlapping polarons also gain by changing shape, which it omits."""
 
 
-def _default_distances(torus: Torus, method: str) -> Array:
+def _default_distances(torus: Torus, in_whole_cells: bool) -> Array:
     step, farthest = torus.grid.lattice.spacing, torus.grid.torus.spacing / 2
-    if method == "free":
+    if in_whole_cells:
         return step * np.arange(1, int(farthest / step + _SAME_PLACE) + 1)
     return farthest * np.arange(1, _DISTANCES + 1) / _DISTANCES
 
@@ -281,10 +285,11 @@ def pair_potential(
             f"distance must be positive and at most {farthest:.4g}, which is half way around the torus {torus.name}."
         )
     if min(torus.grid.shape) < 2:
-        raise InputError(f"The torus {torus.name} is too narrow for two polarons. Use a grid such as 12x12.")
-    if method not in (None, "free", "vortex", "weierstrass"):
+        raise InputError(f"The torus {torus.name} is too narrow for two polarons.", *ON_A_TORUS)
+    if method is not None and not method_named(method).is_variational:
         raise InputError(
-            f"A polaron needs a centre here, so the method is vortex, weierstrass or free, not {method}."
+            f"A polaron needs a centre here, which a level of the method {method} has not.",
+            Advice("Leave out {}.", {"method": None}),
         )
     of_both = Calculation(magnet, checked_options({"carrier": carrier, "charge": 2}))
     of_both.check(total := numbers[0] + numbers[-1])
@@ -295,8 +300,11 @@ def pair_potential(
         )
         calculation = Calculation(magnet, checked_options({"method": chosen, "carrier": carrier}))
         calculation.check(max(numbers))
-        places = _default_distances(torus, chosen) if distances is None else distances
-        if chosen == "free" and numbers[-1]:
+        in_whole_cells = (
+            calculation.method.takes_start
+        )  # Such a state is no closed form that can be built anywhere.
+        places = _default_distances(torus, in_whole_cells) if distances is None else distances
+        if in_whole_cells and numbers[-1]:
             for each in places:
                 _require_whole_cells(
                     torus, each * torus.grid.lattice.short_basis[0] / torus.grid.lattice.spacing

@@ -7,12 +7,14 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from spinpolaron._solvers.methods import method_named
+from spinpolaron._support.advice import Advice, prefixed
 from spinpolaron._support.answers import Energy, Layout, Quantity
-from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.doubts import DoubtCode, code_of
 from spinpolaron._support.uncertainty import STATE, Uncertainty, verdict_word
 
-_ROUNDING = 1e-7
-_VARIATIONAL = ("weierstrass", "vortex", "free")
+# In shares of the magnet's energies: what counts as no binding, and what is only the last digits of a sum.
+_ROUNDING, _LAST_DIGITS = 1e-7, 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,33 +33,48 @@ class SolvedState:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, result: Mapping[str, Any], warnings: Sequence[str], on_torus: object) -> "SolvedState":
-        """From a `Polaron.summary()`."""
+    def of(
+        cls,
+        result: Mapping[str, Any],
+        warnings: Sequence[str],
+        is_finite: bool,
+        error: Uncertainty | None = None,
+    ) -> "SolvedState":
+        """From a `Polaron.summary()`. Its `error_budget`, where that is at hand, has advice that can still be tried."""
         charge, flips, moving = result.get("charge", 1), result["flips"], result.get("moving_delta_e")
-        energy, error = result["delta_e"] - flips * result["zeeman"], Uncertainty.from_summary(result)
+        energy, error = (
+            result["delta_e"] - flips * result["zeeman"],
+            error or Uncertainty.from_summary(result),
+        )
+        scale = max(abs(result["pair_gap"]), result["carrier_bandwidth"], abs(energy))
         if moving is not None:
-            error += Uncertainty.of(
-                STATE, result["delta_e"] - moving, "Compare moving states: --momentum best."
-            )
-        if on_torus:
+            advice = Advice("Compare moving states, with {}.", {"momentum": "best"})
+            error += Uncertainty.of(STATE, result["delta_e"] - moving, "", advice)
+        if is_finite:
             is_spread = result["momentum"] is None and result["radius"] is None
         else:
-            is_spread = result["method"] == "exact" and result["angular_momentum"] is None
+            is_spread = (
+                not method_named(result["method"]).is_variational and result["angular_momentum"] is None
+            )
         return cls(
             charge=charge,
             flips=flips,
-            energy=energy,
+            energy=energy if abs(energy) > _LAST_DIGITS * scale else 0.0,
             method=result["method"],
             error=error if flips + charge > 1 else Uncertainty(),
-            scale=max(abs(result["pair_gap"]), result["carrier_bandwidth"], abs(energy)),
+            scale=scale,
             is_spread=charge > 1 and is_spread,
             warnings=tuple(warnings),
         )
 
     @property
+    def is_variational(self) -> bool:
+        return method_named(self.method).is_variational
+
+    @property
     def missed(self) -> float:
         """The part of the error that has a known sign: a variational state lies above the exact one."""
-        return (self.method in _VARIATIONAL and self.error.parts.get(STATE)) or 0.0
+        return (self.is_variational and self.error.parts.get(STATE)) or 0.0
 
 
 Parts = tuple[SolvedState, ...]
@@ -181,7 +198,7 @@ class Splits:
         missed = apart - corrected.apart if bound else delta_e - corrected.delta_e
         total, uncertainty = _error(both).total, (cluster.error - _error(parts)).total
         resolution = np.nan if total is None else missed + total - sum(state.missed for state in both)
-        if cluster.is_spread and cluster.method == "exact" and total is not None:
+        if cluster.is_spread and not cluster.is_variational and total is not None:
             # On the plane such a "cluster" is its parts, whose errors then cancel.
             resolution = uncertainty = max(total - 2 * (_error(parts).total or 0.0), 0.0)
         return Binding(
@@ -250,16 +267,11 @@ class Splits:
         states = (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
         return [state for state in states if state.flips == max(self.ladders[state.charge])]
 
-    def doubts_of_states(self, zeeman: float) -> list[Doubt]:
+    def doubts_of_states(self, zeeman: float) -> list[str]:
         """Why the energies of the ground states may be off, beyond what `resolution` covers."""
         return [
-            Doubt(code_of(text), f"With the charge {state.charge}: {text}")
+            prefixed(f"With the charge {state.charge}:", text)
             for state in (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
             for text in state.warnings
             if code_of(text) in (DoubtCode.UNCONVERGED, DoubtCode.PARAMETER_AT_BOUND, DoubtCode.MORE_BANDS)
         ]
-
-    doubts_of_pieces = doubts_of_states
-
-
-Piece = SolvedState

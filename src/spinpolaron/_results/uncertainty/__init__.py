@@ -4,6 +4,7 @@
 shrink each part.
 """
 
+import math
 from collections.abc import Callable
 
 from spinpolaron._hamiltonian.relaxation import frozen_error
@@ -12,6 +13,7 @@ from spinpolaron._results.uncertainty import remedies
 from spinpolaron._results.uncertainty.constants import Constants
 from spinpolaron._results.uncertainty.evidence import Evidence
 from spinpolaron._results.uncertainty.formulas import bands_error, torus_and_state_errors
+from spinpolaron._solvers.scales import attraction_across
 from spinpolaron._solvers.solution import AnySolution
 from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.uncertainty import BANDS, FILLED_BAND, PARTS, STATE, TORUS, Uncertainty
@@ -52,6 +54,8 @@ def estimate_uncertainty(
     estimated = _ZERO
     if torus:
         estimated += Uncertainty.of(TORUS, torus, remedies.larger_grid(polaron))
+    if polaron.charge > 1:
+        estimated += attraction_across(polaron.magnet._problem) * math.comb(polaron.charge, 2)
     if STATE not in found.uncertainty.parts:
         note = remedies.better_state(polaron, seen) + _NOT_MEASURED * (seen.descent_gain is None)
         estimated += Uncertainty.of(STATE, state, note)

@@ -154,6 +154,8 @@ class Free(GeminalMethod):
 
 class PlaneFree(PlaneGeminalMethod):
     name = "free"
+    # Three exact flips take three times as long as two, and their error is no smaller than that of the step from two.
+    exact_flips = 2
 
     def solve(self, sector: Sector) -> PlaneOptimum:
         hamiltonian = self.problem.hamiltonian.with_charge(sector.charge)

@@ -22,6 +22,7 @@ from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_vortex
 from spinpolaron._states.closed_forms import ClosedForm, closed_form
 from spinpolaron._states.energy import energy_memory
 from spinpolaron._states.projected.translates import FINE, Accuracy, transition_memory
+from spinpolaron._support.advice import ON_A_TORUS
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
@@ -105,7 +106,7 @@ class GeminalMethod(TorusMethod):
 
 class PlaneGeminalMethod(PlaneMethod):
     accepts = SHAPE_OPTIONS | {"charge"}
-    is_variational = True
+    is_variational = is_round = True
 
     def seconds(self, sector: Sector) -> float:
         return 0.1 + 0.02 * sector.flips
@@ -114,7 +115,7 @@ class PlaneGeminalMethod(PlaneMethod):
         super().check(sector)
         if sector.charge > MOST_CHARGES:
             raise InputError(
-                f"The plane takes a charge of up to {MOST_CHARGES}, not {sector.charge}. Use a torus."
+                f"The plane takes a charge of up to {MOST_CHARGES}, not {sector.charge}.", *ON_A_TORUS
             )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from spinpolaron._support.advice import remedy_of
 from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
@@ -93,13 +93,22 @@ class Estimate(Answer):
     uncertainty_remedy: str | None = None
     """The whole command line that follows that advice, if there is one."""
 
+    @property
+    def not_included(self) -> Annotated[str | None, Quantity()]:
+        """The bands of the model that were left out. The uncertainty does not cover them."""
+        return band_of(self)._left_out
+
     def remarks(self) -> Iterable[str]:
-        return [self.uncertainty_advice] if self.uncertainty_advice else []
+        return filter(None, [self.uncertainty_advice, omission(self.not_included)])
 
     def _with_advice(self, checked: Callable[[str], str]) -> Self:
         advice = checked(self.uncertainty_advice)
         found = super()._with_advice(checked)
         return replace(found, uncertainty_advice=str(advice), uncertainty_remedy=remedy_of(advice))
+
+
+def omission(not_included: str | None) -> str:
+    return f"Not included, in the energy or in its uncertainty: {not_included}." if not_included else ""
 
 
 def listed(found: Any) -> list[Any]:

@@ -45,6 +45,13 @@ def cell_text(value: Any, format: str = "z.5g", uncertainty: float | None = None
     return f"{value:{format}}"
 
 
+def _largest_energy(result: Any) -> float:
+    """Against which a tiny one is rounding error, and is shown as 0."""
+    energies = [getattr(result, name) for name, each in quantities(result).items() if each.unit == "energy"]
+    sizes = [np.abs(each).ravel() for each in energies if isinstance(each, float | np.ndarray)]
+    return float(np.nanmax(np.concatenate([[0.0], *sizes]).astype(float)))
+
+
 def _cell(result: Any, name: str, quantity: Quantity, index: tuple[int, ...] = ()) -> str:
     """One value with its uncertainty. Of an array, the entry at `index`."""
 
@@ -54,10 +61,10 @@ def _cell(result: Any, name: str, quantity: Quantity, index: tuple[int, ...] = (
 
     if quantity.text and (text := quantity.text(result)) is not None:
         return text
-    text, resolved = (
-        cell_text(read(name), quantity.format, read(quantity.uncertainty)),
-        read(quantity.resolved),
-    )
+    value, resolved = read(name), read(quantity.resolved)
+    if quantity.unit == "energy" and isinstance(value, float) and 0 < abs(value) < _NEGLIGIBLE:
+        value *= abs(value) > _NEGLIGIBLE * _largest_energy(result)
+    text = cell_text(value, quantity.format, read(quantity.uncertainty))
     return text if resolved is None or resolved or text == MISSING else f"{text}?"
 
 
