@@ -1,7 +1,9 @@
 """The Hamiltonian of a few electrons and holes above the ferromagnet."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -9,6 +11,25 @@ import scipy
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.kernels.interaction import Kernels
 from spinpolaron._support.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Operator:
+    """What one term adds to a `Hamiltonian`, whose fields these are."""
+
+    electron: Array | float = 0.0
+    hole: Array | float = 0.0
+    kernels: Kernels | None = None
+    potentials: tuple[Array, Array] | None = None
+
+
+class Pinning(NamedTuple):
+    """What a potential does to bare carriers. Each is measured from the bottom of that carrier's own band."""
+
+    energy: float = 0.0
+    """Of the lowest majority carrier. It is negative if the potential pins it."""
+    next_energy: float = 0.0
+    """Of the lowest other state, in either flavour."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +53,43 @@ class Hamiltonian:
     """S+ = sum raising[k, a, b] c+_{k a} c_{k b}. None where total spin is no symmetry."""
     symmetry_tolerance: float = 1e-8
     """In units of the scale."""
+    potentials: tuple[Array, Array] | None = None
+    """On the electrons and on the holes, as matrices over the states. Only the pinned methods take them.
+
+    They are shifted by opposite constants, so that the lowest pinned hole has the energy 0.
+    """
+    pinning: Pinning = Pinning()
+
+    @classmethod
+    def sum_of(cls, operators: Sequence[Operator], **fields: Any) -> "Hamiltonian":
+        """Exactly one of the operators is the interaction."""
+        (kernels,) = (each.kernels for each in operators if each.kernels)
+        zero_electrons, zero_holes = (
+            np.zeros(kernels.pairs.grid.size * count) for count in kernels.pairs.bands
+        )
+        electron = sum((each.electron for each in operators), zero_electrons)
+        hole = sum((each.hole for each in operators), zero_holes)
+        uniform = cls(kernels=kernels, electron=electron + hole.min(), hole=hole - hole.min(), **fields)
+        potentials = [each.potentials for each in operators if each.potentials]
+        if not potentials:
+            return uniform
+        on_electrons, on_holes = (np.sum(matrices, axis=0) for matrices in zip(*potentials, strict=True))
+        first, second = np.linalg.eigvalsh(np.diag(uniform.hole) + on_holes)[:2]
+        trapped_electron = np.linalg.eigvalsh(np.diag(electron - electron.min()) + on_electrons)[0]
+        shifted = on_electrons + first * np.eye(len(electron)), on_holes - first * np.eye(len(hole))
+        return replace(
+            uniform, potentials=shifted, pinning=Pinning(float(first), float(min(second, trapped_electron)))
+        )
+
+    def on_electrons(self, orbitals: Array) -> Array:
+        """The one-body part, applied to orbitals [state, i]."""
+        kinetic = self.electron[:, None] * orbitals
+        return kinetic + self.potentials[0] @ orbitals if self.potentials else kinetic
+
+    def on_holes(self, orbitals: Array) -> Array:
+        """The same for the orbitals that are emptied."""
+        kinetic = self.hole[:, None] * orbitals
+        return kinetic + self.potentials[1] @ orbitals if self.potentials else kinetic
 
     @property
     def grid(self) -> Grid:

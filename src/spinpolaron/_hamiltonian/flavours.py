@@ -45,6 +45,8 @@ class Flavour:
     """The cost of its carrier in each state, without the term q = 0."""
     mixing: Array
     """Its bands in terms of the model's, [k, model's band, band]."""
+    kinetic: Array
+    """The part of `energies` that is the bare dispersion."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +106,8 @@ class OneBand(Flavours):
         bare = _as_matrices(magnet._dispersion.energies(sample), 1)
         hole = magnet.background._hole_energy(bare, exchange / 2, hartree, 1)
         self.empty, self.full = (
-            Flavour(sample, (exchange - hole).ravel(), ones),
-            Flavour(sample, hole.ravel(), ones),
+            Flavour(sample, (exchange - hole).ravel(), ones, bare.ravel()),
+            Flavour(sample, hole.ravel(), ones, -bare.ravel()),
         )
         self.scale, self._kernels = float(np.abs(exchange).mean()), SharedKernels(kernel)
 
@@ -113,11 +115,13 @@ class OneBand(Flavours):
         return self._kernels
 
 
-def _flavour(sample: Sample, energy: Array, mixing: Array) -> Flavour:
-    energies = np.einsum("kac,kab,kbc->kc", mixing.conj(), energy, mixing).real.ravel()
-    return Flavour(
-        sample if sample.bands == 1 and np.allclose(mixing, 1) else sample.rotated(mixing), energies, mixing
+def _flavour(sample: Sample, energy: Array, bare: Array, mixing: Array) -> Flavour:
+    energies, kinetic = (
+        np.einsum("kac,kab,kbc->kc", mixing.conj(), matrices, mixing).real.ravel()
+        for matrices in (energy, bare)
     )
+    is_unchanged = sample.bands == 1 and np.allclose(mixing, 1)
+    return Flavour(sample if is_unchanged else sample.rotated(mixing), energies, mixing, kinetic)
 
 
 def _eigenvectors_within(matrices: Array, vectors: Array) -> Array:
@@ -175,7 +179,8 @@ class SeveralBands(Flavours):
         if bases is None:
             electrons = _eigenvectors_within(electron, complement(self._filled[0]))
             bases = Bases(electrons, _eigenvectors_within(hole, self._filled[1]), self.hartree_fock)
-        self.empty, self.full = _flavour(empty, electron, bases.empty), _flavour(full, hole, bases.full)
+        self.empty = _flavour(empty, electron, bare[0], bases.empty)
+        self.full = _flavour(full, hole, -bare[1], bases.full)
         for model, flavour in zip(self._samples, (self.empty, self.full), strict=True):
             if flavour.sample.bands < model.bands:
                 flavour.sample.chern, flavour.sample.isolated = model.chern_of(flavour.mixing), True

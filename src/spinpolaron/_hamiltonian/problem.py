@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from spinpolaron._hamiltonian.terms import Background, Interaction, Kinetic, Potential, Term
 from spinpolaron._support.advice import LARGER_GRID, ON_A_TORUS, Advice
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.units import Units
@@ -29,7 +30,13 @@ class Problem(ABC):
 
     def __init__(self, magnet: "Ferromagnet") -> None:
         self.magnet = magnet
+        self.terms: list[Term] = [Kinetic(), Background(), Interaction()]
         self._remembered: dict[Hashable, Any] = {}
+
+    @property
+    def potentials(self) -> list[Potential]:
+        """The terms that break translation symmetry."""
+        return [term for term in self.terms if isinstance(term, Potential)]
 
     @property
     def units(self) -> Units:

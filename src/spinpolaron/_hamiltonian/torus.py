@@ -1,5 +1,6 @@
 """A ferromagnet on a grid of momenta, built in three stages: the bands, the kernel, the two flavours."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ from spinpolaron._hamiltonian.kernels.assembly import (
 from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.modes import check_interaction
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
+from spinpolaron._hamiltonian.terms import Term
 from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.advice import LARGER_GRID, Advice, larger_grids
@@ -216,20 +218,23 @@ class Torus(Problem):
         }
         return {flavour: float(energies.min()) for flavour, energies in costs.items() if energies.size}
 
-    def hamiltonian(self, carrier: str = "hole") -> Hamiltonian:
-        def build() -> Hamiltonian:
-            minority, majority = (flavour.energies for flavour in self.flavours.roles(carrier))
-            return Hamiltonian(
-                kernels=self.flavours.kernels(carrier),
-                electron=minority + majority.min(),
-                hole=majority - majority.min(),
-                scale=self.scale,
-                image_energy=2 * self.zero_transfer,
-                raising=self.flavour_overlaps(carrier) if self.magnet._has_spin_symmetry else None,
-                symmetry_tolerance=self.flavours.symmetry_tolerance,
-            )
+    def sum_of(self, terms: Sequence[Term], carrier: str) -> Hamiltonian:
+        return Hamiltonian.sum_of(
+            [term.on_torus(self, carrier) for term in terms],
+            scale=self.scale,
+            image_energy=2 * self.zero_transfer,
+            raising=self.flavour_overlaps(carrier) if self.magnet._has_spin_symmetry else None,
+            symmetry_tolerance=self.flavours.symmetry_tolerance,
+        )
 
-        return self.remembered(("hamiltonian", carrier), build)
+    def hamiltonian(self, carrier: str = "hole") -> Hamiltonian:
+        """Of the terms that keep the total momentum."""
+        uniform = [term for term in self.terms if term not in self.potentials]
+        return self.remembered(("hamiltonian", carrier), lambda: self.sum_of(uniform, carrier))
+
+    def pinned(self, carrier: str) -> Hamiltonian:
+        """Of all the terms."""
+        return self.remembered(("pinned", carrier), lambda: self.sum_of(self.terms, carrier))
 
     @property
     def scale(self) -> float:

@@ -33,8 +33,9 @@ def _energies_on_contour(
     hamiltonian: Hamiltonian, orbitals: PairOrbitals, contour: Contour, wick: Wick, grams: tuple[Array, Array]
 ) -> Array:
     """E(z), from the two-body forms between the directions of the densities, and between those of kappa."""
-    of_charges = np.sum(hamiltonian.hole @ np.abs(orbitals.hole) ** 2)
-    of_pairs = hamiltonian.electron @ np.abs(orbitals.up) ** 2 + hamiltonian.hole @ np.abs(orbitals.down) ** 2
+    of_charges = np.vdot(orbitals.hole, hamiltonian.on_holes(orbitals.hole)).real
+    of_electrons = np.vecdot(orbitals.up, hamiltonian.on_electrons(orbitals.up), axis=0).real
+    of_pairs = of_electrons + np.vecdot(orbitals.down, hamiltonian.on_holes(orbitals.down), axis=0).real
     one_body = wick.occupations @ np.concatenate([[of_charges], of_pairs[wick.kept]])
     two_body = wick.densities.form(grams[0]) / 2 - contour.z * wick.flips.form(grams[1])
     return one_body + two_body + hamiltonian.charging_energy(orbitals.hole.shape[1])
@@ -43,7 +44,8 @@ def _energies_on_contour(
 def energy(hamiltonian: Hamiltonian, state: Geminal, points: int | None = None) -> float:
     """<H>, measured from the bare carriers. `points` overrides the number of contour points."""
     if state.flips == 0 and state.charge == 1:
-        return float(np.average(hamiltonian.hole, weights=np.abs(state.g.ravel()) ** 2))
+        hole = state.g.reshape(-1, 1).conj()
+        return float(np.vdot(hole, hamiltonian.on_holes(hole)).real / np.vdot(hole, hole).real)
     orbitals, kernels = pair_orbitals(state), hamiltonian.kernels.among(state.flips)
     contour = Contour.around(orbitals.s**2, state.flips, points)
     wick = Wick(orbitals, contour, slopes=False)
@@ -112,8 +114,8 @@ def _pairing_gradient(
         return on_electrons * s[j] + s[i, None] * on_holes
 
     reweighting = s * contour.mean(excess[:, None] * z * resolvent)
-    of_electrons = (up[:, i].conj().T * hamiltonian.electron) @ up[:, j]
-    of_holes = (down[:, i].conj().T * hamiltonian.hole) @ down[:, j]
+    of_electrons = up[:, i].conj().T @ hamiltonian.on_electrons(up[:, j])
+    of_holes = down[:, i].conj().T @ hamiltonian.on_holes(down[:, j])
     gradient = np.diag(reweighting)[i, j] + weights(1.0) * scattered(of_electrons, of_holes)
     for r, coefficient in enumerate(wick.densities.coefficients.T[..., None]):
         fields = _unpacked(fock.electrons, r, i, j), _unpacked(fock.holes, r, i, j)
@@ -130,7 +132,7 @@ def _charge_gradient(
 ) -> Array:
     """dE / d conj(g) in the pair basis, [c, j]."""
     contour, resolvent = orbitals.contour, orbitals.contour.resolvent
-    dispersion = (orbitals.hole.conj().T * hamiltonian.hole) @ orbitals.down * contour.mean(resolvent)
+    dispersion = hamiltonian.on_holes(orbitals.hole).conj().T @ orbitals.down * contour.mean(resolvent)
     density_weights = contour.moments(wick.densities.coefficients, resolvent)  # [r, j]
     flip_weights = orbitals.s * contour.moments(contour.z[:, None] * wick.flips.coefficients, resolvent)
     mean_field = np.einsum("rcj,rj->cj", fock.charge_to_hole, density_weights)
