@@ -1,7 +1,7 @@
 """The Hamiltonian of a few electrons and holes above the ferromagnet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -58,7 +58,7 @@ class Hamiltonian:
 
     They are shifted by opposite constants, so that the lowest pinned hole has the energy 0.
     """
-    pinning: Pinning = Pinning()
+    pinning: Pinning = field(default_factory=Pinning)
 
     @classmethod
     def sum_of(cls, operators: Sequence[Operator], **fields: Any) -> "Hamiltonian":
