@@ -1,15 +1,17 @@
 """The momentum grid of a torus."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaincc
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_integer
 
@@ -118,6 +120,21 @@ class Grid:
         """d[Q, (k, a, b)] = matrix[(k, a), (k + Q, b)], where a and b number the bands at each momentum."""
         blocks = matrix.reshape(self.size, -1, self.size, matrix.shape[1] // self.size)
         return blocks[np.arange(self.size), :, self.plus].reshape(self.size, -1)
+
+    def images_of(self, fourier: Callable[[Array], Array]) -> float:
+        """What the periodic images of a round function add at its centre, less its term q = 0.
+
+        That is the sum of its transform over the other q of the torus, less the integral (Ewald's construction). Only
+        long waves reach an image, so both are taken under a window that is flat to the sixth order.
+        """
+        width, waves = 14 / self.torus.spacing, self.torus.reciprocal
+
+        def windowed(q: Array) -> Array:
+            return fourier(q) * gammaincc(3, (q / width) ** 2)
+
+        q, weights = gauss_panels(np.concatenate([[0], 7 * width * 0.5 ** np.arange(24, -1, -1)]), 20)
+        total = windowed(waves.lengths(waves.points(7 * width)[1:])).sum() / self.area
+        return float(total - weights @ (q * windowed(q)) / (2 * np.pi))
 
     def from_diagonals(self, diagonals: Array, bands: tuple[int, int] = (1, 1)) -> Array:
         """The inverse of `diagonals`."""

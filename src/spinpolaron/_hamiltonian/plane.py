@@ -8,6 +8,7 @@ import numpy as np
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
 from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._hamiltonian.validity import mixing_doubts
+from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands import LandauLevel
 from spinpolaron.interactions import potential_of
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 class Plane(Problem):
     name = "plane"
-    carriers_are_alike = True
 
     def __init__(self, magnet: "Ferromagnet") -> None:
         if not magnet._is_one_band:
@@ -41,6 +41,23 @@ class Plane(Problem):
         return PlaneHamiltonian(
             potential_of(self.magnet.interaction, self.units), self.length, self.band.component_levels
         )
+
+    def pinned(self, carrier: str) -> PlaneHamiltonian:
+        """With the potentials, centred on the origin."""
+
+        def on_the_carrier(q: Array) -> Array:
+            on_electrons = np.sum([term.fourier(q) for term in self.potentials], axis=0)
+            return -on_electrons if carrier == "hole" else on_electrons
+
+        interaction, levels = potential_of(self.magnet.interaction, self.units), self.band.component_levels
+        return self.remembered(
+            ("pinned", carrier),
+            lambda: PlaneHamiltonian(interaction, self.length, levels, external=on_the_carrier),
+        )
+
+    @property
+    def carriers_are_alike(self) -> bool:
+        return not self.potentials
 
     @property
     def doubts(self) -> tuple[str, ...]:

@@ -8,12 +8,14 @@ orbitals are done once.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import factorial
 
 import numpy as np
 from scipy.special import binom, j0
 
 from spinpolaron._geometry.quadrature import gauss_panels
+from spinpolaron._hamiltonian.few_body import Pinning
 from spinpolaron._sampling.landau import Levels, level_form_factor
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
@@ -95,10 +97,18 @@ def radial_quadrature(reach: float, pieces: int) -> tuple[Array, Array]:
 
 
 class PlaneHamiltonian:
-    """Radial quadrature weights for the direct and exchange energies. Here q is in units of 1 / l_B."""
+    """Radial quadrature weights for the direct and exchange energies. Here q is in units of 1 / l_B.
+
+    `external` is the transform of a round potential on the holes. The electrons feel its opposite.
+    """
 
     def __init__(
-        self, potential: Callable[[Array], Array], length: float, levels: Levels, charge: int = 1
+        self,
+        potential: Callable[[Array], Array],
+        length: float,
+        levels: Levels,
+        charge: int = 1,
+        external: Callable[[Array], Array] = np.zeros_like,
     ) -> None:
         self.length, self.levels, self.charge = length, levels, charge
         self._potential = potential
@@ -111,6 +121,8 @@ class PlaneHamiltonian:
         self.fock_energy = float(self.direct.sum() / 2)
         self.stiffness = float(self.direct @ q**2 / (16 * np.pi))
         self.exchange = self.measure * self.magnon_energy(q / length)
+        self.external = self.measure * external(q / length) * level_form_factor(levels, self._x)
+        self.external /= 2 * np.pi * length**2
         self._diagonal = _Laguerre(self._x, 0)
         self._off_diagonal = _Laguerre(self._x, charge - 1) if charge > 1 else None
         # The down orbitals run C ahead of the up ones, so the last C rows wait for the next chunk.
@@ -133,6 +145,24 @@ class PlaneHamiltonian:
         """V(q) |lambda_q|^2 / (2 pi l_B^2): the interaction between guiding centres."""
         form_factor = level_form_factor(self.levels, q**2 / 2)
         return self._potential(q / self.length) * form_factor**2 / (2 * np.pi * self.length**2)
+
+    def orbital_energies(self, count: int) -> Array:
+        """Of a hole in each of the first orbitals, in the external potential."""
+        if not self.external.any():
+            return np.zeros(count)
+        transforms = np.vstack([np.exp(-self._x / 2), _Laguerre(self._x, 0).next(count - 1)[0]])  # [m, q]
+        return transforms @ self.external
+
+    @cached_property
+    def pinned_orbital(self) -> int:
+        """That of the lowest bare hole."""
+        return int(np.argmin(self.orbital_energies(_EXPLICIT_ORBITALS)))
+
+    @cached_property
+    def pinning(self) -> Pinning:
+        """A carrier can also stay far away, where it has the energy 0."""
+        first, second, *_, highest = np.sort(self.orbital_energies(_EXPLICIT_ORBITALS)).tolist()
+        return Pinning(min(first, 0.0), min(second, -highest, 0.0))
 
     def with_charge(self, charge: int) -> "PlaneHamiltonian":
         """The same Hamiltonian, with the tables of another charge."""

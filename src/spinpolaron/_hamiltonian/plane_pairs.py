@@ -38,6 +38,18 @@ class OrbitalScattering:
         self.flip_energy = 2 * hamiltonian.fock_energy
         """The exchange energy of an electron and a hole far apart."""
 
+    def one_body(self, electrons: Array, holes: Array) -> Array:
+        """The energy of each state [state, particle] without its interactions, from the lowest bare holes."""
+        hamiltonian = self._hamiltonian
+        energies = hamiltonian.orbital_energies(len(self._table))
+        charge = holes.shape[1] - electrons.shape[1]
+        external = (
+            energies[holes].sum(axis=1)
+            - energies[electrons].sum(axis=1)
+            - charge * hamiltonian.pinning.energy
+        )
+        return electrons.shape[1] * self.flip_energy + external
+
     def cover(self, highest_orbital: int) -> None:
         if highest_orbital < len(self._table):
             return

@@ -92,6 +92,8 @@ class Solution(Generic[State]):
     """Whether only a few parameters were optimised, or none."""
     frozen: "Solution[Any] | None" = None
     """Where the filled bands respond, the solution with frozen bands that this one began from."""
+    pinning_energy: float | None = None
+    """In a potential: the total energy, less that of the same method's solution without the potential."""
 
 
 Variational = Solution[Geminal]

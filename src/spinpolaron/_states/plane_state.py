@@ -106,9 +106,10 @@ class PlaneState:
         direct, exchange = hamiltonian.direct, hamiltonian.exchange
         twice = (holes - electrons) ** 2 @ direct + (electrons**2 + holes**2 + 2 * z * flips**2) @ exchange
         energies = twice / 2 - self.charge * hamiltonian.bare_carrier
+        energies += (holes - electrons) @ hamiltonian.external - self.charge * hamiltonian.pinning.energy
         value = float(contour.mean(energies))
 
-        hartree = direct * (holes - electrons)
+        hartree = direct * (holes - electrons) + hamiltonian.external
         by_occupation = _transform(exchange * electrons - hartree, orbitals.up.T)
         by_occupation += _transform(exchange * holes + hartree, orbitals.down.T)
         by_flip = 2 * z * _transform(exchange * flips, orbitals.flip.T)

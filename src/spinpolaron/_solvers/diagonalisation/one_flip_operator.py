@@ -32,6 +32,8 @@ class OneFlipOperator:
         k = electron // electron_bands
         pairs = like.table[self._pair_momenta[:, k[:, 0]]]  # [K, electron, place]
         first, second = np.moveaxis(like.pairs.members[pairs], -1, 0)
+        self.particles = np.broadcast_to(electron, first.shape), first, second
+        """The electron and the two holes of each amplitude, each as [K, electron, place]."""
         self.present = (pairs >= 0).reshape(count, -1)
         energies = hamiltonian.electron[electron] + hamiltonian.hole[first] + hamiltonian.hole[second]
         self._diagonal = energies.reshape(count, -1)

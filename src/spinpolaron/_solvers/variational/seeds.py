@@ -9,18 +9,21 @@ from spinpolaron._solvers.variational.real_space import BlochMesh
 from spinpolaron._states.closed_forms import Vortex, leading_amplitude
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal
+from spinpolaron._support.arrays import Array
 
 _SEEDS_PURSUED = 3
 # A trace of the vortex gives a cloud enough pair orbitals for any number of flips.
 _TRACE = 0.01
 
 
-def localised_seeds(hamiltonian: Hamiltonian, sample: Sample, flips: int) -> list[Geminal]:
+def localised_seeds(
+    hamiltonian: Hamiltonian, sample: Sample, flips: int, centers: Array | None = None
+) -> list[Geminal]:
     """For one band of any Chern number: a localised carrier, with a cloud or a vortex of flips beside it."""
     vortex, grid, transfers = Vortex(sample), sample.grid, sample.transfers
     length = np.sqrt(grid.lattice.area / (2 * np.pi))
     seeds = []
-    for center in trial_centers(sample):
+    for center in trial_centers(sample) if centers is None else centers:
         position = center @ grid.lattice.vectors
         exponent = -(flips + 1) * (length * transfers.lengths) ** 2 / 2 + 1j * transfers.vectors @ (
             position + length
@@ -35,7 +38,9 @@ def localised_seeds(hamiltonian: Hamiltonian, sample: Sample, flips: int) -> lis
     return [*clouds[: _SEEDS_PURSUED - 1], windings[0]]
 
 
-def drawn_seeds(hamiltonian: Hamiltonian, mesh: BlochMesh, holes: Sample, flips: int) -> list[Geminal]:
+def drawn_seeds(
+    hamiltonian: Hamiltonian, mesh: BlochMesh, holes: Sample, flips: int, centers: Array | None = None
+) -> list[Geminal]:
     """For any two flavours: the same clouds, and vortices of both senses, around each kind of localised carrier."""
     lattice = mesh.grid.lattice
     length = np.sqrt(lattice.area / (2 * np.pi))
@@ -44,7 +49,7 @@ def drawn_seeds(hamiltonian: Hamiltonian, mesh: BlochMesh, holes: Sample, flips:
     heights = (hamiltonian.electron - hamiltonian.electron.min())[:, None] / hamiltonian.scale
     damping = 1 / np.maximum(heights / 2, 1)
     clouds, vortices = [], []
-    for center in trial_centers(holes) @ lattice.vectors:
+    for center in (trial_centers(holes) if centers is None else centers) @ lattice.vectors:
         z = mesh.offsets(center) / length
         pole = np.exp(-(np.abs(z * length / (2 * size)) ** 2)) * z.conj() / (np.abs(z) ** 2 + 0.1)
         windings = [damping * mesh.pairing(profile) for profile in (pole, pole.conj())]

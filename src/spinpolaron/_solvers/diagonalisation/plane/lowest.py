@@ -4,7 +4,7 @@ A sector of angular momentum L also holds every state of smaller L, with its cen
 copy is no reason to stop: in a higher Landau level the orbits are rings, and the particles of a polaron fit best
 when about a diameter apart. So the search covers that reach, and goes on until it is well past the last L that gave
 a lower level. The sectors that gave one compete at rising cut-offs, with one another and with the threshold at which
-the state falls apart.
+the state falls apart. An external potential holds the centre of mass, so there are no copies, and every L competes.
 """
 
 from dataclasses import replace
@@ -45,14 +45,14 @@ def plane_exact_memory(charge: int, flips: int) -> float:
     return _BYTES_OF_THE_TABLE + _BYTES_PER_STATE * _MOST_STATES.get((charge, flips), 0)
 
 
-def _bare_hole() -> PlaneEigenstate:
+def _bare_hole(orbital: int = 0) -> PlaneEigenstate:
     return PlaneEigenstate(
         flips=0,
         charge=1,
         bound_flips=0,
-        angular_momentum=0,
-        occupations=np.array([[0.0], [1.0]]),
-        mean_orbital=0.0,
+        angular_momentum=orbital,
+        occupations=np.outer([0.0, 1.0], np.arange(orbital + 1) == orbital),
+        mean_orbital=float(orbital),
         cutoffs=np.array([0]),
         energies=np.array([0.0]),
     )
@@ -77,7 +77,9 @@ class PlaneDiagonalisation:
     def __init__(self, hamiltonian: PlaneHamiltonian) -> None:
         self._hamiltonian, self._scattering = hamiltonian, OrbitalScattering(hamiltonian)
         self._tolerance = _TOLERANCE * self._scattering.flip_energy
-        self._levels = {(1, 0): ExactLevel(_bare_hole(), 0.0, True, uncertainty=_cut_off(0.0))}
+        self._levels = {
+            (1, 0): ExactLevel(_bare_hole(hamiltonian.pinned_orbital), 0.0, True, uncertainty=_cut_off(0.0))
+        }
 
     def lowest(self, charge: int, flips: int) -> ExactLevel:
         if (charge, flips) not in self._levels:
@@ -143,16 +145,30 @@ class PlaneDiagonalisation:
                     break
         return found
 
+    def _pinned_candidates(self, flips: int) -> list[CutoffSeries]:
+        """Every sector from L = 0 until the level has clearly turned upwards."""
+        found: list[CutoffSeries] = []
+        for angular_momentum in range(self._widest(1, flips) + 1):
+            found.append(CutoffSeries(self._scattering, flips, 1, angular_momentum))
+            best = min(found, key=lambda series: series.energies[-1]).angular_momentum
+            if angular_momentum >= max(self._reach(1, flips) + self._hamiltonian.pinned_orbital, best + 2):
+                break
+        return found
+
     def _lowest_sector(self, charge: int, flips: int, threshold: float) -> tuple[CutoffSeries, float]:
         """The winner, and the error of its limit with what its rivals leave open."""
-        candidates, most_states = self._candidates(charge, flips, threshold), _MOST_STATES[charge, flips]
+        is_pinned, most_states = self._hamiltonian.external.any(), _MOST_STATES[charge, flips]
+        candidates = (
+            self._pinned_candidates(flips) if is_pinned else self._candidates(charge, flips, threshold)
+        )
         rivals, has_grown = candidates, True
         while has_grown:
             at_most = min(threshold, *(series.at_most for series in candidates))
             rivals = [series for series in rivals if series.limit - series.error <= at_most]
             has_grown = sum(each.grow(most_states) for each in rivals if each.error > self._tolerance) > 0
         best = min(rivals or candidates, key=lambda series: series.at_most)
-        if best.at_most < threshold and best is not candidates[0] and (quanta := best.centre_of_mass_quanta):
+        may_be_a_copy = not is_pinned and best is not candidates[0] and best.at_most < threshold
+        if may_be_a_copy and (quanta := best.centre_of_mass_quanta):
             # A wide state may show only at a large cut-off that it is a copy. Its original converges sooner.
             best = CutoffSeries(self._scattering, flips, charge, best.angular_momentum - quanta)
             while best.error > self._tolerance and best.grow(most_states):

@@ -63,8 +63,10 @@ class PlaneOperator(LinearOperator):
 
     def __init__(self, scattering: OrbitalScattering, basis: PlaneBasis) -> None:
         super().__init__(float, (len(basis), len(basis)))
-        scattering.cover(basis.holes.largest_sum)
-        self._self_energy = basis.flips * scattering.flip_energy
+        scattering.cover(max(basis.holes.largest_sum, basis.cutoff))
+        self._one_body = scattering.one_body(
+            basis.electrons.members[basis.electron_ranks], basis.holes.members[basis.hole_ranks]
+        )
         terms = [*_like_terms(basis, scattering), *(_unlike_terms(basis, scattering) if basis.flips else [])]
         self._blocks, states, signs = zip(*(term for term in terms if term[2].size), strict=True)
         self._edges = np.cumsum([0, *(part.size for part in signs)]).tolist()
@@ -80,7 +82,7 @@ class PlaneOperator(LinearOperator):
         for block, start, stop in zip(self._blocks, self._edges, self._edges[1:], strict=False):
             amplitudes = pairs[start:stop].reshape(len(block), -1)  # [pair, rest]
             amplitudes[:] = block @ amplitudes
-        return self._self_energy * vector + self._removal.T @ pairs
+        return self._one_body * vector + self._removal.T @ pairs
 
     def _adjoint(self) -> "PlaneOperator":
         return self
