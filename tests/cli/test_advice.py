@@ -30,6 +30,10 @@ def test_the_first_alternative_that_is_accepted_gives_the_sentence_and_the_line(
     assert (copy, copy.code, copy.remedy) == (found, found.code, found.remedy)
 
 
+def test_another_grid_is_not_advised_where_it_would_move_the_momentum():
+    assert checked("solve", {"grid": "4", "momentum": "1,0"}, use(grid="6x6")).remedy is None
+
+
 def test_advice_that_would_not_fit_in_memory_is_not_given(monkeypatch):
     flags = {"grid": "6x6", "method": "exact", "flips": "2"}
     monkeypatch.setenv(MEMORY_VARIABLE, "1000")
@@ -52,13 +56,13 @@ def test_a_key_of_the_band_replaces_the_one_that_was_typed():
         (
             "keldysh:r0=0.1234567890123",
             "spinpolaron magnons --band haldane:orbital_width=0.2 --interaction keldysh:r0=0.1234567890123 "
-            "--grid 6x6 --flipped time-reversed --momentum 1,0 --momentum K",
+            "--grid 6x6 --flipped time-reversed --momentum 0,0 --momentum K",
         ),
         (lambda q: 1 / q, None),
     ],
 )
 def test_python_gets_a_command_line_if_its_system_can_be_typed(interaction, remedy):
     magnet = sp.Ferromagnet("haldane:orbital_width=0.2", interaction, 3, flipped="time-reversed")
-    request = Request(sp.magnons, magnet, {"momenta": [(1, 0), "K"]})
+    request = Request(sp.magnons, magnet, {"momenta": [(0, 0), "K"]})
     found = request.checked(Doubt(DoubtCode.TOO_LARGE, "Bad.", use(grid="6x6")))
     assert (found, found.remedy) == ("Bad. Use --grid 6x6.", remedy)

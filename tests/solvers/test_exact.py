@@ -112,7 +112,7 @@ def test_own_spin_levels_are_the_spectrum_without_that_of_fewer_flips():
 
 def test_a_sector_that_cannot_fit_says_what_would(monkeypatch):
     monkeypatch.setenv("SPINPOLARON_MEMORY_GB", "8")
-    with pytest.raises(sp.InputError, match=r"states.*What would fit: the grid \dx\d, or n = 1 on this grid"):
+    with pytest.raises(sp.InputError, match=r"states.*It fits with --grid \dx\d"):
         sp.solve(sp.Ferromagnet("landau", "coulomb", 15), 3, method="exact")
 
 

@@ -1,5 +1,6 @@
 """A ferromagnet on a grid of momenta, built in three stages: the bands, the kernel, the two flavours."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -23,7 +24,7 @@ from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.terms import Term
 from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
 from spinpolaron._sampling.sample import Sample
-from spinpolaron._support.advice import LARGER_GRID, Advice, larger_grids
+from spinpolaron._support.advice import LARGER_GRID, Advice, larger_grids, on_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
@@ -60,7 +61,11 @@ class Torus(Problem):
         return self.grid.shape
 
     def larger_grids(self, sentence: str = LARGER_GRID) -> list[Advice]:
-        return larger_grids(self.grid.shape, sentence)
+        """The plane comes first, where the band has one."""
+        if (allowed := self.magnet.band._grids) is not None:
+            return on_grids(sentence, (shape for shape in allowed[::-1] if math.prod(shape) > self.grid.size))
+        plane = [Advice("Use {}, which has no finite size.", {"grid": "plane"})] * self.is_landau_level
+        return [*plane, *larger_grids(self.grid.shape, sentence)]
 
     def as_torus(self, purpose: str = "This") -> "Torus":
         return self

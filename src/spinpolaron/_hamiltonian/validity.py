@@ -9,8 +9,10 @@ from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.sample import Sample
+from spinpolaron._support.advice import Advice, Advised, on_grids, small_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
+from spinpolaron._support.specs import split_parameters
 from spinpolaron.backgrounds import Filling, FlatHole
 from spinpolaron.bands import GrapheneLandauLevel, LandauLevel
 from spinpolaron.interactions import Coulomb, layer_potential, potential_of
@@ -23,6 +25,19 @@ _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
 NOTABLE_WEAKENING = 0.05
 # Here mixing lowers the gap of the Coulomb interaction by a tenth: `calibration/landau_mixing.py`.
 _NOTABLE_KAPPA = 0.3
+
+
+def wider_group(magnet: "Ferromagnet") -> list[Advice]:
+    """More bands, of which as many are filled as before."""
+    if (wider := magnet.band._widened()) is None:
+        return []
+    filled = ",".join(str(count) for count in (magnet._filled_bands, magnet._flipped_filled) if count)
+    changes = {"filled": filled, "band": {"band_index": wider.describe()["band_index"]}}
+    return [Advice("Take a wider group, with {}.", changes)]
+
+
+def letting_bands_respond(shape: tuple[int, int]) -> list[Advice]:
+    return small_grids(shape, 16, "Let the bands respond, with {}.", method="coupled-cluster")
 
 
 def mixing_doubts(magnet: "Ferromagnet") -> list[Doubt]:
@@ -48,9 +63,9 @@ def mixing_doubts(magnet: "Ferromagnet") -> list[Doubt]:
         f"The interaction is kappa = {kappa:.3g} times the cyclotron energy, so the Landau levels mix, which one "
         "level leaves out. The gap is then too high, and holes and electrons differ."
     )
-    if is_lowest:
-        message += " Use --tolerance, or band_index=0..2 with --method coupled-cluster on a small grid."
-    return [Doubt(DoubtCode.STRONG_INTERACTION, message)]
+    group = {"band": {"band_index": "0..2"}, "method": "coupled-cluster"}
+    advice = on_grids("Let them mix, with {}.", [(4, 4), (3, 3)], **group) if is_lowest else []
+    return [Doubt(DoubtCode.STRONG_INTERACTION, message, *advice)]
 
 
 def input_doubts(magnet: "Ferromagnet") -> list[str]:
@@ -111,10 +126,12 @@ def height_doubts(magnet: "Ferromagnet", flavours: Flavours) -> list[Doubt]:
     message = (
         f"The sample is {np.ptp(heights):.3g} {magnet.band.units.length} thick, but the interaction puts all its "
         f"layers in one plane. Their heights would weaken it by about {weakening:.0%}"
-        f"{', and may change which Hartree-Fock state is lowest' if may_reorder else ''}. To use them, add {key} "
-        "to the band."
+        f"{', and may change which Hartree-Fock state is lowest' if may_reorder else ''}."
     )
-    return [Doubt(DoubtCode.HEIGHTS_IGNORED, message)]
+    advice = Advice("To use them, add {}.", {"band": split_parameters(key, key)})
+    return [
+        Doubt(DoubtCode.HEIGHTS_IGNORED, message, advice, Advice(f"The band's key {key} would use them."))
+    ]
 
 
 def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doubt:
@@ -122,8 +139,7 @@ def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doub
     message = (
         "The filled bands are frozen in their Hartree-Fock form, so they cannot respond to the added charge. That "
         f"can shift the energy of each flip by {least:.2g} {unit} either way, and that of a bound one up by as much "
-        f"as {most:.2g} {unit}. delta_e is therefore no upper bound, and even its sign may be wrong. For one flip, "
-        "--method coupled-cluster on a small grid lets the bands respond."
+        f"as {most:.2g} {unit}. delta_e is therefore no upper bound, and even its sign may be wrong."
     )
     hole, electron = flavours.full.energies.min(), flavours.empty.energies.min()
     in_next_band = flavours.in_other_flavour("electron").min(initial=np.inf)
@@ -133,7 +149,7 @@ def _frozen_flavour(flavours: Flavours, zero_transfer: float, unit: str) -> Doub
             f"{hole + in_next_band + 2 * zero_transfer:.3g} {unit}, against "
             f"{hole + electron + 2 * zero_transfer:.3g} with its spin flipped)."
         )
-    return Doubt(DoubtCode.FROZEN_FLAVOUR, message)
+    return Doubt(DoubtCode.FROZEN_FLAVOUR, message, *letting_bands_respond(flavours.full.sample.grid.shape))
 
 
 def _trivial_parent(magnet: "Ferromagnet", flavours: Flavours) -> Doubt:
@@ -146,7 +162,10 @@ def _trivial_parent(magnet: "Ferromagnet", flavours: Flavours) -> Doubt:
             excess = lowest.energy - state.energy
             message += (
                 f" One with C = {lowest.chern} lies {abs(excess):.3g} {magnet.band.units.energy} for each particle "
-                f"{'higher' if excess >= 0 else 'lower'}, and --chern {abs(lowest.chern)} selects it."
+                f"{'higher' if excess >= 0 else 'lower'}."
+            )
+            return Doubt(
+                DoubtCode.TRIVIAL_PARENT, message, Advice("{} selects it.", {"chern": abs(lowest.chern)})
             )
     return Doubt(DoubtCode.TRIVIAL_PARENT, message)
 
@@ -157,23 +176,23 @@ def parent_doubts(magnet: "Ferromagnet", flavours: Flavours, zero_transfer: floa
     if flavours.chern == 0:
         found.append(_trivial_parent(magnet, flavours))
     if flavours.hartree_fock:
-        asked = magnet._chern is not None
-        reason = "Leave --chern out for the lowest state." if asked else magnet.band._spurious_states
-        found += search_doubts(flavours.hartree_fock, flavours.scale, unit, reason or "")
+        reason = magnet.band._spurious_states or ""
+        if magnet._chern is not None:
+            reason = Advised("", Advice("Leave out {} for the lowest state.", {"chern": None}))
+        found += search_doubts(flavours.hartree_fock, flavours.scale, unit, reason)
         found.append(_frozen_flavour(flavours, zero_transfer, unit))
     elif strength > gap:
         message = (
             f"The exchange energy (eps_F = {strength:.3g}) is larger than the gap to the next band ({gap:.3g} {unit}), "
-            f"so projecting on {'one band' if full.bands == 1 else 'these bands'} is not controlled. Add that band to "
-            f"band_index, with filled = {full.bands}."
+            f"so projecting on {'one band' if full.bands == 1 else 'these bands'} is not controlled."
         )
-        found.append(Doubt(DoubtCode.STRONG_INTERACTION, message))
+        found.append(Doubt(DoubtCode.STRONG_INTERACTION, message, *wider_group(magnet)))
     resolved = [full, flavours.empty.sample] if magnet._flipped_filled else [full]
     largest = max(np.abs(sample.plaquette_flux).max() for sample in resolved)
     if largest > np.pi / 4 or full.counted_chern != full.chern:
         message = (
             f"The grid {full.grid} is too coarse for the Berry curvature: one plaquette holds "
-            f"{largest / (2 * np.pi):.0%} of a flux quantum. Use a finer grid."
+            f"{largest / (2 * np.pi):.0%} of a flux quantum."
         )
-        found.append(Doubt(DoubtCode.COARSE_GRID, message))
+        found.append(Doubt(DoubtCode.COARSE_GRID, message, *magnet._problem.larger_grids()))
     return found

@@ -91,19 +91,29 @@ class Remedies:
             if not isinstance(band := self._flags.get("band", asked.system["band"].default), str):
                 return None
             flags["band"] = _with_keys(band, changes["band"])
+            if "band_index" in changes["band"]:
+                flags.pop("band_index", None)
         flags = {name: flags[name] for name in offered if flags.get(name) is not None}
         unchanged = {name: model for name, model in self._models.items() if name not in changes}
-        if "band" in changes or "band_index" in changes:
-            unchanged = {}
-        if "band_index" in changes and not isinstance(flags.get("band", ""), str):
+        if "grid" in changes and _names_a_grid_point(flags.get("momentum")):
             return None
         try:
-            self._request.from_flags(asked, flags | unchanged).plan()
+            trial = self._request.from_flags(asked, flags if "band" in changes else flags | unchanged)
+            trial.plan()
         except InputError:
+            return None
+        # Bloch vectors from a file would refuse another grid only once they are sampled.
+        allowed = self._magnet.band._grids if self._magnet and "grid" in changes else None
+        if allowed is not None and trial.system.grid not in allowed:
             return None
         # In Python, the argument `start` has no flag.
         can_be_typed = self._request.options.get("start") is None
         return replace(advice, changes=changes), _command_line(command, flags) if can_be_typed else None
+
+
+def _names_a_grid_point(momentum: Any) -> bool:
+    """The indices (i, j) are another wavevector on another grid, unless they are both zero."""
+    return momentum is not None and any(digit in "123456789" for digit in _as_typed(momentum))
 
 
 def _with_keys(band: str, keys: Mapping[str, Any]) -> str:

@@ -19,6 +19,7 @@ from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Response, Sector
 from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._support.advice import smaller_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
@@ -103,7 +104,12 @@ class Calculation:
         self.method.check(self.sector(flips))
         if self.options.compare_exact:
             self._exact_twin().check(flips)
-        require_memory(self.memory(flips), f"Solving for n = {flips} on {self.problem.name}")
+        require_memory(
+            self.memory(flips),
+            f"Solving for n = {flips} on {self.problem.name}",
+            "Ask for fewer flips or bands, or allow more memory.",
+            *smaller_grids(self.magnet.grid),
+        )
 
     def polaron(self, flips: int) -> Polaron:
         polaron = self._solved(flips)

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._hamiltonian.validity import wider_group
 from spinpolaron._results.polaron import Polaron, binding_of_the_flips
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
+from spinpolaron._support.advice import ASK_PAIR, Advice, smaller_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.uncertainty import BANDS, TORUS
 
@@ -56,17 +58,18 @@ def _has_free_magnons(polaron: Polaron) -> bool:
 
 
 def _magnons_attached(polaron: Polaron) -> Doubt:
-    ways = ["a larger grid"]
+    sentence = "If the polaron is only weakly bound, {} may find it."
+    ways = polaron.magnet._problem.larger_grids(sentence)
     if polaron.levels:
-        ways.append("--spin own, which excludes such states,")
+        ways.insert(0, Advice(f"{sentence} It excludes such states.", {"spin": "own"}))
     # For one flip and one charge, moving_delta_e is the best momentum's energy already.
     elif polaron.momentum is None and (polaron.moving_delta_e is None or polaron.flips + polaron.charge > 2):
-        ways.append("--momentum best")
+        ways.insert(0, Advice(sentence, {"momentum": "best"}))
     return Doubt(
         DoubtCode.MAGNONS_ATTACHED,
         f"n = {polaron.flips} does not bind all its flips: the state is a smaller polaron or a bare carrier with "
-        f"{polaron.attached_magnons:.2g} zero-momentum magnons attached. If the polaron is only weakly bound, "
-        f"{' or '.join(ways)} may find it.",
+        f"{polaron.attached_magnons:.2g} zero-momentum magnons attached.",
+        *ways,
     )
 
 
@@ -80,19 +83,18 @@ def _torus_doubts(polaron: Polaron) -> list[Doubt]:
         verb = "are" if polaron.momentum is None else "may be"
         message = (
             f"With n = {n} the {polaron.charge} charges {verb} spread over the torus {problem.name}, so delta_e "
-            "includes their repulsion across it and changes with the grid. To learn whether they bind, run "
-            "spinpolaron pair."
+            "includes their repulsion across it and changes with the grid."
         )
-        return [Doubt(DoubtCode.TOO_LARGE, message)]
+        return [Doubt(DoubtCode.TOO_LARGE, message, ASK_PAIR)]
     binding = abs(binding_of_the_flips(polaron))
     error = polaron.error_budget.parts.get(TORUS) or 0.0
     if not problem.resolution < binding < error / _NOTABLE_TORUS:
         return []
     message = (
         f"n = {n} is too large for the torus {problem.name}, which may shift its energy by {error:.2g} "
-        f"{problem.units.energy}. Check it on a larger grid."
+        f"{problem.units.energy}."
     )
-    return [Doubt(DoubtCode.TOO_LARGE, message)]
+    return [Doubt(DoubtCode.TOO_LARGE, message, *problem.larger_grids())]
 
 
 def _group_doubts(polaron: Polaron) -> list[Doubt]:
@@ -103,10 +105,9 @@ def _group_doubts(polaron: Polaron) -> list[Doubt]:
         return []
     message = (
         f"n = {polaron.flips} may need more bands. The outermost of the {problem.magnet._empty_bands} still "
-        f"matters, so those that are left out may shift the energy by {error:.2g} {problem.units.energy}. Widen "
-        "band_index until delta_e settles."
+        f"matters, so those that are left out may shift the energy by {error:.2g} {problem.units.energy}."
     )
-    return [Doubt(DoubtCode.MORE_BANDS, message)]
+    return [Doubt(DoubtCode.MORE_BANDS, message, *wider_group(polaron.magnet))]
 
 
 def size_doubts(polaron: Polaron) -> list[Doubt]:
@@ -116,13 +117,14 @@ def size_doubts(polaron: Polaron) -> list[Doubt]:
 
 def motion_doubts(polaron: Polaron) -> list[Doubt]:
     """For a localised result that should have a `moving_delta_e`."""
-    n, remedy = polaron.flips, '--momentum best (in Python, momentum="best")'
+    n = polaron.flips
     if polaron.moving_delta_e is None:
         message = (
             f"n = {n} is a localised state, and a moving polaron may lie lower. Its energy would take too much time "
-            f"here, so moving_delta_e is left out. Try {remedy} on a smaller grid."
+            f"here, so moving_delta_e is left out."
         )
-        return [Doubt(DoubtCode.MOVING_UNKNOWN, message)]
+        moving = smaller_grids(polaron.magnet.grid, "Try {}.", momentum="best")
+        return [Doubt(DoubtCode.MOVING_UNKNOWN, message, *moving)]
     resolution = polaron.magnet._problem.resolution
     binding, gain = n * polaron.zeeman - polaron.moving_delta_e, polaron.delta_e - polaron.moving_delta_e
     matters = binding > resolution or (polaron.magnon_gap or 0) > 0
@@ -130,10 +132,15 @@ def motion_doubts(polaron: Polaron) -> list[Doubt]:
         return []
     message = (
         f"n = {n} lies much lower when it moves: at {polaron.moving_delta_e:.4g}, against delta_e = "
-        f"{polaron.delta_e:z.4g} at rest. The radius and the state are those at rest. For those of the moving "
-        f"polaron, use {remedy}."
+        f"{polaron.delta_e:z.4g} at rest. The radius and the state are those at rest."
     )
-    return [Doubt(DoubtCode.MOVING_LOWER, message)]
+    return [
+        Doubt(
+            DoubtCode.MOVING_LOWER,
+            message,
+            Advice("For those of the moving polaron, use {}.", {"momentum": "best"}),
+        )
+    ]
 
 
 def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:

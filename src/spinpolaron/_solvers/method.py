@@ -128,14 +128,16 @@ class TorusMethod(Method[Torus]):
         room = grid.size * space.bands[1]
         if sector.charge > room:
             raise InputError(
-                f"The charge {sector.charge} does not fit the grid {grid}, which has {room} states for it."
+                f"The charge {sector.charge} does not fit the grid {grid}, which has {room} states for it.",
+                *self.problem.larger_grids(),
             )
         most = min((room - sector.charge) // 2, grid.size * space.bands[0])
         if sector.flips > most:
             with_charge = f" with charge {sector.charge}" if sector.charge > 1 else ""
             raise InputError(
                 f"The grid {grid} holds at most {most} flips{with_charge}, not {sector.flips}: with more, the "
-                "polaron's total spin would be negative. Use a larger grid."
+                "polaron's total spin would be negative.",
+                *self.problem.larger_grids(),
             )
 
     def lowest_among(self, sector: Sector, momenta: Array) -> AnySolution:

@@ -13,6 +13,7 @@ from spinpolaron._geometry.weierstrass import Weierstrass
 from spinpolaron._sampling.landau import LandauSample, lowest_level_functions
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.geminal import Geminal, SmoothGeminal
+from spinpolaron._support.advice import by_methods
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 
@@ -138,12 +139,11 @@ def closed_form(method: str, sample: Sample) -> ClosedForm:
     if abs(sample.chern) != 1:
         raise InputError(
             f"The ansatz {method} winds once around the hole, which gives it one charge only if |C| = 1. This band "
-            f"has C = {sample.chern}. Use the method free or exact."
+            f"has C = {sample.chern}.",
+            *by_methods("free"),
         )
     if method == "vortex":
         return Vortex(sample)
     if not isinstance(sample, LandauSample):
-        raise InputError(
-            "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
-        )
+        raise InputError("weierstrass is for Landau and ideal bands only.", *by_methods("free"))
     return WeierstrassForm(sample)

@@ -37,11 +37,10 @@ class Advice:
 
     @property
     def text(self) -> str:
-        flags = " ".join(
-            keys_text(value) if isinstance(value, Mapping) else f"{flag_name(name)} {value}"
-            for name, value in self.changes.items()
-            if value is not None
-        )
+        given = {name: value for name, value in self.changes.items() if value is not None}
+        keys = given.pop("band", None)
+        flags = " ".join(f"{flag_name(name)} {value}" for name, value in given.items())
+        flags = " and ".join(filter(None, [flags, keys and f"{keys_text(keys)} in the band"]))
         dropped = " and ".join(flag_name(name) for name, value in self.changes.items() if value is None)
         changed = " in place of ".join(filter(None, (flags, dropped)))
         return self.sentence.replace("{}", changed) if changed else self.sentence.replace(" {}", "")
@@ -108,6 +107,17 @@ def small_grids(shape: tuple[int, int], most: int, sentence: str, **changes: Any
     smaller = [(side, side) for side in (24, 18, 12, 9, 6, 5, 4, 3)] + [(2, 3), (2, 2)]
     shapes = [shape, *(each for each in smaller if math.prod(each) < math.prod(shape))]
     return on_grids(sentence, (each for each in shapes if math.prod(each) <= most), **changes)
+
+
+def smaller_grids(
+    grid: tuple[int, int] | str, sentence: str = "It fits with {}.", **changes: Any
+) -> list[Advice]:
+    """The largest first. The plane has none."""
+    return [] if isinstance(grid, str) else small_grids(grid, math.prod(grid) - 1, sentence, **changes)
+
+
+def by_methods(*names: str) -> list[Advice]:
+    return [Advice("Use {}.", {"method": name}) for name in names]
 
 
 ON_A_TORUS = on_grids("Use a grid such as {}.", [(12, 12), (6, 6), (4, 4), (3, 3)])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import psutil
 
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.limits import cgroup_limit, ulimit_rooms
 
@@ -83,13 +84,15 @@ def format_bytes(count: float) -> str:
     return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
 
 
-def require_memory(needed: float, what: str, mend: str = "Use a smaller grid.") -> None:
-    """Refuse work before it allocates more than the budget."""
+def require_memory(needed: float, what: str, words: str = "Use a smaller grid.", *advice: Advice) -> None:
+    """Refuse work before it allocates more than the budget. The `words` stand where no `advice` can be followed."""
     limit = memory_limit()
     if needed > limit.size:
         raise InputError(
             f"{what} needs about {format_bytes(needed)} of memory, and {format_bytes(limit.size)} is available "
-            f"({limit.origin}). {mend}"
+            f"({limit.origin}).",
+            *advice,
+            Advice(words),
         )
 
 

@@ -2,6 +2,7 @@
 
 from spinpolaron._hamiltonian.hartree_fock.search import CONFIRMATIONS, SAME_ENERGY
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
+from spinpolaron._support.advice import prefixed
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 # In units of the exchange energy. Another grid moves two minima against each other by about this much:
@@ -34,9 +35,10 @@ def search_doubts(state: HartreeFockState, scale: float, unit: str, why_not_lowe
     if state.above_lowest > 0:
         message = (
             f"This Hartree-Fock state, with C = {state.chern}, lies {state.above_lowest:.3g} {unit} for each particle "
-            f"above the lowest one, which has C = {state.runner_up_chern}. {why_not_lowest}"
+            f"above the lowest one, which has C = {state.runner_up_chern}."
         )
-        found.append(Doubt(DoubtCode.COMPETING_STATE, message))
+        text = prefixed(message, why_not_lowest)
+        found.append(Doubt(DoubtCode.COMPETING_STATE, text.statement, *text.advice))
     if rivals := _close_rivals(state, scale):
         listed = " and ".join(
             f"one with C = {rival.chern} lies only {max(rival.energy - state.energy, 0):.2g} {unit} higher"

@@ -1,11 +1,9 @@
 """Exact levels of n electrons and n + charge holes."""
 
 from dataclasses import replace
-from math import isqrt
 
 import numpy as np
 
-from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.eigen import Levels, krylov_vectors, lowest_levels
 from spinpolaron._solvers.diagonalisation.ground_level import SEARCH_SPACE, GroundLevelSearch
@@ -16,6 +14,7 @@ from spinpolaron._solvers.diagonalisation.sector_operator import (
     operator_memory,
 )
 from spinpolaron._states.basis import Basis, Space
+from spinpolaron._support.advice import by_methods, larger_grids, smaller_grids
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget, require_memory
 
@@ -43,24 +42,18 @@ def exact_memory(space: Space, levels: int = 1) -> float:
 
 
 def require_exact_fits(space: Space, levels: int = 1) -> None:
-    """Count the sector, and if it is too large say what would fit."""
-    budget, needed, size = memory_budget(), exact_memory(space, levels), space.grid.size
-    if needed <= budget:
+    """Count the sector, and refuse one that is too large."""
+    needed, size = exact_memory(space, levels), space.grid.size
+    if needed <= memory_budget():
         return
-
-    def fits(smaller: Space) -> bool:
-        return smaller.own_spin >= 0 and exact_memory(smaller, levels) < budget
-
-    grids = [Grid(space.grid.lattice, (side, side)) for side in range(2, isqrt(size) + 1)]
-    choices = [f"the grid {grid}" for grid in grids if fits(replace(space, grid=grid))][-1:]
-    fewer = range(1, min(space.flips, _MOST_PARTICLES))
-    choices += [f"n = {n} on this grid" for n in fewer if fits(space.with_flips(n))][-1:]
     states = f"{space.sector_size:.3g}" if needed < _BEYOND_COUNTING else "over 1e25"
     charge = f" and charge {space.charge}" if space.charge > 1 else ""
     require_memory(
         needed,
         f"The exact sector with n = {space.flips}{charge} on {size} momenta has {states} states, and",
-        f"What would fit: {', or '.join([*choices, 'the method free'])}.",
+        "Ask for fewer flips, or allow more memory.",
+        *smaller_grids(space.grid.shape),
+        *by_methods("free"),
     )
 
 
@@ -94,8 +87,8 @@ class ExactSolver:
             )
         if lift and self._own_states(operator) < 1:
             raise InputError(
-                f"Every state of this sector has zero-momentum magnons attached, since the grid {grid} is too small. "
-                "Use a larger grid, or leave spin out."
+                f"Every state of this sector has zero-momentum magnons attached, since the grid {grid} is too small.",
+                *larger_grids(grid.shape),
             )
         # S+ S- is at least 2 S + 2 on those states, where S is the spin of the polaron itself.
         operator.penalty = (

@@ -12,6 +12,7 @@ from spinpolaron._solvers.methods.geminal_method import PlaneVortex, Vortex, Wei
 from spinpolaron._solvers.methods.responding import CoupledCluster, Full
 from spinpolaron._solvers.options import Options
 from spinpolaron._states.geminal_sum import Geminals
+from spinpolaron._support.advice import ON_A_TORUS, by_methods
 from spinpolaron._support.errors import InputError, require_choice
 
 METHODS: list[type[Method]] = [
@@ -37,13 +38,16 @@ def _accepting(methods: list[type[Method]], options: Options, where: str) -> typ
     """Of these methods, the first with the name that is asked for and a use for every option that is given."""
     named = [method for method in methods if method.name == options.method]
     if not named:
-        raise InputError(f"The methods{where} are {' and '.join(_names(methods))}, not {options.method}.")
+        raise InputError(
+            f"The methods{where} are {' and '.join(_names(methods))}, not {options.method}.", *ON_A_TORUS
+        )
     for option in sorted(options.given - {"method", "carrier", "zeeman"}):
         named = [method for method in named if option in method.accepts]
         if not named:
             others = _names([method for method in methods if option in method.accepts])
-            advice = f"It is for {', '.join(others)} only." if others else "Use a grid such as 15x15."
-            raise InputError(f"{option} is not for {options.method}{where}. {advice}")
+            purpose = f" It is for {', '.join(others)} only." if others else ""
+            advice = by_methods(*others[::-1]) if others else ON_A_TORUS
+            raise InputError(f"{option} is not for {options.method}{where}.{purpose}", *advice)
     return named[0]
 
 

@@ -14,6 +14,7 @@ from spinpolaron._solvers.diagonalisation.plane.lowest import (
 )
 from spinpolaron._solvers.method import PlaneMethod, TorusMethod
 from spinpolaron._solvers.solution import Freedom, Sector, Solution
+from spinpolaron._support.advice import Advice, by_methods
 from spinpolaron._support.errors import InputError
 
 # CPU seconds by (charge, flips), with the smaller levels that each is compared with.
@@ -32,8 +33,8 @@ class Exact(TorusMethod):
         super().check(sector)
         if self.options.spin == "own" and not self.problem.magnet._has_spin_symmetry:
             raise InputError(
-                "Total spin is no symmetry where the two flavours have different bands, so it cannot be held fixed. "
-                "Leave the option spin out."
+                "Total spin is no symmetry where the two flavours have different bands, so it cannot be held fixed.",
+                Advice("Leave out {}.", {"spin": None}),
             )
         require_exact_fits(self.space(sector), self.options.levels)
 
@@ -72,8 +73,8 @@ class PlaneExact(PlaneMethod):
         if sector.flips > MOST_FLIPS.get(sector.charge, -1):
             raise InputError(
                 f"On the plane, the method exact takes one charge with up to {MOST_FLIPS[1]} flips, or two charges "
-                f"with up to {MOST_FLIPS[2]}. For the charge {sector.charge} with {sector.flips} flips, use the "
-                "method free."
+                f"with up to {MOST_FLIPS[2]}, and not the charge {sector.charge} with {sector.flips} flips.",
+                *by_methods("free"),
             )
 
     def memory(self, sector: Sector) -> float:

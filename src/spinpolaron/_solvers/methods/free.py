@@ -18,6 +18,7 @@ from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._states.geminal_sum import as_sum
 from spinpolaron._states.projected.translates import ROUGH, transition_memory
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 # Beyond these, the moving energy is left out. They do not depend on the machine, so that no answer does.
@@ -28,7 +29,8 @@ _AFFORDABLE_ENTRIES = 1.1e8
 ONLY_A_START = Doubt(
     DoubtCode.INPUT_IGNORED,
     "With the method free, size, center, eta_hole and eta_electron are not held fixed, and only shape the state from "
-    "which the search starts. To hold them, use the method vortex or weierstrass.",
+    "which the search starts.",
+    Advice("To hold them, use {}.", {"method": "vortex"}),
 )
 
 

@@ -22,7 +22,7 @@ from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_vortex
 from spinpolaron._states.closed_forms import ClosedForm, closed_form
 from spinpolaron._states.energy import energy_memory
 from spinpolaron._states.projected.translates import FINE, Accuracy, transition_memory
-from spinpolaron._support.advice import ON_A_TORUS
+from spinpolaron._support.advice import ON_A_TORUS, by_methods
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
@@ -128,8 +128,9 @@ class ClosedFormMethod(GeminalMethod):
     def check(self, sector: Sector) -> None:
         if not self.problem.magnet._is_one_band:
             raise InputError(
-                f"{self.name} is an ansatz for one band with SU(2) spin symmetry. For a group of bands, or for "
-                "flavours that differ, use the method free or exact."
+                f"{self.name} is an ansatz for one band with SU(2) spin symmetry, and not for a group of bands or "
+                "for flavours that differ.",
+                *by_methods("free"),
             )
         super().check(sector)
 
@@ -181,9 +182,7 @@ class Weierstrass(ClosedFormMethod):
 
     def check(self, sector: Sector) -> None:
         if not isinstance(self.problem.magnet.band, MagneticBand):
-            raise InputError(
-                "weierstrass is for Landau and ideal bands only. Use the method vortex, free or exact."
-            )
+            raise InputError("weierstrass is for Landau and ideal bands only.", *by_methods("free"))
         super().check(sector)
 
 

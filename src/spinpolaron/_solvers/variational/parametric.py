@@ -11,6 +11,7 @@ from spinpolaron._sampling.sample import Sample
 from spinpolaron._solvers.solution import Shape, Variational
 from spinpolaron._states.closed_forms import ClosedForm
 from spinpolaron._states.energy import energy, energy_and_gradient
+from spinpolaron._support.advice import by_methods
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.descent import Descent, descend
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -135,8 +136,8 @@ class _Search:
             warnings.append(
                 Doubt(
                     DoubtCode.PARAMETER_AT_BOUND,
-                    f"{name} ran to a bound of its allowed range, so this ansatz does not suit the band. "
-                    "Try the method free.",
+                    f"{name} ran to a bound of its allowed range, so this ansatz does not suit the band.",
+                    *by_methods("free"),
                 )
             )
         center = np.where(self.free[CENTER], point[CENTER] % 1, point[CENTER])

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.advice import Advice, Advised
 from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import require_positive
@@ -31,9 +32,10 @@ class TwistedMoTe2(MoireBand):
     name = "mote2"
     _usual = range(3)
     _angles = (0.5, 10)
-    _spurious_states = (
+    _spurious_states = Advised(
         "Without layer_distance the interaction charges nothing for moving every hole into one layer, which favours "
-        "that state. Add layer_distance=0.73 to the band for a fair comparison."
+        "that state.",
+        Advice("For a fair comparison, add {}.", {"band": {"layer_distance": 0.73}}),
     )
     _usual_layer_distance = 0.73
     _components_in_a_layer = 1

@@ -10,6 +10,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers.quantities import Energy, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -107,8 +108,8 @@ class TwistedStack(MoireBand):
             fillings = self._possible_fillings(counts)
             return fillings[0] <= nu <= fillings[-1]
 
-        def flag(counts: tuple[int, int]) -> str:
-            return "--filled " + ",".join(map(str, counts if counts[1] else counts[:1]))
+        def text(counts: tuple[int, int]) -> str:
+            return ",".join(map(str, counts if counts[1] else counts[:1]))
 
         if possible(filled):
             return ()
@@ -121,17 +122,14 @@ class TwistedStack(MoireBand):
         ]
         # The two flavours that are left out usually hold equally many bands.
         natural = [pair for pair in choices if (sum(pair) - nu) % 2 == 0] or choices
-        remedy = (
-            f"Use {' or '.join(map(flag, natural))}."
-            if natural
-            else "No choice of --filled in these bands has it: change nu or band_index."
-        )
+        advice = [Advice("Use {}.", {"filled": text(pair)}) for pair in natural]
+        advice = advice or [Advice("No choice of filled in these bands has it: change nu or band_index.")]
         fillings = self._possible_fillings(filled)
         message = (
-            f"No state at the filling nu = {nu:g} has {flag(filled)}. Whatever the other flavours hold, those "
-            f"filled bands give a filling between {fillings[0]} and {fillings[-1]}. {remedy}"
+            f"No state at the filling nu = {nu:g} has filled = {text(filled)}. Whatever the other flavours hold, those "
+            f"filled bands give a filling between {fillings[0]} and {fillings[-1]}."
         )
-        return (Doubt(DoubtCode.IMPOSSIBLE_FILLING, message),)
+        return (Doubt(DoubtCode.IMPOSSIBLE_FILLING, message, *advice),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,8 +235,11 @@ class TwistedBilayer(TwistedStack):
             DoubtCode.BANDS_LEFT_OUT,
             "This is the flat-band limit of one Chern sector. It leaves out the kinetic energy (the flat "
             f"bands span {width:.3g} meV) and the form factors between the two sectors (up to {mixing:.2f}, "
-            "against 1 within). Better: tbg:band_index=0..1, with --filled 1 if only one flat band of the "
-            "flavour is full.",
+            "against 1 within).",
+            Advice(
+                "If only one flat band of the flavour is full, use {}.",
+                {"filled": 1, "band": {"band_index": "0..1"}},
+            ),
         )
         return (message,) if width > 0.01 or self.w0 else ()
 
