@@ -27,15 +27,12 @@ def made_up(result=lambda **_: {}, **axes):
     axes, records = {"gamma": GAMMAS} | axes, []
     for values in product(*axes.values()):
         point, record = dict(zip(axes, values, strict=True)), copy.deepcopy(template())
-        record["result"] |= {
-            "delta_e": point["gamma"] - 0.5,
-            "uncertainty": None,
-            "warnings": [],
-            "doubts": [],
-        }
-        record["result"] |= result(**point)
-        lowest = min(record["result"]["delta_e"], record["result"]["moving_delta_e"] or np.inf)
-        record["result"]["bound"] = bool(lowest < 0)
+        found = {"delta_e": point["gamma"] - 0.5, "uncertainty": None, "warnings": [], "doubts": []}
+        found |= result(**point)
+        found["bound"] = bool(min(found["delta_e"], found.get("moving_delta_e") or np.inf) < 0)
+        record["result"] |= found
+        for name, variable in record["result"]["variables"].items():
+            variable["data"] = found.get(name, variable["data"])
         records.append(record)
     return dataset_of(records, axes, {"title": r"$\nonsense{ 5$"})
 

@@ -11,7 +11,6 @@ from released import ESTIMATES, FOLDERS, OFFERED, assert_still_holds, offered
 import spinpolaron as sp
 
 RESULTS = [(release, key.split()[0]) for release, key in offered("stored") if key.endswith(" variables")]
-FORMAT_OF_STUDY = {"0.1.0": 1, "0.2.0": 2, "0.3.0": 3}
 
 
 @pytest.fixture
@@ -37,13 +36,21 @@ def test_results_open_with_their_states(name, stored):
     assert_opens_whole(name, stored)
 
 
+@pytest.mark.parametrize(("release", "name"), [each for each in RESULTS if each[1] != "study"])
+def test_results_are_written_again_with_every_variable_and_value(name, stored):
+    old = sp.load(f"{name}.nc")
+    new = sp.to_dataset(sp.load_answers(f"{name}.nc"))
+    assert old.variables.keys() <= new.variables.keys()
+    for key in old.variables.keys() - {"record", "uncertainty_advice"}:
+        assert new[key].variable.equals(old[key].variable), key
+
+
 @pytest.mark.parametrize("release", FOLDERS)
 @pytest.mark.parametrize("taken", ["study.points", "study.nc"])
 def test_a_sweep_resumes_from_its_points_or_from_its_file(taken, release, stored):
     shutil.rmtree(taken) if taken.endswith("points") else Path(taken).unlink()
     assert_still_holds(stored[f"resumed without {taken}"], invoke_json("sweep study.toml --workers 1"))
     assert_opens_whole("study", stored)
-    assert sp.load("study.nc").attrs["format_version"] == FORMAT_OF_STUDY[release]
     assert not list(Path().glob("*backup*"))
 
 

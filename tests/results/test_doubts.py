@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._studies.records import stored_doubts
+from spinpolaron._studies.formats import code_of_wording
 from spinpolaron._support.doubts import MEANINGS, Doubt, gravest_first
 
 
@@ -47,4 +47,4 @@ def test_codes_reach_the_json_and_the_file(tmp_path):
     ],
 )
 def test_the_first_release_s_wording_gets_its_code(text, code):
-    assert [(doubt, doubt.code) for doubt in stored_doubts({"warnings": [text]})] == [(text, code)]
+    assert code_of_wording(text) == code

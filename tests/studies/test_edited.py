@@ -69,9 +69,8 @@ def test_an_edited_dataset_saves_loads_and_plots(edit, sweeps, tmp_path):
 
 
 @pytest.mark.parametrize("edit", ["masked", "joined with gaps"])
-def test_a_file_with_gaps_gives_a_phase_diagram_and_is_not_for_older_releases(edit, sweeps, tmp_path):
+def test_a_file_with_gaps_gives_a_phase_diagram(edit, sweeps, tmp_path):
     sp.save(EDITS[edit](*sweeps), path := tmp_path / "edited.nc")
-    assert sp.load(path).attrs["format_version"] == 3
     assert invoke("plot --kind phase", path, "--out", tmp_path / "phase.svg").exit_code == 0
     assert "no value" in (tmp_path / "phase.svg").read_text()
 

@@ -39,7 +39,7 @@ def test_functions_are_told_apart_by_what_they_compute(kind):
 def test_nothing_takes_one_interaction_for_another(tmp_path):
     strong, weak = map(MAGNETS["interaction"], (1, 0.1))
     one, two = sp.solve(strong, 1, method="exact"), sp.solve(weak, 2, method="exact")
-    with pytest.raises(sp.InputError):
+    with pytest.raises(sp.InputError, match="the same Ferromagnet"):
         sp.zeeman_ladder([one, two])
     sp.save(one, path := tmp_path / "strong.nc")
     with pytest.raises(sp.InputError, match="interaction differs"):

@@ -11,7 +11,7 @@ from wannier_files import hr_text, rows, write_set
 
 import spinpolaron as sp
 from spinpolaron._states.energy import energy
-from spinpolaron._studies.records import polaron_from, record_of, state_arrays
+from spinpolaron._studies.records import answer_from, record_of, state_arrays
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "released" / "mixed.nc"
 HALDANE = ("haldane:orbital_width=0.2", "dual-gate:distance=5", 4)
@@ -54,7 +54,7 @@ def test_a_state_survives_an_eigensolver_that_picks_another_gauge(rng):
     magnet = sp.Ferromagnet(*HALDANE, background="flat-hole")
     polaron = sp.solve(magnet, 2)
     other = sp.Ferromagnet(as_bloch_vectors(magnet, rng), magnet.interaction, background="flat-hole")
-    moved = polaron_from(record_of(polaron), state_arrays(polaron), other)
+    moved = answer_from(record_of(polaron), state_arrays(polaron), lambda described: other)
     assert energy(other._torus.hamiltonian(), moved.state) == pytest.approx(polaron.delta_e, abs=1e-10)
 
 
@@ -62,8 +62,8 @@ def test_a_newer_format_and_foreign_files_are_refused_by_name(tmp_path):
     path = tmp_path / "results.nc"
     path.write_bytes(FORMAT_1.read_bytes())
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(sp.InputError, match="format version 4"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(sp.InputError, match="format version 5"):
         sp.load(path)
     path.write_bytes(FORMAT_1.read_bytes()[:5000])
     with pytest.raises(sp.InputError, match="damaged"):
@@ -108,17 +108,13 @@ def test_csv_keeps_numbers_as_numbers_and_text_as_text(tmp_path):
         (row,) = csv.DictReader(file)
     assert float(row["delta_e"]) == polaron.delta_e < 0
     assert row["warnings"] == "'=1+2, \u00e5"
-    assert (row["band"], row["energy_unit"], row["format_version"]) == ("landau", "e^2/length", "1")
+    assert (row["band"], row["energy_unit"], row["format_version"]) == ("landau", "e^2/length", "4")
 
 
-@pytest.mark.parametrize(
-    ("flavours", "options", "version"),
-    [({}, {"charge": 1}, 1), ({}, {"charge": 2}, 2), ({"flipped": "time-reversed"}, {}, 2)],
-)
-def test_what_a_reader_of_format_1_would_misread_has_format_2(flavours, options, version, tmp_path):
+@pytest.mark.parametrize(("flavours", "options"), [({}, {"charge": 2}), ({"flipped": "time-reversed"}, {})])
+def test_several_charges_and_other_flavours_come_back_with_their_states(flavours, options, tmp_path):
     polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", 3, **flavours), method="exact", **options)
     sp.save(polaron, tmp_path / "results.nc", states=True)
-    assert sp.load(tmp_path / "results.nc").attrs["format_version"] == version
     (loaded,) = sp.load_polarons(tmp_path / "results.nc")
     assert loaded.summary() == polaron.summary()
     np.testing.assert_allclose(loaded.occupations(), polaron.occupations(), atol=1e-9)

@@ -89,7 +89,7 @@ def test_parameters_may_vary_together():
     study = read_study(
         {"band": "landau", "interaction": "coulomb", "solver": solver, "together": [["flips", "size"]]}
     )
-    assert [p.inputs["flips"] for p in study.points] == [1, 2]
+    assert options(study, "flips") == [1, 2]
     assert (options(study, "size"), options(study, "center")) == ([3, 4], [[0.1, 0.2]] * 2)
 
 

@@ -131,7 +131,6 @@ def test_hartree_fock_is_solved_once_for_the_points_that_share_it(client, tmp_pa
     magnet = sp.Ferromagnet(study["band"], "hubbard:u=2", 3, filled=1)
     expected = sp.solve(magnet, method="exact", charge=2).delta_e
     assert dataset["delta_e"].sel(u=2, charge=2, flips=1) == pytest.approx(expected, abs=1e-7)
-    assert dataset.attrs["format_version"] == 3  # Release 0.2.0 cannot read the list of Hartree-Fock minima.
 
 
 def test_a_killed_sweep_keeps_its_points_and_resumes(study, uninterrupted, client):
@@ -177,7 +176,7 @@ def test_only_the_point_that_kills_its_worker_is_blamed(tmp_path, monkeypatch):
     def deadly(magnet, inputs, *rest):
         from spinpolaron._studies.sweep import compute
 
-        if inputs["flips"] == 2:
+        if inputs["options"]["flips"] == 2:
             os.kill(os.getpid(), signal.SIGKILL)
         return compute(magnet, inputs, *rest)
 

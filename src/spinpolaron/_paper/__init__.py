@@ -10,7 +10,6 @@ from spinpolaron._paper.quantities import geometry_data
 from spinpolaron._paper.studies import paper_studies
 from spinpolaron._plotting.saved import save_figure
 from spinpolaron._studies.csv_tables import write_csv
-from spinpolaron._studies.datasets import FORMAT_VERSION
 from spinpolaron._studies.netcdf import write_netcdf
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import read_study
@@ -53,7 +52,7 @@ def reproduce_figures(
         write_csv(dataset, out / f"{name}.csv")
     if "geometry" in figures:
         with replacing(out / "geometry.nc") as temporary:
-            write_netcdf(geometry_data().assign_attrs(format_version=FORMAT_VERSION), temporary)
+            write_netcdf(geometry_data().assign_attrs(format_version=1), temporary)
     for figure in figures:
         draw, needed = FIGURES[figure]
         if not any(runs[name].failures for name in needed):

@@ -39,12 +39,12 @@ from spinpolaron._questions.magnons import MagnonSpectrum
 from spinpolaron._questions.magnons import magnons as find_magnons
 from spinpolaron._studies.datasets import as_results, dataset_of, records_in, tidied
 from spinpolaron._studies.records import FieldReader, Record, question_in, record_of
+from spinpolaron._studies.systems import system_from
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.uncertainty import with_uncertainty
 from spinpolaron._support.units import unit_names
-from spinpolaron.bands import band_from_spec
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Drawn:
 
     def field(self, name: str, kind: type | None = None) -> Any:
         """A field of the answer that is no reported quantity, and holds no polaron. A dataclass needs its `kind`."""
-        return FieldReader((), (), band_from_spec).read(self.record["fields"][name], kind)
+        return FieldReader((), (), system_from).read(self.record["fields"][name], kind)
 
     @property
     def units(self) -> dict[str, str]:

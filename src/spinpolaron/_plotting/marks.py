@@ -39,10 +39,18 @@ _WITHIN_THE_UNCERTAINTY = {
 }
 
 
+def holds_polarons(dataset: xr.Dataset) -> bool:
+    """Whether its `delta_e` is a column of polarons' energies, and not an array within one answer."""
+    return "delta_e" in dataset.variables and (
+        "attached_magnons" in dataset.variables or question_of_dataset(dataset) == "solve"
+    )
+
+
 def uncertainty_of(dataset: xr.Dataset, name: str) -> Array:
-    """With NaN where there is none. That of `delta_e` belongs to the lower of it and `moving_delta_e`."""
-    is_polaron = name == "delta_e" and question_of_dataset(dataset) in ("solve", "pair")
-    source = "uncertainty" if is_polaron else dataset[name].attrs.get("ancillary_variables")
+    """With NaN where there is none. That of a polaron belongs to the lower of `delta_e` and `moving_delta_e`."""
+    source = dataset[name].attrs.get("ancillary_variables")
+    if name == "delta_e" and "uncertainty" in dataset.variables and holds_polarons(dataset):
+        source = "uncertainty"
     if source not in dataset.variables:
         return np.full(dataset[name].shape, np.nan)
     return dataset[source].broadcast_like(dataset[name]).values.astype(float)

@@ -20,7 +20,6 @@ from spinpolaron._plotting.style import (
     span,
     with_unit,
 )
-from spinpolaron._studies.datasets import question_of_dataset
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import DoubtCode
@@ -137,17 +136,13 @@ def _mark_cells(ax: Axes, across: Cells, up: Cells, chosen: Array, text: str, **
         ax.add_patch(cell)
 
 
-def _is_of_polarons(dataset: xr.Dataset) -> bool:
-    return question_of_dataset(dataset) == "solve" and "delta_e" in dataset.variables
-
-
 def _plane_of(dataset: xr.Dataset, x: str, y: str) -> xr.Dataset:
     """The results as [y, x], in rising order."""
     for name in (x, y):
         require_choice("swept parameter", name, columns.swept(dataset))
     if x == y:
         raise InputError("x and y must differ.")
-    if _is_of_polarons(dataset) and "flips" in columns.swept(dataset) and "flips" not in (x, y):
+    if marks.holds_polarons(dataset) and "flips" in columns.swept(dataset) and "flips" not in (x, y):
         dataset = dataset.isel(flips=columns.lowest_energy(dataset).fillna(np.inf).argmin("flips"))
     if others := [name for name in columns.swept(dataset) if name not in (x, y)]:
         raise InputError(
@@ -181,7 +176,7 @@ def phase_diagram(
         raise InputError(f"These results have no value of {value} to draw.")
     ax, across, up = axes(ax), Cells.of(dataset[x]), Cells.of(dataset[y])
     shown = dataset[value]
-    if _is_of_polarons(dataset):
+    if marks.holds_polarons(dataset):
         shown = (
             columns.lowest_energy(dataset)
             if value == "delta_e"
@@ -200,7 +195,7 @@ def phase_diagram(
     bar = colorbar(ax, image, text)
     if columns.is_discrete(dataset[value]):
         columns.set_ticks(bar.ax.yaxis, dataset[value])
-    if _is_of_polarons(dataset):
+    if marks.holds_polarons(dataset):
         draw_boundary(ax, across, up, dataset)
     _mark_cells(ax, across, up, lost, "unstable or metallic", fill=False, hatch="///", color="0.45")
     _mark_cells(ax, across, up, failed, "no value", color=_NO_VALUE)

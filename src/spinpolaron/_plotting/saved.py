@@ -1,8 +1,9 @@
 """From answers or a results file to the picture that suits them, as a file."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import xarray as xr
@@ -18,23 +19,28 @@ from spinpolaron._plotting.phase import phase_diagram
 from spinpolaron._plotting.texture import texture
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
-from spinpolaron._questions.table import question_of
-from spinpolaron._studies.datasets import as_results, counted_warnings, question_of_dataset, records_in
+from spinpolaron._studies.datasets import (
+    as_results,
+    counted_warnings,
+    dataset_of_list,
+    records_in,
+)
 from spinpolaron._studies.pair_map import map_doubts
 from spinpolaron._studies.records import (
+    Arrays,
     Record,
+    is_polaron,
     polaron_records,
     polarons_from,
     question_in,
     record_of,
-    stored_doubts,
+    warnings_in,
 )
 from spinpolaron._studies.results import load, read_state, write_results
-from spinpolaron._studies.systems import magnet_of
+from spinpolaron._studies.systems import magnet_of, system_from
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, notice, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, replacing, require_output
-from spinpolaron.bands import band_from_spec
 
 PICTURES: dict[str, tuple[str, Callable[..., Axes | Figure]]] = {
     "dispersion": ("dispersion", answers.dispersion),
@@ -44,26 +50,15 @@ PICTURES: dict[str, tuple[str, Callable[..., Axes | Figure]]] = {
     "pair": ("pair", answers.pair),
     "potential": ("potential", answers.pair_potential),
     "crystal": ("crystal", answers.crystal_figure),
+    "bands": ("bands", band_structure_figure),
 }
 """For each `--kind`: the question whose answer it shows, and the function that draws it."""
-
-
-def answer_picture(records: list[Record], kind: str | None = None) -> Axes | Figure:
-    """Of the last record. Only crystals are drawn several at a time."""
-    question = question_in(records[-1])
-    if kind is None and question == "BandStructure":
-        return band_structure_figure(Drawn(records[-1]))
-    if kind is None and question not in PICTURES:
-        return general_picture(Drawn(records[-1]))
-    needed, draw = PICTURES[kind or question]
-    if needed != question:
-        raise InputError(
-            f"The picture {kind} needs the answer of `spinpolaron {needed}`, and these results are of {question}."
-        )
-    return draw([Drawn(record) for record in records] if question == "crystal" else Drawn(records[-1]))
-
-
+_KINDS = ("energy", "phase", "pairs", "texture", "geometry", *PICTURES)
+_LINES_BY_DEFAULT = ("charge", "flips")
 _SIGNATURE = "spinpolaron with Matplotlib"
+
+Picture = tuple[Axes | Figure, Sequence[str]]
+"""With the warnings that belong to it."""
 
 
 def save_figure(drawn: Axes | Figure, path: Path) -> None:
@@ -77,27 +72,6 @@ def save_figure(drawn: Axes | Figure, path: Path) -> None:
             figure.savefig(temporary, format=kind, dpi=150, bbox_inches="tight", metadata=signature)
     finally:
         plt.close(figure)
-
-
-def save_picture(found: object, path: Path, kind: str | None = None) -> None:
-    """Draw an answer, or a list of answers, as `spinpolaron plot` would draw its file."""
-    answers = as_results("save_picture", found)
-    question = question_of(answers[-1])
-    drawn: Axes | Figure
-    if kind == "texture" or (question == "crystal" and len(answers) == 1):
-        drawn = texture(getattr(answers[-1], "polaron", answers[-1]))  # type: ignore[arg-type]
-    elif question == "solve":
-        drawn = energy(answers)
-    else:
-        drawn = answer_picture([record_of(answer) for answer in answers], kind)
-    save_figure(drawn, path)
-
-
-_KINDS = ("energy", "phase", "pairs", "texture", "geometry", *PICTURES)
-_LINES_BY_DEFAULT = ("charge", "flips")
-
-Picture = tuple[Axes | Figure, Sequence[str]]
-"""With the warnings that belong to it."""
 
 
 def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
@@ -141,14 +115,6 @@ def _draw_table(
     return drawn, [missing] * bool(failed) + counted_warnings(dataset)
 
 
-def _draw_texture(record: Record, results: Path, number: int) -> Picture:
-    """Of the last polaron of the file's `number`th point."""
-    if not polaron_records(record):
-        raise InputError("This answer holds no polaron, so it has no texture. Save one with solve --states.")
-    polaron = polarons_from(record, read_state(results, number), partial(magnet_of, results=results))[-1]
-    return texture(polaron), polaron.warnings
-
-
 def _computed_for(polaron: Record, kind: str, results: Path) -> Record:
     """The magnons or the dispersion of a saved polaron's system."""
     question, inputs = PICTURES[kind][0], polaron["inputs"]
@@ -158,42 +124,69 @@ def _computed_for(polaron: Record, kind: str, results: Path) -> Record:
     magnet = magnet_of(inputs["magnet"], results=results)
     if question == "magnons":
         return record_of(magnons(magnet))
-    options = {
-        key: value
-        for key, value in inputs["options"].items()
-        if key in ("method", "carrier", "spin", "charge")
-    }
-    return record_of(dispersion(magnet, inputs["flips"], **options))
+    names = ("flips", "method", "carrier", "spin", "charge")
+    return record_of(
+        dispersion(magnet, **{key: value for key, value in inputs["options"].items() if key in names})
+    )
 
 
-def _draw_points(kind: str | None, records: list[Record], results: Path, number: int) -> Picture:
-    """A picture of one answer or of its system. The last of the `records` is the `number`th of its file."""
-    last = records[-1]
+def _usual_kind(records: Sequence[Record], has_state: bool) -> str | None:
+    """The picture of one answer, or of crystals on one system. None stands for lines or a map over many points."""
+    if not records:
+        return None
+    question, systems = question_in(records[-1]), {str(record["inputs"]["magnet"]) for record in records}
+    if question == "crystal" and len(systems) == 1:
+        return "texture" if len(records) == 1 and has_state else "crystal"
+    if len(records) > 1 or is_polaron(records[0]):
+        return None
+    return question if question in PICTURES else "general"
+
+
+def _draw_answers(records: Sequence[Record], kind: str) -> Axes | Figure:
+    """Of the last record. Only crystals are drawn several at a time."""
+    if kind == "general":
+        return general_picture(Drawn(records[-1]))
+    (needed, draw), question = PICTURES[kind], question_in(records[-1])
+    if needed != question:
+        raise InputError(
+            f"The picture {kind} needs the answer of `spinpolaron {needed}`, and these results are of {question}."
+        )
+    return draw([Drawn(record) for record in records] if kind == "crystal" else Drawn(records[-1]))
+
+
+def save_picture(found: object, path: Path, kind: str | None = None) -> None:
+    """Draw an answer, or a list of answers, as `spinpolaron plot` would draw its file with the states."""
+    given: list[Any] = as_results("save_picture", found)
+    records = list(map(record_of, given))
+    drawn: Axes | Figure
+    if (kind := kind or _usual_kind(records, has_state=True)) is None:
+        drawn = energy(dataset_of_list(records))
+    elif kind == "texture":
+        drawn = texture(getattr(given[-1], "polaron", given[-1]))
+    else:
+        drawn = _draw_answers(records, kind)
+    save_figure(drawn, path)
+
+
+def _draw_points(kind: str, records: list[Record], results: Path, state: Callable[[], Arrays]) -> Picture:
+    """A picture of the last of the `records`, or of its system. `state` reads its arrays from the file `results`."""
+    last, rebuild = records[-1], partial(system_from, results=results)
     if "error" in last:
         raise InputError(f"The selected point failed: {last['error']}")
-    is_one_crystal = len(records) == 1 and last["inputs"].get("question") == "crystal"
-    if kind == "texture" or (kind is None and is_one_crystal and read_state(results, number)):
-        return _draw_texture(last, results, number)
     if kind == "geometry":
-        described = last["inputs"]["magnet"]
-        band = (
-            magnet_of(described, results=results).band
-            if "grid" in described
-            else band_from_spec(described["band"])
-        )
-        return geometry_figure(band), []
-    polarons = polaron_records(last)
-    if kind in ("dispersion", "dispersion-path", "magnons") and polarons:
+        system = rebuild(last["inputs"]["magnet"])
+        return geometry_figure(getattr(system, "band", system)), []
+    if kind == "texture":
+        if not polaron_records(last):
+            raise InputError(
+                "This answer holds no polaron, so it has no texture. Save one with solve --states."
+            )
+        polaron = polarons_from(last, state(), rebuild)[-1]
+        return texture(polaron), polaron.warnings
+    if kind in ("dispersion", "dispersion-path", "magnons") and (polarons := polaron_records(last)):
         records = [_computed_for(polarons[-1], kind, results)]
     finished = [record for record in records if "result" in record]
-    return answer_picture(finished, kind), stored_doubts(finished[-1]["result"])
-
-
-def _is_one_picture(dataset: xr.Dataset, records: Sequence[Record]) -> bool:
-    """Whether these results are one answer, or crystals on one system."""
-    question = question_of_dataset(dataset)
-    systems = {str(record["inputs"]["magnet"]) for record in records}
-    return question != "solve" and (len(records) == 1 or (question == "crystal" and len(systems) == 1))
+    return _draw_answers(finished, kind), warnings_in(finished[-1]["result"])
 
 
 def plot_saved(
@@ -215,19 +208,23 @@ def plot_saved(
         write_results(dataset, out)
         return []
     records = [record for record in records_in(dataset) if record]
-    drawn: Axes | Figure
-    messages: Sequence[str]
+
+    @cache
+    def state() -> Arrays:
+        return read_state(results, records_in(whole).index(records[-1]))
+
+    if kind is None and not (x or y or value):
+        kind = _usual_kind(records, has_state=len(records) == 1 and bool(state()))
+    picture: Picture
     if kind == "pairs":
-        drawn, messages = pair_map(dataset, x), map_doubts(dataset)
-    elif kind in ("energy", "phase") or (
-        kind is None and (x or y or value or not _is_one_picture(dataset, records))
-    ):
-        drawn, messages = _draw_table(dataset, kind, x, y, value)
-    elif records:
-        drawn, messages = _draw_points(kind, records, results, records_in(whole).index(records[-1]))
+        picture = pair_map(dataset, x), map_doubts(dataset)
+    elif kind in (None, "energy", "phase"):
+        picture = _draw_table(dataset, kind, x, y, value)
+    elif kind and records:
+        picture = _draw_points(kind, records, results, state)
     else:
         raise InputError(
             f"The selection holds no point with its `record`, from which the picture {kind} is drawn."
         )
-    save_figure(drawn, out)
-    return messages
+    save_figure(picture[0], out)
+    return picture[1]

@@ -38,6 +38,16 @@ def read_options(magnet: Ferromagnet, given: Mapping[str, Any]) -> tuple[Options
     return checked_options(options | {"zeeman": zeeman}), warnings
 
 
+def recorded_options(
+    magnet: Ferromagnet, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], tuple[Doubt, ...]]:
+    """Those of one polaron. Equal requests give equal values, by which a sweep knows its finished points."""
+    options = dict(given)
+    (flips,) = read_flips([options.pop("flips")])
+    checked, warnings = read_options(magnet, options)
+    return checked.describe() | {"flips": flips}, warnings
+
+
 @overload
 def solve(
     magnet: Ferromagnet, flips: int = 1, *, start: Polaron | None = None, **options: Unpack[SolveOptions]

@@ -28,6 +28,10 @@ class Question:
     """The flags that describe what is asked about."""
     several: tuple[str, ...] = ()
     """The options of which one answer holds several values. In a study, a list there is no axis of the sweep."""
+    in_every_study: Mapping[str, Any] = field(default_factory=dict)
+    """Options that a study always has, with their defaults. They come first among its axes, or are its only one."""
+    recorded: Callable[..., Any] | str | None = None
+    """From a magnet and options, those options as the answer records them, and any warnings about them."""
     on_the_plane: tuple[str, ...] = ()
     """The methods for which the command takes a Landau level on the plane, unless it has --grid or --momentum."""
     on_several_grids: Callable[..., Any] | str | None = None
@@ -102,6 +106,8 @@ _SOLVE = Question(
         ),
         **SOLVE,
     },
+    in_every_study={"flips": 1},
+    recorded="_questions.solve:recorded_options",
     on_several_grids="_questions.solve:plan_of_grids",
     saves_states=None,
 )

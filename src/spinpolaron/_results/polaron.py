@@ -79,11 +79,13 @@ class Polaron(Answer):
     """The width of the bare carrier's lowest band."""
     pair_gap: Energy | None
     """The charge gap without flips: the cost of a bare hole and a bare electron far apart."""
-    momentum: tuple[int, int] | None = None
+    momentum: Annotated[tuple[int, int] | None, Quantity(variable=("momentum_i", "momentum_j"))] = None
     """The indices (i, j) of the total momentum on the grid. A localised state has none."""
     size: Length | None = None
     """The length L at which the texture of an ansatz is cut off."""
-    center: Annotated[tuple[float, float] | None, Quantity(format="z.3f")] = None
+    center: Annotated[
+        tuple[float, float] | None, Quantity(format="z.3f", variable=("center_1", "center_2"))
+    ] = None
     """The centre of an ansatz, in lattice coordinates."""
     eta_hole: float | None = None
     """The exponent with which an ansatz weights its holes by the Berry curvature's potential."""
@@ -97,9 +99,9 @@ class Polaron(Answer):
     """How many of the flips are free magnons of zero momentum. It is 0 for a polaron that binds them all."""
     residual: Energy | None = None
     """For an exact level, the norm |H v - E v|, which bounds the eigensolver's error."""
-    levels: tuple[Level, ...] = ()
+    levels: Annotated[tuple[Level, ...], Quantity(variable=())] = ()
     """For the method exact, the lowest levels of the sector."""
-    geminal_energies: Annotated[tuple[float, ...], Quantity("energy")] = ()
+    geminal_energies: Annotated[tuple[float, ...], Quantity("energy", variable=())] = ()
     """For a sum of geminals, `delta_e` after each geminal that was added."""
     exact_delta_e: Annotated[float | None, Quantity("energy", format="z.6g")] = None
     """With `compare_exact`, the energy of the exact polaron on the same grid."""
@@ -138,7 +140,9 @@ class Polaron(Answer):
         return self.error_budget.total
 
     @property
-    def uncertainty_parts(self) -> Annotated[dict[str, float | None], Quantity("energy")]:
+    def uncertainty_parts(
+        self,
+    ) -> Annotated[dict[str, float | None], Quantity("energy", variable="uncertainty")]:
         """The parts that add up to `uncertainty`: `torus`, `state`, `bands` and `filled_band`."""
         return dict(self.error_budget.parts)
 

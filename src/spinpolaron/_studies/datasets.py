@@ -9,30 +9,35 @@ import numpy as np
 import xarray as xr
 
 import spinpolaron
-from spinpolaron._studies.formats import FORMAT_NAME, format_for
-from spinpolaron._studies.records import Record, polaron_records, question_in, record_of
+from spinpolaron._studies.formats import FORMAT_NAME, FORMAT_VERSION, LATER_VARIABLES, upgraded
+from spinpolaron._studies.records import Record, is_polaron, polaron_records, question_in, record_of
 from spinpolaron._studies.rows import FLAGS, Entry, row_of
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.doubts import MEANINGS, Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 
-FORMAT_VERSION = 1
-_LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable", "uncertainty", "resolved")
+_ALONG_FLIPS = ("solve", "crystal")
+"""The questions whose answer is one polaron, or holds one."""
 
 
 def records_in(dataset: xr.Dataset) -> list[Record]:
     """One for each point, in flat order. That of a point which was masked is empty."""
     texts = dataset["record"].values.ravel() if "record" in dataset.variables else ()
-    return [json.loads(text or "{}") for text in texts]
+    return [upgraded(json.loads(text)) if text else {} for text in texts]
 
 
 def question_of_dataset(dataset: xr.Dataset) -> str:
-    return str(dataset.attrs.get("question", "solve"))
+    """The records say it best, since some of xarray's operations drop attributes. Old files of solve name none."""
+    texts = dataset["record"].values.ravel() if "record" in dataset.variables else ()
+    first = next(filter(None, texts), None)
+    named = json.loads(first)["inputs"] if first else dataset.attrs
+    return str(named.get("question", "solve"))
 
 
 def column(values: Sequence[Any]) -> np.ndarray:
     """Numbers with NaN for gaps, or else text."""
+    values = [None if value != value else value for value in values]
     present = [value for value in values if value is not None]
     if all(isinstance(value, bool | int | float) for value in present):
         return np.array([np.nan if value is None else value for value in values])
@@ -45,9 +50,8 @@ def column(values: Sequence[Any]) -> np.ndarray:
 
 def _merged_attributes(entries: Sequence[Entry]) -> dict[str, str]:
     units = dict.fromkeys(filter(None, (entry.attributes.get("units") for entry in entries)))
-    return {
-        key: text for key, text in (entries[0].attributes | {"units": " or ".join(units)}).items() if text
-    }
+    merged = {key: text for entry in reversed(entries) for key, text in entry.attributes.items()}
+    return {key: text for key, text in (merged | {"units": " or ".join(units)}).items() if text}
 
 
 def _stacked(name: str, entries: Sequence[Entry | None], sizes: Mapping[str, int]) -> xr.Variable:
@@ -94,26 +98,26 @@ def dataset_of(
     unlabelled = {dim: f"{dim}_index" for dim in sizes if dim in variables and variables[dim].dims != (dim,)}
     for variable in variables.values():
         variable.dims = tuple(unlabelled.get(str(dim), dim) for dim in variable.dims)
-    question = question_in(records[0])
-    named = {} if question == "solve" else {"question": question}
-    return with_format(xr.Dataset(variables, attrs=named | dict(attributes or {})), records)
+    return with_format(
+        xr.Dataset(variables, attrs={"question": question_in(records[0]), **(attributes or {})})
+    )
 
 
 def _distinct(rows: Sequence[Mapping[str, Entry]], name: str) -> list[Any]:
     return list(dict.fromkeys(tuple(row[name].value) for row in rows if name in row))
 
 
-def with_format(dataset: xr.Dataset, records: Sequence[Record]) -> xr.Dataset:
+def with_format(dataset: xr.Dataset) -> xr.Dataset:
     """With the attributes that mark a results file, which some of xarray's operations drop."""
-    stamps = {"format": FORMAT_NAME, "format_version": format_for(records)}
+    stamps = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     return dataset.assign_attrs({"version": spinpolaron.__version__} | dataset.attrs | stamps)
 
 
 def with_later_variables(dataset: xr.Dataset) -> xr.Dataset:
     """A file of an earlier release lacks some variables, which follow from its records."""
-    missing = [name for name in _LATER_VARIABLES if name not in dataset.variables]
-    if missing and "record" in dataset.variables and question_of_dataset(dataset) == "solve":
-        rows = [record and row_of(record) for record in records_in(dataset)]
+    missing = [name for name in LATER_VARIABLES if name not in dataset.variables]
+    if missing and "record" in dataset.variables:
+        rows = [row_of(record) if is_polaron(record) else {} for record in records_in(dataset)]
         for name in missing if any(rows) else ():
             stack, like = _stacked(name, [row.get(name) for row in rows], {}), dataset["record"]
             dataset[name] = like.dims, stack.values.reshape(like.shape), stack.attrs
@@ -172,16 +176,6 @@ def as_results(function: str, given: object, takes: str = "answers, such as thos
     return one_or_more(function, takes, given, Answer)
 
 
-def _axis_of_polarons(polarons: Sequence[Record]) -> dict[str, list[int]]:
-    flips = [record["inputs"]["flips"] for record in polarons]
-    return {"flips": flips} if len(set(flips)) == len(flips) else {"point": list(range(len(flips)))}
-
-
-def polaron_table(records: Sequence[Record]) -> xr.Dataset:
-    """Polarons along `flips`, or along `point` where numbers of flips repeat."""
-    return dataset_of(records, _axis_of_polarons(records))
-
-
 def _pairing_table(record: Record) -> xr.Dataset:
     """The polarons behind a pair, and beside each cluster its row of the answer."""
     table = dataset_of(record["polarons"], {"point": list(range(len(record["polarons"])))})
@@ -214,20 +208,25 @@ def to_dataset(polarons: Answer | Iterable[Answer]) -> xr.Dataset:
     Polarons and crystals lie along `flips`, or along `point` where numbers of flips repeat. Other lists lie along
     `answer`, and an answer's arrays have their own dimensions.
     """
-    records = [record_of(result) for result in as_results("to_dataset", polarons)]
-    if len(questions := {question_in(record) for record in records}) > 1:
+    return dataset_of_list([record_of(answer) for answer in as_results("to_dataset", polarons)])
+
+
+def dataset_of_list(records: Sequence[Record]) -> xr.Dataset:
+    question, *others = sorted(set(map(question_in, records)))
+    if others:
         raise InputError(
-            f"One dataset holds the answers to one question, and these are of {' and '.join(sorted(questions))}. "
+            f"One dataset holds the answers to one question, and these are of {' and '.join([question, *others])}. "
             "Save them in separate files."
         )
-    if questions == {"solve"}:
-        return polaron_table(records)
-    if questions == {"crystal"}:
-        cells = [cell for record in records for cell in polaron_records(record)]
-        return _beside(dataset_of(records, _axis_of_polarons(cells)), polaron_table(cells), "crystal_")
+    if question in _ALONG_FLIPS:
+        polarons = [each for record in records for each in polaron_records(record)]
+        flips = [each["result"]["flips"] for each in polarons]
+        axes = {"flips": flips} if len(set(flips)) == len(flips) else {"point": list(range(len(flips)))}
+        table = dataset_of(records, axes)
+        return table if is_polaron(records[0]) else _beside(table, dataset_of(polarons, axes), f"{question}_")
     if len(records) > 1:
         return dataset_of(records, {"answer": list(range(len(records)))})
-    return _pairing_table(records[0]) if questions == {"pair"} else dataset_of(records, {})
+    return _pairing_table(records[0]) if question == "pair" else dataset_of(records, {})
 
 
 def counted_warnings(dataset: xr.Dataset) -> list[Doubt]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._solvers.methods.geminal_method import ClosedFormMethod
 from spinpolaron._solvers.options import Options
 from spinpolaron._studies.point import Point
 from spinpolaron._support.errors import InputError
@@ -42,8 +41,7 @@ def _set_up_on_a_tiny_grid(point: Point) -> None:
     magnet = point.magnet
     tiny = magnet.with_grid(magnet.grid if isinstance(magnet.band, BlochVectors) else _TINY_GRID)
     tiny._problem.check()
-    if isinstance(method := Calculation(tiny, Options(method=_method(point))).method, ClosedFormMethod):
-        method.form()
+    Calculation(tiny, Options(method=_method(point))).method.check_band()
 
 
 def _kind(point: Point) -> str:

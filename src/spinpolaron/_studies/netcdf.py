@@ -135,9 +135,9 @@ def _arrays(group: h5py.Group) -> Arrays:
     return {name: _array(group[name]) for name in group if not group[name].is_scale}
 
 
-def stored_state(path: Path, number: int) -> Arrays | None:
-    """Read as plain HDF5, since opening the file as NetCDF goes through the whole table each time."""
+def stored_state(path: Path, number: int) -> Arrays:
+    """Empty if there is none. It is read as plain HDF5, since NetCDF would go through the whole table."""
     with h5py.File(path, "r") as file:
         if _STATES not in file or str(number) not in file[_STATES]:
-            return None
+            return {}
         return _arrays(file[_STATES][str(number)])

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY
 from spinpolaron._questions.charges.splits import SolvedState, Splits
 from spinpolaron._studies.datasets import column, records_in, tidied
-from spinpolaron._studies.formats import point_key
-from spinpolaron._studies.records import Record, polaron_records, stored_doubts
+from spinpolaron._studies.formats import digest
+from spinpolaron._studies.records import Record, polaron_records, warnings_in
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative
@@ -31,7 +31,7 @@ def _charge(record: Record) -> int:
 
 def _splits(polarons: Sequence[Record], charge: int) -> Splits | None:
     """Of one system. None where the cluster, or the single polaron, failed at every number of flips."""
-    if len({point_key(record["inputs"]["magnet"]) for record in polarons}) > 1:
+    if len({digest(record["inputs"]["magnet"]) for record in polarons}) > 1:
         raise InputError("These results are a list of points on several systems. Make the map from a sweep.")
     if not {1, charge} <= set(map(_charge, polarons)):
         return None
@@ -39,7 +39,7 @@ def _splits(polarons: Sequence[Record], charge: int) -> Splits | None:
         [record["result"] for record in polarons],
         polarons[0]["inputs"]["magnet"]["grid"] != "plane",
     )
-    states = [SolvedState.of(result, stored_doubts(result), on_torus) for result in results]
+    states = [SolvedState.of(result, warnings_in(result), on_torus) for result in results]
     return Splits(states, results[0].get("magnon_gap") or 0.0)
 
 

@@ -1,7 +1,6 @@
 """One point of a study: a question, the ferromagnet that it is asked of, and its options."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,15 +10,11 @@ from typing import Any
 
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
-from spinpolaron._questions.solve import read_options
-from spinpolaron._questions.table import QUESTIONS, Question
-from spinpolaron._solvers.options import read_flips
+from spinpolaron._questions.table import QUESTIONS, resolved
 from spinpolaron._studies.formats import point_key
-from spinpolaron._studies.records import inputs_of
+from spinpolaron._studies.records import without_defaults
 from spinpolaron._studies.rows import MODELS
-from spinpolaron._support.answers import Answer
-from spinpolaron._support.answers.answer import listed
-from spinpolaron._support.errors import InputError, ResultWarning, require_choice
+from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.specs import split_spec
 from spinpolaron.backgrounds import as_background
 from spinpolaron.bands import band_from_spec
@@ -39,7 +34,9 @@ class Point:
     magnet: Ferromagnet
     inputs: dict[str, Any]
     """All that determines the answer, as its record holds it."""
-    warnings: tuple[str, ...] = ()
+    options: dict[str, Any]
+    """Those that the study gives, as the question is asked with them."""
+    warnings: tuple[str, ...]
 
     @cached_property
     def key(self) -> str:
@@ -51,22 +48,7 @@ class Point:
 
     def check(self) -> float:
         """Refuse a point that cannot run, and compute nothing. Gives the bytes that it needs, by estimate."""
-        question, options = _call(self.inputs)
-        return question.check(self.magnet, **options)
-
-
-def _call(inputs: Mapping[str, Any]) -> tuple[Question, dict[str, Any]]:
-    """The records of solve keep the flips apart from the other options, and do not name their question."""
-    flips = {"flips": inputs["flips"]} if "flips" in inputs else {}
-    return QUESTIONS[inputs.get("question", "solve")], inputs["options"] | flips
-
-
-def answer_to(inputs: Mapping[str, Any], magnet: Ferromagnet) -> Answer:
-    """Compute a point. Its warnings are not issued, since they are stored with it."""
-    question, options = _call(inputs)
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        (answer,) = listed(question.run(magnet, **options))
-    return answer
+        return QUESTIONS[self.inputs["question"]].check(self.magnet, **self.options)
 
 
 @contextmanager
@@ -133,11 +115,16 @@ class PointMaker:
         problem, options = magnet._problem, dict(sections["solver"])
         described: dict[str, Any] = {section: description for section, (_, description) in built.items()}
         described |= {"grid": problem.name} | problem.magnet._describe_flavours()
-        if self._question != "solve":
-            return Point(labels, magnet, inputs_of(self._question, described, options))
-        with naming("solver.flips"):
-            (flips,) = read_flips([options.pop("flips")])
+        question, warnings = QUESTIONS[self._question], ()
         with naming("solver"):
-            checked, doubts = read_options(magnet, options)
-        inputs = {"magnet": described, "flips": flips, "options": checked.describe()}
-        return Point(labels or {"flips": flips}, magnet, inputs, doubts)
+            if question.recorded:
+                recorded, warnings = resolved(question.recorded)(magnet, options)
+            else:
+                recorded = without_defaults(self._question, options)
+        return Point(
+            labels or {name: recorded[name] for name in question.in_every_study},
+            magnet,
+            {"question": self._question, "magnet": described, "options": recorded},
+            {name: recorded[name] for name in options if name in recorded},
+            warnings,
+        )

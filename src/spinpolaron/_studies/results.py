@@ -27,14 +27,13 @@ from spinpolaron._studies.netcdf import opened, state_numbers, stored_state, wri
 from spinpolaron._studies.records import (
     Arrays,
     Record,
+    answer_from,
     polarons_from,
-    result_from,
     state_arrays,
 )
-from spinpolaron._studies.systems import magnet_of
+from spinpolaron._studies.systems import system_from
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arguments import require_type
-from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.files import replacing, require_output
 from spinpolaron._support.memory import require_memory
@@ -44,18 +43,17 @@ Solved = Mapping[str, Sequence[tuple[Record, bool]]]
 """By the key of their inputs: the results in a file, and whether each has its state."""
 
 
-def _numbers(record: Record) -> Array:
-    """Those that tell two results of one calculation apart."""
-    result = record["result"]
-    if "variables" not in result:
-        return np.array([result["delta_e"]])
-    arrays = (np.ravel(each["data"]) for each in result["variables"].values())
-    return np.concatenate([[], *(array for array in arrays if array.dtype.kind in "iuf")])
-
-
 def _agree(old: Record, new: Record) -> bool:
-    before, now = _numbers(old), _numbers(new)
-    return before.shape == now.shape and np.allclose(before, now, 10**-DIGITS, NOISE, equal_nan=True)
+    """Whether two results of one calculation are the same in the numbers that have an uncertainty, or else in all."""
+    before, now = (record["result"]["variables"] for record in (old, new))
+    numbers = [name for name, each in before.items() if np.asarray(each["data"]).dtype.kind in "iuf"]
+    main = [name for name in numbers if "ancillary_variables" in before[name]["attrs"]]
+    return all(
+        name in now
+        and np.shape(before[name]["data"]) == np.shape(now[name]["data"])
+        and np.allclose(before[name]["data"], now[name]["data"], 10**-DIGITS, NOISE, equal_nan=True)
+        for name in main or numbers
+    )
 
 
 def _no_point_is_lost(old: Solved, new: Solved) -> bool:
@@ -91,8 +89,7 @@ def _nothing_is_lost(dataset: xr.Dataset, old_file: Path, new_file: Path) -> boo
 
 def write_results(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Arrays]] = ()) -> None:
     """`states` pairs the arrays of a state with the flat number of its point. What would be lost is backed up."""
-    dataset = tidied(dataset)
-    dataset = with_format(dataset, records_in(dataset))
+    dataset = with_format(tidied(dataset))
     if path.suffix.lower() == ".csv":
         write_csv(dataset, path)
         return
@@ -150,24 +147,24 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         return with_later_variables(tidied(dataset))
 
 
-def read_state(path: str | PathLike[str], number: int) -> Arrays | None:
+def read_state(path: str | PathLike[str], number: int) -> Arrays:
     with _reading(path):
         return stored_state(Path(path), number)
 
 
 def _restored(path: str | PathLike[str], given: Ferromagnet | None, restore: Callable[..., T]) -> list[T]:
     """What `restore` makes of each finished point. Points on the same system share one `Ferromagnet`."""
-    dataset, magnets = load(path), dict[str, Ferromagnet]()
+    dataset, magnets = load(path), dict[str, Any]()
     if "record" not in dataset.variables:
         raise InputError(f"{path} was saved without the variable `record`, from which results are rebuilt.")
 
-    def magnet_from(described: dict[str, Any]) -> Ferromagnet:
+    def rebuild(described: dict[str, Any]) -> Any:
         if (key := json.dumps(described)) not in magnets:
-            magnets[key] = magnet_of(described, given, results=Path(path))
+            magnets[key] = system_from(described, given, results=Path(path))
         return magnets[key]
 
     finished = ((number, record) for number, record in enumerate(records_in(dataset)) if "result" in record)
-    return [restore(record, read_state(path, number), magnet_from) for number, record in finished]
+    return [restore(record, read_state(path, number), rebuild) for number, record in finished]
 
 
 def load_answers(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Any]:
@@ -175,7 +172,7 @@ def load_answers(path: str | PathLike[str], magnet: Ferromagnet | None = None) -
 
     `magnet` is needed only if the system was made from Python objects, which a file cannot hold.
     """
-    return _restored(path, magnet, result_from)
+    return _restored(path, magnet, answer_from)
 
 
 def load_polarons(path: str | PathLike[str], magnet: Ferromagnet | None = None) -> list[Polaron]:

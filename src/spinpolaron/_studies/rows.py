@@ -6,11 +6,7 @@ from dataclasses import is_dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
-from spinpolaron._results.polaron import Polaron
-from spinpolaron._studies.records import Record, answer_class, question_in, stored_doubts
+from spinpolaron._studies.records import Record, answer_class, question_in, warnings_in
 from spinpolaron._support.answers.quantities import Quantity, descriptions, quantities
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import Model
@@ -27,16 +23,8 @@ _KEYS_BY_UNIT = {
     "T": ("field", "total_field", "tesla"),
 }
 _UNITS = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys}
-_ALSO_FOUND_BY_SOLVE = (
-    "size",
-    "center",
-    "eta_hole",
-    "eta_electron",
-    "momentum",
-    "radius",
-    "overlap",
-    "residual",
-)
+# An option that holds one of these is not the same as the quantity that is found.
+_GIVEN_OR_FOUND = ("size", "center", "eta_hole", "eta_electron", "momentum")
 
 
 def _descendants(kind: type) -> Iterator[type]:
@@ -54,7 +42,7 @@ def _declared_units(model: str | None) -> dict[str, str]:
     return {key: quantity.unit for kind in kinds for key, quantity in quantities(kind).items()}
 
 
-def parameter_name(section: str, key: str, taken: Container[str] = ()) -> str:
+def parameter_name(section: str, key: str, taken: Container[str]) -> str:
     """What an input is called in a dataset: its key, unless that names a model or something else in the dataset.
 
     `taken` holds the names of the answer's own quantities, such as the `distance` between two polarons, beside
@@ -64,10 +52,10 @@ def parameter_name(section: str, key: str, taken: Container[str] = ()) -> str:
         return section
     if section in MODELS and key in taken:
         return f"{section}_{key}"
-    return f"given_{key}" if key in _ALSO_FOUND_BY_SOLVE and not taken else key
+    return f"given_{key}" if key in _GIVEN_OR_FOUND and key in taken else key
 
 
-def parameters(inputs: Mapping[str, Any], taken: Container[str] = ()) -> Iterator[tuple[str, Any, str]]:
+def parameters(inputs: Mapping[str, Any], taken: Container[str]) -> Iterator[tuple[str, Any, str]]:
     """The name, the value and the unit of each input that a record gives. The unit is as a `Quantity` writes it."""
     magnet = inputs["magnet"]
     sections = {name: magnet[name] for name in MODELS if name in magnet} | {"solver": inputs["options"]}
@@ -80,15 +68,8 @@ def parameters(inputs: Mapping[str, Any], taken: Container[str] = ()) -> Iterato
                 yield parameter_name(section, key, taken), plain, "" if isinstance(plain, str) else unit
 
 
-# Every file of solve has these, with NaN where one does not apply. Any other quantity is there where it applies.
-_ALWAYS_OF_A_POLARON = (
-    *("delta_e", "moving_delta_e", "uncertainty", "magnon_gap", "exact_delta_e", "residual", "zeeman"),
-    *("carrier_bandwidth", "pair_gap", "radius", "size", "eta_hole", "eta_electron", "spin_squared"),
-    *("attached_magnons", "overlap", "stable"),
-)
 FLAGS = ("bound", "resolved", "converged")
 """These are False, and not NaN, at a point that failed."""
-_PAIRS = {"center": ("center_1", "center_2"), "momentum": ("momentum_i", "momentum_j")}
 
 
 class Entry(NamedTuple):
@@ -101,64 +82,39 @@ class Entry(NamedTuple):
 
 
 @cache
-def names_of_quantities(question: str) -> frozenset[str]:
-    """The quantities and the axes of a question's answer, from which the names of inputs must differ."""
+def _declared(question: str) -> tuple[dict[str, Quantity], dict[str, str]]:
+    """The quantities of a question's answer, and their descriptions. A later release's question has none."""
     try:
-        declared = {} if question == "solve" else quantities(answer_class(question))
+        kind = answer_class(question)
     except InputError:
-        return frozenset()
-    return frozenset(declared).union(*(quantity.along for quantity in declared.values()))
-
-
-def _polaron_values(record: Record) -> Iterator[tuple[str, Any, tuple[type, str]]]:
-    """The name and the value of each variable, and the class and the field that declare it.
-
-    Lists, such as the exact levels, stay in the record alone.
-    """
-    inputs, result = record["inputs"], dict(record.get("result", {}))
-    result |= {"flips": inputs["flips"], "charge": inputs["options"].get("charge", 1)}
-    result |= {
-        name: np.nan if result.get(name) is None else float(result[name]) for name in _ALWAYS_OF_A_POLARON
-    }
-    result |= {name: result.get(name, False) for name in FLAGS}
-    for name in quantities(Polaron):
-        value = result.get(name)
-        if name in _PAIRS:
-            for part, number in zip(_PAIRS[name], value or (np.nan, np.nan), strict=True):
-                yield part, float(number), (Polaron, name)
-        elif name == "uncertainty_parts":
-            yield from (
-                (f"uncertainty_{part}", size, (Polaron, name)) for part, size in (value or {}).items()
-            )
-        elif name == "hartree_fock":
-            for key in quantities(HartreeFockState):
-                if value and key in value and not isinstance(value[key], list):
-                    yield f"{name}_{key}", value[key], (HartreeFockState, key)
-        elif isinstance(value, bool | int | float | str):
-            yield name, value, (Polaron, name)
+        return {}, {}
+    return quantities(kind), descriptions(kind)
 
 
 @cache
-def _attributes(kind: type, name: str, energy: str, length: str) -> dict[str, str]:
-    unit = quantities(kind)[name].unit_in({"energy": energy, "length": length})
-    return {"units": unit, "long_name": descriptions(kind)[name]}
+def names_of_quantities(question: str) -> frozenset[str]:
+    """The quantities and the axes of a question's answer, from which the names of inputs must differ."""
+    declared = {name: each for name, each in _declared(question)[0].items() if each.variable != ()}
+    return frozenset(declared).union(*(quantity.along for quantity in declared.values()))
 
 
 def row_of(record: Record) -> dict[str, Entry]:
     """The answer's quantities, its warnings, its inputs, and the record itself."""
     question, result, units = question_in(record), record.get("result", {}), record["units"]
-    if question == "solve":
-        row = {
-            name: Entry(value, _attributes(*declared, **units))
-            for name, value, declared in _polaron_values(record)
-        }
-    else:
-        stored = result.get("variables", {})
-        row = {name: Entry(each["data"], each["attrs"], tuple(each["dims"])) for name, each in stored.items()}
+    declared, described = _declared(question)
+    row = {
+        name: Entry(each["data"], {"long_name": described.get(name, "")} | each["attrs"], tuple(each["dims"]))
+        for name, each in result.get("variables", {}).items()
+    }
     row["warnings"] = Entry("\n".join(result.get("warnings", [])))
-    row["doubts"] = Entry(" ".join(doubt.code for doubt in stored_doubts(result)))
+    row["doubts"] = Entry(" ".join(warning.code for warning in warnings_in(result)))
     row["error"] = Entry(record.get("error", ""))
     for name, value, unit in parameters(record["inputs"], names_of_quantities(question)):
         row.setdefault(name, Entry(value, {"units": Quantity(unit).unit_in(units)} if unit else {}))
+    for name, quantity in declared.items() if "error" in record else ():
+        # Even if every point has failed, the dataset has the answer's numbers, as NaN.
+        if (quantity.unit or name in FLAGS) and not quantity.along and quantity.variable is None:
+            attributes = {"units": quantity.unit_in(units), "long_name": described[name]}
+            row.setdefault(name, Entry(False if name in FLAGS else None, attributes))
     row |= {f"{kind}_unit": Entry(name) for kind, name in units.items()}
     return row | {"record": Entry(json.dumps(record))}

@@ -5,12 +5,19 @@ import os
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spinpolaron._studies.datasets import records_in
-from spinpolaron._studies.formats import UnreadableResults, format_for, point_key, require_known_format
-from spinpolaron._studies.records import Arrays, Record, keeps_a_state
+from spinpolaron._studies.formats import (
+    FORMAT_VERSION,
+    UnreadableResults,
+    point_key,
+    require_known_format,
+    upgraded,
+)
+from spinpolaron._studies.records import Arrays, Record, keeps_a_state, polaron_records
 from spinpolaron._studies.results import load, read_state
 from spinpolaron._support.errors import InputError, notice
 from spinpolaron._support.files import replacing
@@ -18,15 +25,13 @@ from spinpolaron._support.files import replacing
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def _is_whole(record: object) -> bool:
-    match record:
-        case {"inputs": {"magnet": dict(), "options": dict()} as inputs, "units": dict(), **outcome}:
-            is_of_solve, result = "question" not in inputs, outcome.get("result")
-            if is_of_solve and not isinstance(inputs.get("flips"), int):
-                return False
-            required = "delta_e" if is_of_solve else "variables"
-            return "error" in outcome or (isinstance(result, dict) and required in result)
-    return False
+def _whole(stored: Any) -> Record | None:
+    """The record in a point's file, in the present format."""
+    with suppress(LookupError, TypeError, ValueError, AttributeError):
+        match record := upgraded(stored["record"]):
+            case {"inputs": {"magnet": dict(), "options": dict()}, "units": dict(), **outcome}:
+                return record if "error" in outcome or "variables" in outcome["result"] else None
+    return None
 
 
 class Store:
@@ -50,8 +55,7 @@ class Store:
             return None
         with suppress(UnreadableResults, AttributeError):
             require_known_format(stored.get("format_version"), path)
-            if _is_whole(stored.get("record")):
-                return stored["record"]
+            return _whole(stored)
         return None
 
     def momenta_file(self, key: str) -> Path:
@@ -75,7 +79,8 @@ class Store:
     def is_finished(self, key: str, with_state: bool = False) -> bool:
         if "result" not in (record := self.record(key) or {}):
             return False
-        return not (with_state and keeps_a_state(record)) or self.has_state(key)
+        methods = (each["result"]["method"] for each in polaron_records(record))
+        return not (with_state and any(map(keeps_a_state, methods))) or self.has_state(key)
 
     def put(self, key: str, record: Record, state: Arrays | None = None) -> None:
         if "error" in record and self.is_finished(key):
@@ -86,7 +91,7 @@ class Store:
             with replacing(self.folder / f"{key}.npz") as temporary, temporary.open("wb") as file:
                 np.savez(file, **state)  # type: ignore[arg-type]
         with replacing(self.folder / f"{key}.json") as temporary:
-            stored = {"format_version": format_for([record]), "record": record}
+            stored = {"format_version": FORMAT_VERSION, "record": record}
             temporary.write_text(json.dumps(stored), encoding="utf-8")
 
     def earlier_records(self, results: Path) -> list[Record]:

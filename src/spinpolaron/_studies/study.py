@@ -17,7 +17,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._solvers.methods import OPTION_NAMES
 from spinpolaron._studies.point import Point, PointMaker, naming
 from spinpolaron._studies.rows import MODELS, names_of_quantities, parameter_name
 from spinpolaron._support.errors import InputError, require_choice, unknown
@@ -200,10 +199,8 @@ def _as_toml_would(value: Any) -> Any:
 def _solver_section(file: StudyFile) -> dict[str, Any]:
     """The question's options. Those of which one answer holds several values have their ranges written out."""
     require_choice("question", file.question, QUESTIONS)
-    question, given = QUESTIONS[file.question], dict(file.solver)
-    defaults = question.options
-    if file.question == "solve":
-        defaults, given = dict.fromkeys(("flips", *OPTION_NAMES, "g_factor")), {"flips": 1} | given
+    question = QUESTIONS[file.question]
+    given, defaults = {**question.in_every_study, **file.solver}, question.options
     for key in given:
         require_choice("solver key", key, defaults)
         if key in question.several and isinstance(given[key], Mapping):

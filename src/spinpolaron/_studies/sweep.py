@@ -2,6 +2,7 @@
 
 import gc
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -14,20 +15,22 @@ from distributed import Client
 
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._questions.table import QUESTIONS
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.datasets import counted_warnings, dataset_of
 from spinpolaron._studies.dry_run import refusals, refusals_on_a_tiny_grid
 from spinpolaron._studies.formats import point_key
-from spinpolaron._studies.point import Point, answer_to
+from spinpolaron._studies.point import Point
 from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._studies.results import write_results
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
 from spinpolaron._studies.systems import magnet_of
+from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, issue_warnings, notice
+from spinpolaron._support.errors import InputError, ResultWarning, issue_warnings, notice
 from spinpolaron._support.files import require_output
 from spinpolaron._support.interrupts import Stopped, uninterrupted
 from spinpolaron._support.memory import Limit, assigned, require_memory, shared_limit
@@ -60,7 +63,11 @@ def prepare(stage: int, described: Mapping[str, Any], parent: Ferromagnet | None
 
 
 def compute(
-    magnet: Ferromagnet, inputs: Mapping[str, Any], with_state: bool, checkpoint: str
+    magnet: Ferromagnet,
+    inputs: Mapping[str, Any],
+    options: Mapping[str, Any],
+    with_state: bool,
+    checkpoint: str,
 ) -> tuple[Record, Arrays | None]:
     """On a worker, compute one point afresh, so that its result does not depend on what ran before it.
 
@@ -68,14 +75,21 @@ def compute(
     name is text, since a Windows client's `Path` cannot be unpickled elsewhere.
     """
     path = Path(checkpoint)
-    with momenta_kept_in(path) if path.is_absolute() and path.parent.is_dir() else nullcontext():
-        answer = answer_to(inputs, magnet)
-        return record_of(answer) | {"inputs": inputs}, state_arrays(answer) if with_state else None
+    with (
+        momenta_kept_in(path) if path.is_absolute() and path.parent.is_dir() else nullcontext(),
+        warnings.catch_warnings(action="ignore", category=ResultWarning),  # They are stored with the point.
+    ):
+        (answer,) = listed(QUESTIONS[inputs["question"]].run(magnet, **options))
+    return record_of(answer) | {"inputs": inputs}, state_arrays(answer) if with_state else None
 
 
 def _stage_keys(point: Point) -> list[str]:
     magnet = point.inputs["magnet"]
     return [json.dumps([magnet[name] for name in stage] if stage else magnet) for stage in _STAGES]
+
+
+def _flips(point: Point) -> int:
+    return flips if isinstance(flips := point.options.get("flips"), int) else 0
 
 
 def _failure(point: Point, reason: object) -> Record:
@@ -86,7 +100,7 @@ def _failure(point: Point, reason: object) -> Record:
 def _run_points(points: Sequence[Point], workers: Workers, store: Store, states: bool) -> None:
     """Only a few points are in flight at once, so that finished bands and kernels are let go."""
     # Taken from the end. Points that share a stage are neighbours, and the longest of them comes first.
-    waiting = sorted(points, key=lambda each: (_stage_keys(each), -each.inputs.get("flips", 0)), reverse=True)
+    waiting = sorted(points, key=lambda point: (_stage_keys(point), -_flips(point)), reverse=True)
     running: dict[Task, Point] = {}
     stages: dict[str, Task] = {}
     while waiting or running:
@@ -99,7 +113,7 @@ def _run_points(points: Sequence[Point], workers: Workers, store: Store, states:
                     stages[key] = workers.submit(prepare, stage, point.inputs["magnet"], built, priority=1)
                 built = stages[key]
             checkpoint = str(store.momenta_file(point.key))
-            running[workers.submit(compute, built, point.inputs, states, checkpoint)] = point
+            running[workers.submit(compute, built, point.inputs, point.options, states, checkpoint)] = point
         for task in workers.wait(running, timeout=1):
             point = running.pop(task)
             try:

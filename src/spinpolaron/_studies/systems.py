@@ -7,6 +7,7 @@ from typing import Any
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._support.errors import InputError
+from spinpolaron.bands import band_from_spec
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
 
 _MOST_ARRANGEMENTS = 30
@@ -89,3 +90,14 @@ def magnet_of(
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def system_from(
+    described: Mapping[str, Any], given: Ferromagnet | None = None, *, results: Path | None = None
+) -> Any:
+    """The magnet, or the band of an answer that has no magnet."""
+    return (
+        magnet_of(described, given, results=results)
+        if "grid" in described
+        else band_from_spec(described["band"])
+    )

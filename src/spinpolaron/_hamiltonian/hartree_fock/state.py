@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Annotated, Any
 
-from spinpolaron._support.answers.quantities import Energy
+from spinpolaron._support.answers.quantities import Energy, Quantity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +43,7 @@ class HartreeFockState:
     """The Chern number of that other minimum."""
     above_lowest: Energy = 0.0
     """How far this state lies above the lowest that was found. It is positive only if a Chern number chose it."""
-    minima: tuple[HartreeFockMinimum, ...] = ()
+    minima: Annotated[tuple[HartreeFockMinimum, ...], Quantity(variable=())] = ()
     """Every distinct minimum that was found, lowest first. Files of releases before 0.3.0 hold none."""
 
     def summary(self) -> dict[str, Any]:

@@ -38,6 +38,8 @@ class Quantity:
     """Its heading in tables, if not its name."""
     key: str | None = None
     """Its key in JSON, if not its name."""
+    variable: str | tuple[str, ...] | None = None
+    """Its name in datasets, if not its own. A vector may name each component, and () leaves a list out of them."""
 
     def unit_in(self, units: Mapping[str, str]) -> str:
         """The unit's name, given the names of the system's "energy" and "length"."""

@@ -88,7 +88,13 @@ def variables(result: Any, units: Mapping[str, str]) -> dict[str, Variable]:
     for name, quantity in declared.items():
         value, unit = getattr(result, name), quantity.unit_in(units)
         description = descriptions(result)[name]
-        if is_result(value):
+        name = quantity.variable if isinstance(quantity.variable, str) else name
+        if isinstance(parts := quantity.variable, tuple):
+            for index, part in enumerate(parts):
+                found[part] = Variable(
+                    (), _as_array(float(value[index]) if value else None), unit, description
+                )
+        elif is_result(value):
             found |= {f"{name}_{key}": each for key, each in variables(value, units).items()}
         elif is_rows(value):
             axis = quantity.along[0] if quantity.along else f"{name}_index"
