@@ -31,7 +31,8 @@ _NAMES_BY_MODULE = {
     "_states.geminal": ("Geminal",),
     "_states.geminal_sum": ("GeminalSum",),
     "_studies.pair_map": ("pair_map",),
-    "_studies.results": ("load", "load_answers", "load_polarons", "save", "to_dataset"),
+    "_studies.datasets": ("to_dataset",),
+    "_studies.results": ("load", "load_answers", "load_polarons", "save"),
     "_studies.sweep": ("sweep",),
     "_support.doubts": ("DoubtCode",),
     "_support.errors": ("InputError", "ResultWarning"),
@@ -75,12 +76,12 @@ if TYPE_CHECKING:
     from spinpolaron._states.few_body_state import FewBodyState as FewBodyState
     from spinpolaron._states.geminal import Geminal as Geminal
     from spinpolaron._states.geminal_sum import GeminalSum as GeminalSum
+    from spinpolaron._studies.datasets import to_dataset as to_dataset
     from spinpolaron._studies.pair_map import pair_map as pair_map
     from spinpolaron._studies.results import load as load
     from spinpolaron._studies.results import load_answers as load_answers
     from spinpolaron._studies.results import load_polarons as load_polarons
     from spinpolaron._studies.results import save as save
-    from spinpolaron._studies.results import to_dataset as to_dataset
     from spinpolaron._studies.sweep import sweep as sweep
     from spinpolaron._support.doubts import DoubtCode as DoubtCode
     from spinpolaron._support.errors import InputError as InputError

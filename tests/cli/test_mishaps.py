@@ -127,9 +127,10 @@ def test_a_signal_that_comes_twice_counts_once():
 def test_a_full_disk_prints_the_results_and_one_error(tmp_path):
     (tmp_path / "p.nc").write_text("earlier")
     done = process(SOLVE, (resource.RLIMIT_FSIZE, 16_000))
-    assert (done.returncode, done.stderr.splitlines()[-1]) == (2, "Error: Cannot write p.nc: File too large.")
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("Error: Cannot write p.nc: File too large. The results")
     assert "delta_e" in done.stdout
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+    assert (tmp_path / "p.nc").read_text() == "earlier"
 
 
 def test_a_disk_that_fills_among_the_states_is_an_error_too(tmp_path):
@@ -142,7 +143,9 @@ def test_a_disk_that_fills_among_the_states_is_an_error_too(tmp_path):
             sp.save(polarons, "p.nc", states=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+    assert (tmp_path / "p.nc").read_bytes() == before
+    (rescued,) = tmp_path.glob("p.rescued-*")
+    assert [each.delta_e for each in sp.load_polarons(rescued)] == [each.delta_e for each in polarons]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")

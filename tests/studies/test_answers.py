@@ -3,6 +3,7 @@
 import csv
 import json
 from functools import cache
+from itertools import count
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,8 @@ from commands import invoke, invoke_json
 import spinpolaron as sp
 from spinpolaron._plotting import saved
 from spinpolaron._questions.table import QUESTIONS
+from spinpolaron._studies.datasets import dataset_of
+from spinpolaron._studies.records import record_of
 
 GATES = "dual-gate:distance=1"
 ASKED = {
@@ -47,9 +50,108 @@ def test_a_saved_answer_is_drawn_without_its_system(question, tmp_path, monkeypa
     saved.plot_saved(path, tmp_path / "answer.png")
     assert figures[0].axes[0].has_data()
     plt.close("all")
-    if question != "limit":  # It has several systems, and only one can be passed in.
-        (restored,) = sp.load_answers(path, found.magnet)
-        assert json.dumps(restored.summary()) == json.dumps(found.summary())
+    (restored,) = sp.load_answers(path, found.magnet)
+    assert json.dumps(restored.summary()) == json.dumps(found.summary())
+
+
+def mask(dataset, rng):
+    """Hides some of the entries of a random variable, and keeps at least one."""
+    like = dataset[rng.choice([name for name, each in dataset.data_vars.items() if each.dtype.kind == "f"])]
+    kept = rng.random(like.shape) < 0.5
+    return like.copy(data=kept | (np.arange(kept.size) == rng.integers(kept.size)).reshape(kept.shape))
+
+
+def halves_joined(dataset, rng, through_a_file):
+    kept = mask(dataset, rng)
+    first, second = through_a_file(dataset.where(kept)), dataset.where(~kept)
+    return (
+        first.combine_first(second)
+        if rng.random() < 0.5
+        else xr.merge([first, second], compat="no_conflicts")
+    )
+
+
+def some_axis(dataset, rng):
+    return rng.choice(list(dataset.dims))
+
+
+EDITS = {
+    "where": lambda data, rng, _: data.where(mask(data, rng)),
+    "where, dropping": lambda data, rng, _: data.where(kept := mask(data, rng), drop=kept.ndim > 0),
+    "combine_first or merge": halves_joined,
+    "reversed": lambda data, rng, _: data.isel({some_axis(data, rng): slice(None, None, -1)}).transpose(),
+    "one entry": lambda data, rng, _: data.isel({some_axis(data, rng): [-1]}),
+    "stack": lambda data, rng, _: data.drop_attrs().stack(case=list(data.dims)[:2]),
+    "cut and joined": lambda data, rng, _: xr.concat(
+        [data.isel({axis: part}) for axis in [next(iter(data.dims))] for part in (slice(1), slice(1, None))],
+        next(iter(data.dims)),
+        data_vars="all",
+    ),
+}
+
+
+@pytest.mark.parametrize("question", ASKED)
+def test_any_answer_saves_and_loads_as_itself_after_any_edit(question, tmp_path, rng):
+    """Files are slow to write, so they hold the record and a random few of the other variables."""
+
+    def through_a_file(dataset):
+        sp.save(dataset, path := tmp_path / f"{next(numbers)}.nc")
+        return sp.load(path)
+
+    numbers, whole = count(), sp.to_dataset(found := answer(question))
+    names = rng.permutation(list(whole.data_vars)).tolist()
+    of_each_kind = {(whole[name].dims, whole[name].dtype.kind): name for name in names}
+    some = whole[[*of_each_kind.values(), "record"]]
+    for name, edit in EDITS.items():
+        if some.dims or name in list(EDITS)[:3]:
+            loaded = through_a_file(edited := edit(some, rng, through_a_file))
+            (restored,) = sp.load_answers(tmp_path / f"{next(numbers) - 1}.nc", found.magnet)
+            assert json.dumps(restored.summary()) == json.dumps(found.summary()), name
+            for key, variable in edited.data_vars.items():
+                assert variable.isnull().all() or np.array_equal(loaded[key].fillna(0), variable.fillna(0)), (
+                    name,
+                    key,
+                )
+
+
+def test_joined_and_masked_answers_count_once_each(tmp_path):
+    first = answer("gap")
+    second = sp.activation_gap(first.magnet, zeeman=[0.07, 0.09], method="exact", max_flips=1)
+    joined = xr.concat([sp.to_dataset(first), sp.to_dataset(second)], "point", data_vars="all")
+    both = sp.to_dataset([first, second])
+    for number, dataset in enumerate([joined, both.where(both["gap"] > 0)]):
+        sp.save(dataset[["gap", "record"]], path := tmp_path / f"{number}.nc")
+        curves = sp.load_answers(path, first.magnet)
+        assert [curve.zeeman.tolist() for curve in curves] == [[0.03, 0.05], [0.07, 0.09]]
+
+
+def test_two_masked_halves_are_whole_again_after_a_file(tmp_path):
+    polarons = sp.solve(sp.Ferromagnet("landau", "coulomb", 4), [1, 2], method="exact")
+    whole = sp.to_dataset(polarons)[["delta_e", "bound", "method", "record"]]
+    for flips in (1, 2):
+        sp.save(whole.where(whole["flips"] == flips), tmp_path / f"{flips}.nc")
+    sp.save(
+        sp.load(tmp_path / "1.nc").combine_first(sp.load(tmp_path / "2.nc")), path := tmp_path / "both.nc"
+    )
+    assert [each.delta_e for each in sp.load_polarons(path)] == [each.delta_e for each in polarons]
+    assert sp.load(path)["bound"].values.tolist() == [True, True]
+
+
+def test_what_plot_asks_to_select_can_be_selected(tmp_path):
+    magnet = sp.Ferromagnet("landau", "coulomb:epsilon=12", 3)
+    curves = [record_of(sp.activation_gap(magnet, field=[4, 6], method="exact", max_flips=1))]
+    sp.save(
+        dataset_of(curves * 4, {"a": [1, 2], "b": [3, 4]})[["field", "best_gap", "record"]],
+        path := tmp_path / "s.nc",
+    )
+    with pytest.raises(sp.InputError, match="Select one value of field"):
+        invoke("plot", path)
+    assert invoke("plot --select field=6", path).exit_code == 0
+    invoke("plot --select field=6", path, "--out", tmp_path / "s.csv")
+    with (tmp_path / "s.csv").open(encoding="utf-8-sig") as file:
+        assert [row["field"] for row in csv.DictReader(file)] == ["6.0"] * 4
+    with pytest.raises(sp.InputError, match=r"It has: 4.0, 6.0"):
+        invoke("plot --select field=5", path)
 
 
 def test_the_files_of_a_pair_and_of_crystals_keep_their_table_of_polarons(tmp_path):

@@ -103,13 +103,15 @@ def test_a_file_that_does_not_read_back_replaces_nothing(fault, sweeps, tmp_path
     )
     with pytest.raises(sp.InputError, match="so it was discarded"):
         sp.save(sweeps[0], path)
-    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+    assert path.read_bytes() == before
+    (rescued,) = set(tmp_path.iterdir()) - {path}
+    assert sorted(sp.load(rescued)["delta_e"].values) == sorted(sweeps[0]["delta_e"].values.ravel())
 
 
 def test_what_netcdf_cannot_hold_is_refused(sweeps, tmp_path):
     with pytest.raises(sp.InputError, match="NetCDF cannot hold"):
         sp.save(sweeps[0].assign_attrs(notes={"by": "me"}), tmp_path / "a.nc")
-    assert not list(tmp_path.iterdir())
+    assert not list(tmp_path.glob("*.nc"))
 
 
 @pytest.mark.parametrize("name", ["run::2.nc", os.fsdecode(b"donn\xe9es.nc")])

@@ -10,7 +10,7 @@ from wannier_files import CENTERS, MODEL, centres_text, hr_text, rows, win_text,
 
 import spinpolaron as sp
 from spinpolaron._studies.study import read_study
-from spinpolaron._studies.systems import magnet_of
+from spinpolaron._studies.systems import system_from
 from spinpolaron.bands._readers.file_spec import FILE_KEYS
 
 TWO_COPIES = 0.1 * np.kron(np.eye(2), MODEL.matrices)
@@ -50,10 +50,10 @@ def test_a_copy_uses_its_own_files_once_the_originals_have_changed(project, tmp_
     described = sp.Ferromagnet(EVERY_FILE, "hubbard:u=300", 3).describe()
     copy = shutil.copytree(project, tmp_path / "copy")
     (project / "model/model_hr.dat").write_text(hr_text(rows(2 * TWO_COPIES)))
-    assert magnet_of(described, results=copy / "p.nc").band.path == str(copy / "model/model_hr.dat")
+    assert system_from(described, results=copy / "p.nc").band.path == str(copy / "model/model_hr.dat")
     (copy / "model/model_hr.dat").unlink()
     with pytest.raises(sp.InputError, match="has its file changed"):
-        magnet_of(described, results=copy / "p.nc")
+        system_from(described, results=copy / "p.nc")
 
 
 def test_a_companion_that_was_stored_as_typed_is_found(project, tmp_path, monkeypatch):
@@ -61,7 +61,7 @@ def test_a_companion_that_was_stored_as_typed_is_found(project, tmp_path, monkey
     described = sp.Ferromagnet(EVERY_FILE, "hubbard:u=300", 3).describe()
     described["band"]["cell"] = "dft/a.win"
     monkeypatch.chdir(tmp_path)
-    assert magnet_of(described, results=project / "results/p.nc").band.cell == str(project / "dft/a.win")
+    assert system_from(described, results=project / "results/p.nc").band.cell == str(project / "dft/a.win")
 
 
 @pytest.mark.parametrize("inner", ["haldane:v2", "a:b=c"])

@@ -63,6 +63,21 @@ def _common_labels(array: xr.DataArray, dim: str) -> Array | None:
     return finished[0] if is_common and len(set(finished[0])) == array.sizes[dim] else None
 
 
+def axes_by_label(dataset: xr.Dataset) -> dict[str, str]:
+    """Each name under which a picture may show an axis, with that dimension of the dataset."""
+    axes = {str(dim): str(dim) for dim in dataset.dims}
+    for dim in [dim for dim in axes if dim not in dataset.indexes]:
+        named = (name for name, array in dataset.data_vars.items() if _common_labels(array, dim) is not None)
+        axes |= dict.fromkeys([*map(str, named), f"{dim} number"], dim)
+    return axes
+
+
+def labels_along(dataset: xr.Dataset, name: str, dim: str) -> Array:
+    """The values of one of the `axes_by_label`."""
+    labels = _common_labels(dataset[name], dim) if name in dataset.data_vars else None
+    return dataset[dim].values if labels is None else labels
+
+
 def _with_inner_labels(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     """An axis within each answer, such as the points of a gap, labelled by the first quantity that can label it."""
     for name, array in dataset.data_vars.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -36,8 +37,8 @@ from spinpolaron._studies.records import (
     record_of,
     warnings_in,
 )
-from spinpolaron._studies.results import load, read_state, write_results
-from spinpolaron._studies.systems import magnet_of, system_from
+from spinpolaron._studies.results import read_results, read_state, write_results
+from spinpolaron._studies.systems import system_from
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, notice, require_choice
 from spinpolaron._support.files import FIGURE_SUFFIXES, replacing, require_output
@@ -75,17 +76,24 @@ def save_figure(drawn: Axes | Figure, path: Path) -> None:
 
 
 def _selected(dataset: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
+    """A choice names a swept parameter, or what labels an axis within the answers, such as the fields of a gap."""
+    axes = columns.axes_by_label(dataset)
     for choice in choices:
         name, _, text = (part.strip() for part in choice.partition("="))
-        require_choice("parameter to select", name, map(str, dataset.dims))
-        values = dataset[name].values.tolist()
+        require_choice("parameter to select", name, axes)
+        labels = columns.labels_along(dataset, name, axes[name])
         try:
-            wanted = values[values.index(float(text) if columns.is_numeric(dataset[name]) else text)]
+            # Tables print five digits, and that must be enough to choose a value that was computed.
+            distance = np.abs(labels - float(text)) if labels.dtype.kind in "iuf" else None
         except ValueError:
-            raise InputError(
-                f"{name} has no value {text!r}. It has: {', '.join(map(str, values))}."
-            ) from None
-        dataset = dataset.isel({name: dataset[name].values == wanted})
+            distance = None
+        if distance is None:
+            chosen = labels.astype(str) == text
+        else:
+            chosen = (distance == np.nanmin(distance)) & (distance <= 1e-4 * np.abs(labels))
+        if not chosen.any():
+            raise InputError(f"{name} has no value {text!r}. It has: {', '.join(map(str, labels))}.")
+        dataset = dataset.isel({axes[name]: chosen})
     return dataset
 
 
@@ -121,7 +129,7 @@ def _computed_for(polaron: Record, kind: str, results: Path) -> Record:
     notice(
         f"{results} holds no {question}, so it is computed now. `spinpolaron {question} --out` would save it."
     )
-    magnet = magnet_of(inputs["magnet"], results=results)
+    magnet = system_from(inputs["magnet"], results=results)
     if question == "magnons":
         return record_of(magnons(magnet))
     names = ("flips", "method", "carrier", "spin", "charge")
@@ -202,7 +210,7 @@ def plot_saved(
     require_output(out, (*FIGURE_SUFFIXES, ".csv"))
     if kind is not None:
         require_choice("kind", kind, _KINDS)
-    whole = load(results)
+    whole = read_results(results)
     dataset = _selected(whole, select)
     if out.suffix.lower() == ".csv":
         write_results(dataset, out)

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,43 @@ _ALONG_FLIPS = ("solve", "crystal")
 """The questions whose answer is one polaron, or holds one."""
 
 
+def _own_axes(record: Record) -> set[str]:
+    """The names under which the arrays within an answer, or its table of polarons, may lie in a dataset."""
+    arrays = {name: each["dims"] for name, each in record.get("result", {}).get("variables", {}).items()}
+    axes = {axis for dims in arrays.values() for axis in dims}
+    if not axes:
+        return axes
+    return {"point", *axes, *(f"{axis}_index" for axis in axes), *filter(arrays.get, arrays)}
+
+
 def records_in(dataset: xr.Dataset) -> list[Record]:
-    """One for each point, in flat order. That of a point which was masked is empty."""
-    texts = dataset["record"].values.ravel() if "record" in dataset.variables else ()
-    return [upgraded(json.loads(text)) if text else {} for text in texts]
+    """One for each entry of the variable `record`, in flat order. That of a point which was masked is empty.
+
+    A mask or a join along an axis within the answers copies their records along it. The copies are empty too.
+    """
+    if "record" not in dataset.variables:
+        return []
+    texts = dataset["record"]
+    # After `stack` or `swap_dims`, an axis is known by the coordinates along it.
+    names = [
+        {dim, *(name for name, each in dataset.coords.items() if dim in each.dims)} for dim in texts.dims
+    ]
+    parsed = cache(lambda text: upgraded(json.loads(text)))
+    places = set()
+    records: list[Record] = []
+    for index, text in np.ndenumerate(texts.values):
+        record = parsed(text) if isinstance(text, str) and text else {}
+        own = _own_axes(record)
+        place = (text, *(i for i, along in zip(index, names, strict=True) if own.isdisjoint(along)))
+        records.append({} if place in places else record)
+        places.add(place)
+    return records
 
 
 def question_of_dataset(dataset: xr.Dataset) -> str:
     """The records say it best, since some of xarray's operations drop attributes. Old files of solve name none."""
     texts = dataset["record"].values.ravel() if "record" in dataset.variables else ()
-    first = next(filter(None, texts), None)
+    first = next((text for text in texts if isinstance(text, str) and text), None)
     named = json.loads(first)["inputs"] if first else dataset.attrs
     return str(named.get("question", "solve"))
 
@@ -45,7 +73,8 @@ def column(values: Sequence[Any]) -> np.ndarray:
     texts = (
         "" if value is None else str(value).encode(errors="backslashreplace").decode() for value in values
     )
-    return np.array(list(texts), dtype=object)
+    # xarray's `where` fails on a single text that is held as an object.
+    return np.array(list(texts), dtype=str)
 
 
 def _merged_attributes(entries: Sequence[Entry]) -> dict[str, str]:
@@ -88,7 +117,7 @@ def dataset_of(
         stack = _stacked(name, [row.get(name) for row in rows], sizes)
         if name in axes:
             # An axis may be text for a number, as "6T" is for a Zeeman energy.
-            variables[name].attrs = stack.attrs if variables[name].dtype != object else {}
+            variables[name].attrs = stack.attrs if variables[name].dtype.kind != "U" else {}
         elif stack.dims[1:] == (name,) and len(labels := _distinct(rows, name)) == 1:
             variables[name] = xr.Variable(name, column(labels[0]), stack.attrs)
         else:
@@ -170,6 +199,20 @@ def tidied(dataset: xr.Dataset) -> xr.Dataset:
     )
     _name_mixed_units(dataset)
     return dataset
+
+
+def with_gaps(dataset: xr.Dataset) -> xr.Dataset:
+    """The inverse of `tidied` at masked points: NaN in every variable, so that xarray's joins can fill them."""
+    if "record" not in dataset.variables or (present := dataset["record"] != "").all():
+        return dataset
+    filled = (name for name, each in dataset.data_vars.items() if each.dtype.kind in "Ub")
+    return dataset.assign(
+        {
+            name: dataset[name].where(present)
+            for name in filled
+            if set(present.dims) <= set(dataset[name].dims)
+        }
+    )
 
 
 def as_results(function: str, given: object, takes: str = "answers, such as those of solve") -> list[Answer]:

@@ -74,8 +74,12 @@ def _write_state(group: h5netcdf.Group, arrays: Arrays) -> None:
 
 @contextmanager
 def opened(path: Path) -> Iterator[xr.Dataset]:
-    """The table, not yet read. xarray gets an open file, since it would take a name with `::` for a URL."""
-    with h5netcdf.File(str(path.absolute()), "r", phony_dims="sort", decode_vlen_strings=True) as file:
+    """The table, not yet read.
+
+    HDF5 always gets an open file from us, and never a name. It then takes no lock, which many clusters' file systems
+    refuse, and which is needless since our files are only ever replaced whole.
+    """
+    with path.open("rb") as raw, h5netcdf.File(raw, "r", phony_dims="sort", decode_vlen_strings=True) as file:
         yield xr.open_dataset(xr.backends.H5NetCDFStore(file))
 
 
@@ -87,7 +91,7 @@ def _require_same_when_read(dataset: xr.Dataset, path: Path) -> None:
                 for name, held in dataset.variables.items()
                 if not held.equals(stored.variables[name])
             ]
-        with h5py.File(path, "r") as file:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             for group in file.get(_STATES, {}).values():
                 _arrays(group)  # Reading them tests their checksums.
     except MemoryError:
@@ -122,7 +126,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path, states: Iterable[tuple[int, Ar
 
 def state_numbers(path: Path) -> set[int]:
     """The points that were saved with their states."""
-    with h5py.File(path, "r") as file:
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:
         return set(map(int, file.get(_STATES, ())))
 
 
@@ -137,7 +141,7 @@ def _arrays(group: h5py.Group) -> Arrays:
 
 def stored_state(path: Path, number: int) -> Arrays:
     """Empty if there is none. It is read as plain HDF5, since NetCDF would go through the whole table."""
-    with h5py.File(path, "r") as file:
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:
         if _STATES not in file or str(number) not in file[_STATES]:
             return {}
         return _arrays(file[_STATES][str(number)])

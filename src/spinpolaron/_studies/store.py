@@ -18,7 +18,7 @@ from spinpolaron._studies.formats import (
     upgraded,
 )
 from spinpolaron._studies.records import Arrays, Record, keeps_a_state, polaron_records
-from spinpolaron._studies.results import load, read_state
+from spinpolaron._studies.results import read_results, read_state
 from spinpolaron._support.errors import InputError, notice
 from spinpolaron._support.files import replacing
 
@@ -99,7 +99,7 @@ class Store:
         if results.suffix.lower() != ".nc" or not results.exists():
             return []
         try:
-            return records_in(load(results))
+            return records_in(read_results(results))
         except UnreadableResults as error:
             with suppress(OSError), results.open("rb") as file:
                 cut_short = error.is_damage and _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE)))

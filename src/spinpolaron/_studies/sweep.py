@@ -25,7 +25,7 @@ from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._studies.results import write_results
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
-from spinpolaron._studies.systems import magnet_of
+from spinpolaron._studies.systems import system_from
 from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.checkpoints import momenta_kept_in
@@ -47,7 +47,7 @@ _STAGES = (("band", "grid"), ("band", "grid", "interaction"), None)
 
 def prepare(stage: int, described: Mapping[str, Any], parent: Ferromagnet | None) -> Ferromagnet:
     """On a worker, build one stage of a magnet on top of the stage before. Points that share it share the work."""
-    magnet = magnet_of(described)
+    magnet = system_from(described)
     problem = magnet._problem
     if parent is not None:
         problem.reuse(parent._problem)
@@ -167,7 +167,12 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
         records.append(record | {"inputs": point.inputs})
     dataset = dataset_of(records, study.axes, study.attributes)
     states = ((number, store.state(p.key)) for number, p in enumerate(study.points) if store.has_state(p.key))
-    write_results(dataset, out, states)
+    try:
+        write_results(dataset, out, states)
+    except InputError as error:
+        raise InputError(
+            f"{error} The points are kept in {store.folder}: run again to collect them."
+        ) from None
     failures = [
         f"{point.label}: {record['error']}"
         for point, record in zip(study.points, records, strict=True)

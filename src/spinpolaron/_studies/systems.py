@@ -1,14 +1,20 @@
-"""The magnet of a record, built again, also after its files have moved."""
+"""The system of a record, built again: also after its files have moved, or with the user's own models."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice, product
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._hamiltonian.bare_dispersion import _DISPERSIONS
+from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
 from spinpolaron._support.errors import InputError
+from spinpolaron._support.specs import Model
+from spinpolaron.backgrounds import _BACKGROUNDS
 from spinpolaron.bands import band_from_spec
+from spinpolaron.bands._groups import read_bands
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
+from spinpolaron.bands._registry import BANDS, band_parameters
+from spinpolaron.interactions import _INTERACTIONS
 
 _MOST_ARRANGEMENTS = 30
 
@@ -41,17 +47,47 @@ def _arrangements(described: Mapping[str, Any], results: Path | None) -> Iterato
         yield moved
 
 
+def _require_no_code(described: Mapping[str, Any]) -> None:
+    """Opening a file must never run a program, as the band `model.py:make` would. No release writes such a record."""
+    for section in ("band", "flipped"):
+        model = described.get(section)
+        path = "" if model in (None, *FLIPPED) else band_parameters(model).get("path")
+        if Path(str(path)).suffix.lower() == ".py":
+            raise InputError(
+                "These results name a Python file as their band. Opening results never runs one."
+            )
+
+
+def _own_parts(described: Mapping[str, Any], given: Ferromagnet) -> dict[str, Any]:
+    """The models of `given` that stand where the description has one which was made in Python."""
+    held: dict[str, Any] = {"band": given.band, "flipped": given._flipped, "interaction": given.interaction}
+    parts = {}
+    for section, model in (held | {"dispersion": given._dispersion}).items():
+        saved = described.get(section)
+        if isinstance(saved, Mapping) and saved["name"] == getattr(model, "name", None) and is_own(model):
+            # An answer may rest on a wider group of bands than the one that was asked about.
+            is_widened = saved.get("band_index") not in (None, model.describe().get("band_index"))
+            parts[section] = model._with_bands(read_bands(saved["band_index"])) if is_widened else model
+    return parts
+
+
+def is_own(model: Model) -> bool:
+    """Whether it holds arrays or functions of the user's, and so cannot be built from its description."""
+    return model.describe()["name"] not in (*BANDS, "file", *_INTERACTIONS, *_DISPERSIONS, *_BACKGROUNDS)
+
+
 def _built(described: Mapping[str, Any]) -> Ferromagnet:
     try:
         return Ferromagnet(**described)
     except InputError as error:
-        mend = (
+        advice = (
             "Put the band's files beside the results, or pass the system in"
             if _is_from_files(described["band"])
             else "A band or an interaction that was made in Python must be passed in"
         )
         raise InputError(
-            f"The saved system cannot be built again. {error} {mend}, as load_polarons(path, magnet)."
+            f"The saved system cannot be built again. {error} {advice}, as load_polarons(path, magnet). "
+            "load(path) gives the numbers without it."
         ) from None
 
 
@@ -73,31 +109,28 @@ def _if_same(magnet: Ferromagnet, described: Mapping[str, Any]) -> Ferromagnet:
     return magnet
 
 
-def magnet_of(
-    described: Mapping[str, Any], given: Ferromagnet | None = None, *, results: Path | None = None
-) -> Ferromagnet:
-    """The magnet that a record describes, built again unless it is given.
+def system_from(
+    described: Mapping[str, Any], given: Sequence[Ferromagnet] = (), *, results: Path | None = None
+) -> Any:
+    """The magnet that a record describes, or the band of an answer that has no magnet.
 
-    With `results`, the file that holds the record, band files are also looked for around that. Their contents
-    decide whether they are the right ones.
+    It is one of those `given`, or is built with their own models, as on another grid. With `results`, the file that
+    holds the record, band files are also looked for around that. Their contents decide whether they are the right ones.
     """
-    if given is not None:
-        return _if_same(given, described)
+    _require_no_code(described)
+    if "grid" not in described:
+        same = (magnet.band for magnet in given if magnet.band.describe() == described["band"])
+        return next(same, None) or band_from_spec(described["band"])
     errors = []
-    for arrangement in _arrangements(described, results):
+    for magnet in given:
         try:
-            return _if_same(_built(arrangement), described)
+            return _if_same(magnet, described)
+        except InputError as error:
+            errors.append(error)
+    lent = filter(None, (_own_parts(described, magnet) for magnet in given)) if given else [{}]
+    for parts, arrangement in product(lent, _arrangements(described, results)):
+        try:
+            return _if_same(_built(arrangement | parts), described)
         except InputError as error:
             errors.append(error)
     raise errors[0]
-
-
-def system_from(
-    described: Mapping[str, Any], given: Ferromagnet | None = None, *, results: Path | None = None
-) -> Any:
-    """The magnet, or the band of an answer that has no magnet."""
-    return (
-        magnet_of(described, given, results=results)
-        if "grid" in described
-        else band_from_spec(described["band"])
-    )

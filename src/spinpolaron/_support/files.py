@@ -34,18 +34,20 @@ def never_expendable(old: Path, new: Path) -> bool:
     return False
 
 
-def _backed_up(path: Path) -> Path:
+def _backed_up(path: Path, move: bool) -> Path:
     """The file under a second name, with its suffix so that it still opens. An equal backup serves again."""
     for number in count(1):
         backup = path.with_name(f"{path.stem}.backup-{number}{path.suffix}")
-        try:
-            os.link(path, backup)
-        except OSError:
-            if not os.path.lexists(backup):  # this file system has no hard links
-                return path.rename(backup)
-            if not (backup.is_file() and filecmp.cmp(path, backup, shallow=False)):
+        if not os.path.lexists(backup):
+            try:
+                (os.rename if move else os.link)(path, backup)
+            except FileExistsError:  # another writer was quicker
                 continue
-        break
+            except OSError:  # this file system has no hard links
+                path.rename(backup)
+            break
+        if not move and backup.is_file() and filecmp.cmp(path, backup, shallow=False):
+            break
     return backup
 
 
@@ -53,7 +55,8 @@ def _keep_what_would_be_lost(path: Path, new: Path, expendable: Expendable | Non
     if not path.is_file():
         return
     status = path.stat()
-    if not (status.st_mode & _WRITE_BITS and os.access(path, os.W_OK)):
+    # Windows cannot replace a read-only file, but it can move one out of the way.
+    if read_only := not (status.st_mode & _WRITE_BITS and os.access(path, os.W_OK)):
         reason = "was read-only"
     elif (
         expendable
@@ -64,7 +67,7 @@ def _keep_what_would_be_lost(path: Path, new: Path, expendable: Expendable | Non
         reason = "held something that the new file does not"
     else:
         return
-    notice(f"{path} {reason}, so it is kept as {_backed_up(path)}.")
+    notice(f"{path} {reason}, so it is kept as {_backed_up(path, move=read_only)}.")
 
 
 @contextmanager
