@@ -9,8 +9,8 @@ from harness import chosen_groups, cpu_timed
 from threadpoolctl import threadpool_limits
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.plane_pairs import OrbitalScattering
-from spinpolaron._solvers.diagonalisation.plane.cutoffs import CutoffSeries
+from spinpolaron._solvers.diagonalisation.plane_levels import CutoffSeries
+from spinpolaron._solvers.diagonalisation.plane_operator import OrbitalScattering
 
 GATES = "dual-gate:distance=1"
 

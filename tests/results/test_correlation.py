@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._results.states.eigenstate import Eigenstate
+from spinpolaron._results.states.torus_texture import Eigenstate
 
 
 def moments(texture):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.plane_pairs import OrbitalScattering
-from spinpolaron._solvers.diagonalisation.plane.cutoffs import CutoffSeries
+from spinpolaron._solvers.diagonalisation.plane_levels import CutoffSeries
+from spinpolaron._solvers.diagonalisation.plane_operator import OrbitalScattering
 
 
 @cache

@@ -9,14 +9,15 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.states.eigenstate import (
+from spinpolaron._results.states.gauge import from_recorded_gauge, gauge_record, in_recorded_gauge
+from spinpolaron._results.states.torus_texture import (
     Eigenstate,
     charge_spread,
     relative_radius,
     relative_texture,
+    torus_radius,
+    torus_texture,
 )
-from spinpolaron._results.states.gauge import from_recorded_gauge, gauge_record, in_recorded_gauge
-from spinpolaron._results.states.torus_texture import torus_radius, torus_texture
 from spinpolaron._results.states.view import Level, Readings, State, StateView
 from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.diagonalisation.eigen import Levels

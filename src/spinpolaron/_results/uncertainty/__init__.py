@@ -12,7 +12,7 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.uncertainty.constants import Constants
 from spinpolaron._results.uncertainty.evidence import Evidence, Freedom
 from spinpolaron._results.uncertainty.formulas import bands_error, torus_and_state_errors
-from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
+from spinpolaron._solvers.diagonalisation.plane_levels import MOST_FLIPS
 from spinpolaron._solvers.scales import attraction_across
 from spinpolaron._solvers.solution import AnySolution
 from spinpolaron._support.advice import Advice, by_methods, small_grids

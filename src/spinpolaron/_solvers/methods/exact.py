@@ -6,7 +6,7 @@ from math import sqrt
 
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver, exact_memory, require_exact_fits
-from spinpolaron._solvers.diagonalisation.plane.lowest import (
+from spinpolaron._solvers.diagonalisation.plane_levels import (
     MOST_FLIPS,
     ExactLevel,
     PlaneDiagonalisation,

@@ -8,7 +8,7 @@ the ferromagnet, and by how much it changes the state.
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.diagonalisation.soft_magnons import soft_magnons
+from spinpolaron._solvers.diagonalisation.magnons import soft_magnons
 from spinpolaron._states.geminal import Geminal, pair_orbitals
 from spinpolaron._support.arrays import Array
 

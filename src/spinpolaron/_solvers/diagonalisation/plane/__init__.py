@@ -1,1 +1,0 @@
-"""Exact levels of a Landau level on the infinite plane."""
