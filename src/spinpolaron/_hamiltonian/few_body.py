@@ -64,11 +64,10 @@ class Hamiltonian:
     def sum_of(cls, operators: Sequence[Operator], **fields: Any) -> "Hamiltonian":
         """Exactly one of the operators is the interaction."""
         (kernels,) = (each.kernels for each in operators if each.kernels)
-        zero_electrons, zero_holes = (
-            np.zeros(kernels.pairs.grid.size * count) for count in kernels.pairs.bands
-        )
-        electron = sum((each.electron for each in operators), zero_electrons)
-        hole = sum((each.hole for each in operators), zero_holes)
+        electron, hole = (np.zeros(kernels.pairs.grid.size * count) for count in kernels.pairs.bands)
+        for each in operators:
+            electron += each.electron
+            hole += each.hole
         uniform = cls(kernels=kernels, electron=electron + hole.min(), hole=hole - hole.min(), **fields)
         potentials = [each.potentials for each in operators if each.potentials]
         if not potentials:

@@ -137,11 +137,11 @@ class ImpurityTerm(Potential):
             )
         if (layers := self._magnet._layers) is None or self._impurity.potential is not None:
             return self._in_layer(torus, sample, 0.0)
-        matrix = 0
-        for number in np.unique(layers.numbers[flavour]):
+        matrices = []
+        for number in set(layers.numbers[flavour].tolist()):
             part = replace(sample, vectors=sample.vectors * (layers.numbers[flavour] == number))
-            matrix += self._in_layer(torus, part, layers.heights[number])
-        return np.asarray(matrix)
+            matrices.append(self._in_layer(torus, part, float(layers.heights[number])))
+        return np.sum(matrices, axis=0)
 
     def image_energy(self, torus: "Torus") -> float:
         curvature = torus.grid.images_of(lambda q: q**2 * self.fourier(q))
