@@ -37,12 +37,23 @@ def serial_scipy() -> AbstractContextManager[object]:
     return _scipy_blas().limit(limits=1)
 
 
+def _threads() -> int:
+    return min(max((pool.num_threads for pool in _blas().lib_controllers), default=1), _MOST_THREADS)
+
+
 def threaded_map(
     work: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True
 ) -> list[Result]:
     """Spread a loop of transforms, gathers and small products, which BLAS cannot, over BLAS's threads."""
-    threads = max((pool.num_threads for pool in _blas().lib_controllers), default=1) if worthwhile else 1
+    threads = _threads() if worthwhile else 1
     if threads == 1:
         return list(map(work, items))
-    with _blas().limit(limits=1), ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+def threaded_shares(work: Callable[[slice], Result], count: int, worthwhile: bool = True) -> list[Result]:
+    """Give each thread one run of `count` items, for work that needs buffers of its own."""
+    shares = min(_threads(), count) if worthwhile else 1
+    runs = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
+    return threaded_map(work, runs, shares > 1)

@@ -11,9 +11,8 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.group import WholeFlavour
 from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._slow.determinants import Determinants
-from spinpolaron._solvers.correlated.coupled_cluster.amplitudes import solve_amplitudes
-from spinpolaron._solvers.correlated.coupled_cluster.intermediates import Intermediates
-from spinpolaron._solvers.correlated.coupled_cluster.spectrum import EQUATIONS
+from spinpolaron._solvers.correlated.ccsd import Intermediates, solve_amplitudes
+from spinpolaron._solvers.correlated.equation_of_motion import EquationOfMotion
 from spinpolaron._solvers.correlated.full import DeterminantOperator
 from spinpolaron._solvers.correlated.reference import Orbitals, Reference
 
@@ -49,10 +48,30 @@ def intermediates_of(reference):
     return H, amplitudes.correlation_energy
 
 
-def levels_of(apply, size):
-    return np.sort_complex(np.linalg.eigvals([apply(column) for column in np.eye(size, dtype=complex)]))
+def levels_of(H, change, momentum):
+    equation = EquationOfMotion(H, *change)
+    columns = np.eye(
+        sum(equation.packing.size(each, momentum) for each in equation.signatures), dtype=complex
+    )
+    matrix = [equation.apply(column, momentum) for column in columns]
+    return np.sort_complex(np.linalg.eigvals(matrix))
 
 
+# The electrons that the full and the flipped flavour gain.
+SECTORS = {
+    "hole": (-1, 0),
+    "electron": (1, 0),
+    "flipped electron": (0, 1),
+    "magnon": (-1, 1),
+    "hole polaron": (-2, 1),
+    "electron polaron": (-1, 2),
+    "hole with two flips": (-3, 2),
+    "electron with two flips": (-2, 3),
+    "two holes": (-2, 0),
+    "two electrons": (0, 2),
+    "two holes with a flip": (-3, 1),
+    "two electrons with a flip": (-1, 3),
+}
 # On three momenta k and -k differ. Between them, these have several bands in each space.
 SYSTEMS = [((3, 1), (2, 3), (0, 1)), ((1, 3), (1, 3), (0, 2)), ((2, 2), (1, 2), (0, 1))]
 
@@ -72,12 +91,10 @@ def test_the_correlation_energy_equals_the_twins(system):
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize("change", EQUATIONS, ids=lambda change: EQUATIONS[change].__name__)
+@pytest.mark.parametrize("change", SECTORS.values(), ids=SECTORS)
 def test_every_level_of_an_equation_of_motion_equals_the_twins(system, change):
     twin, _, H, _ = solved(system)
-    equation = EQUATIONS[change](H, 1)
-    levels = levels_of(equation.apply, sum(equation.sizes))
-    assert levels == pytest.approx(twin.coupled_cluster_levels(*change)[1], abs=1e-9)
+    assert levels_of(H, change, 1) == pytest.approx(twin.coupled_cluster_levels(*change)[1], abs=1e-9)
 
 
 def test_a_unitary_among_the_empty_bands_changes_nothing():
@@ -90,9 +107,8 @@ def test_a_unitary_among_the_empty_bands_changes_nothing():
         Reference.of(*(each.transformed(u, u.conj().mT) for each, u in zip(flavours, unitaries, strict=True)))
     )
     assert energy == pytest.approx(correlation_energy, abs=1e-10)
-    for kind in EQUATIONS.values():
-        before, after = (levels_of(kind(each, 2).apply, sum(kind(each, 2).sizes)) for each in (H, turned))
-        assert after == pytest.approx(before, abs=1e-8)
+    for change in list(SECTORS.values())[:6]:
+        assert levels_of(turned, change, 2) == pytest.approx(levels_of(H, change, 2), abs=1e-8)
 
 
 @pytest.mark.parametrize(("filled", "change"), [((0, 1), (-1, 0)), ((0, 1), (-1, 2)), ((1, 1), (-2, 1))])

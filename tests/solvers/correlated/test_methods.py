@@ -11,7 +11,7 @@ from helpers import flavoured
 import spinpolaron as sp
 from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.correlated import responding_spectrum
-from spinpolaron._solvers.correlated.coupled_cluster.spectrum import CoupledClusterSpectrum
+from spinpolaron._solvers.correlated.coupled_cluster import CoupledClusterSpectrum
 
 METHODS = ("coupled-cluster", "full")
 HALDANE, GATES = "haldane:orbital_width=0.25,band_index=0..1", "dual-gate:distance=3,epsilon=0.5"
@@ -31,6 +31,10 @@ def test_the_energy_equals_that_of_an_independent_code(method, delta_e):
     assert polaron.correlation_energy < 0
     assert 0.5 < polaron.frozen_weight < 1
     assert "frozen-flavour" not in polaron.doubts
+
+
+def test_two_flips_equal_those_of_an_independent_code():
+    assert sp.solve(haldane(3), 2, method="coupled-cluster").delta_e == pytest.approx(0.169925262, abs=1e-6)
 
 
 def test_the_estimates_of_the_filled_bands_error_cover_the_true_ones():
@@ -112,8 +116,7 @@ def test_particle_hole_symmetry_maps_three_filled_bands_onto_one(method):
 @pytest.mark.parametrize(
     ("grid", "options", "message"),
     [
-        (3, {"method": "coupled-cluster", "flips": 2}, "at most one flip, not 2 flips. Use the method full"),
-        (3, {"method": "coupled-cluster", "charge": 2}, "not the charge 2"),
+        (9, {"method": "coupled-cluster", "flips": 2}, "Use the grid"),
         (6, {"method": "full"}, "or the method coupled-cluster"),
         (30, {"method": "coupled-cluster"}, "fewer bands"),
     ],
@@ -126,12 +129,12 @@ def test_what_is_out_of_reach_is_refused_with_what_to_use(grid, options, message
 def test_an_interrupted_run_resumes_from_its_finished_momenta(tmp_path, monkeypatch):
     search, searched, stop_at = CoupledClusterSpectrum._search, [], [5]
 
-    def counting(self, change, momentum, *others):
+    def counting(self, asked):
         if len(searched) in stop_at:
             stop_at.clear()
             raise KeyboardInterrupt
-        searched.append((change, momentum))
-        return search(self, change, momentum, *others)
+        searched.append((asked.change, asked.momentum))
+        return search(self, asked)
 
     monkeypatch.setattr(CoupledClusterSpectrum, "_search", counting)
     command = f"solve --band {HALDANE} --interaction {GATES} --filled 1 --grid 2x3 --method coupled-cluster"

@@ -1,7 +1,7 @@
 """The methods that let the filled bands respond: full diagonalisation and coupled cluster."""
 
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._solvers.correlated.coupled_cluster.spectrum import CoupledClusterSpectrum
+from spinpolaron._solvers.correlated.coupled_cluster import CoupledClusterSpectrum
 from spinpolaron._solvers.correlated.full import FullSpectrum
 from spinpolaron._solvers.correlated.spectrum import Spectrum
 

@@ -4,15 +4,16 @@ A state is an antisymmetric tensor with one upper index for each electron, so H 
 as in coupled cluster: take out one or two electrons, scatter them, and put them back.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 from math import comb
 
 import numpy as np
 
-from spinpolaron._solvers.correlated.packing import Indices, Signature, joined, opposite
+from spinpolaron._solvers.correlated.packing import Indices, Signature, joined, opposite, without
 from spinpolaron._solvers.correlated.reference import Reference
-from spinpolaron._solvers.correlated.spectrum import Change, Found, Spectrum
-from spinpolaron._solvers.correlated.tensor import Tensor, product
+from spinpolaron._solvers.correlated.spectrum import Change, Found, Search, Spectrum
+from spinpolaron._solvers.correlated.tensor import Tensor, Term, act
 from spinpolaron._solvers.diagonalisation.davidson import (
     davidson,
     davidson_vectors,
@@ -43,11 +44,10 @@ class DeterminantOperator:
         self.reference, self.packing, self.momentum = reference, reference.packing, momentum
         self.signature = _electrons(*electrons)
         self.size = self.packing.size(self.signature, momentum)
-        self._terms = [
-            (self._block(spaces), _electrons(*taken), _electrons(*np.subtract(electrons, taken).tolist()))
-            for taken, spaces in _TERMS.items()
-            if taken[0] <= electrons[0] and taken[1] <= electrons[1]
-        ]
+        self._terms = []
+        for numbers, spaces in _TERMS.items():
+            if without(self.signature, taken := _electrons(*numbers)) is not None:
+                self._terms.append(Term(taken, taken, self._block(spaces).matrices(taken, opposite(taken))))
 
     def _block(self, spaces: str) -> Tensor:
         if len(spaces) == 4:
@@ -56,19 +56,15 @@ class DeterminantOperator:
         return self.reference.one_body(spaces, orbitals.one_body)
 
     def apply(self, vector: Array) -> Array:
-        state, image = Tensor(self.packing, self.signature, vector, self.momentum), np.zeros_like(vector)
-        for block, taken, rest in self._terms:
-            image += product(block, state, taken, opposite(taken), rest).data
-        return image
+        state = Tensor(self.packing, self.signature, vector, self.momentum)
+        return act((self._terms, state))[self.signature].data
 
     def diagonal(self) -> Array:
         total = np.zeros(2 * self.size + 1)
-        for block, taken, rest in self._terms:
-            energies = np.einsum("qrr->qr", block.matrices(taken, opposite(taken))).real
-            for positions, row in zip(
-                self.packing.positions(taken, rest, self.momentum), energies, strict=True
-            ):
-                np.add.at(total, positions.ravel(), np.repeat(row, positions.shape[1]))
+        for _, taken, matrices in self._terms:
+            positions = self.packing.positions(taken, without(self.signature, taken) or (), self.momentum)
+            for table, energies in zip(positions, np.einsum("qrr->qr", matrices).real, strict=True):
+                np.add.at(total, table.ravel(), np.repeat(energies, table.shape[1]))
         return total[:-1].reshape(2, -1).sum(axis=0)
 
     def frozen_weight(self, vector: Array) -> float:
@@ -94,25 +90,42 @@ class FullSpectrum(Spectrum):
             raise InputError(f"The grid {self.grid} has no room for this {change}. Use a larger grid.")
         super().check(change, count)
 
+    def _ways(self, electrons: Iterable[int], size: int) -> float:
+        """To put these many electrons into the flipped and the full flavour, on a grid of `size` momenta."""
+        counts = [
+            comb(size * bands, n) if n >= 0 else 0 for bands, n in zip(self.bands, electrons, strict=True)
+        ]
+        return float(min(counts[0] * counts[1], _BEYOND_COUNTING))
+
+    def _forms(self, change: Change, size: int) -> tuple[Array, Array]:
+        """For each term, the ways to choose the electrons that it scatters, and those that it leaves."""
+        electrons = np.array(self._electrons(change, size))
+        taken = [self._ways(each, size) for each in _TERMS]
+        return np.array(taken), np.array([self._ways((electrons - each).tolist(), size) for each in _TERMS])
+
     def _memory(self, change: Change, count: int, size: int) -> float:
-        electrons, orbitals = self._electrons(change, size), [size * bands for bands in self.bands]
-
-        def ways(numbers: tuple[int, int]) -> float:
-            counts = [comb(states, n) if n >= 0 else 0 for states, n in zip(orbitals, numbers, strict=True)]
-            return float(min(counts[0] * counts[1], _BEYOND_COUNTING))
-
-        def left(taken: tuple[int, int]) -> float:
-            return ways((electrons[0] - taken[0], electrons[1] - taken[1]))
-
-        vectors = COMPLEX_BYTES * (davidson_vectors(count) + 8) * ways(electrons) / size
+        determinants, (taken, left) = (
+            self._ways(self._electrons(change, size), size),
+            self._forms(change, size),
+        )
+        vectors = COMPLEX_BYTES * (davidson_vectors(count) + 8) * determinants / size
         # Each term keeps a position for every entry of its matrix form, and works on one Q of it at a time.
-        forms = [ways(taken) * left(taken) / size for taken in _TERMS]
-        sorting = 50 * (ways(electrons) + sum(map(left, _TERMS))) + 20 * max(forms)
-        integrals = 4 * COMPLEX_BYTES * float(max(orbitals)) ** 4 / size
-        return vectors + 4 * sum(forms) + sorting + integrals
+        entries = taken * left / size
+        sorting = 50 * (determinants + left.sum()) + 20 * entries.max()
+        integrals = 4 * COMPLEX_BYTES * float(size * max(self.bands)) ** 4 / size
+        return float(vectors + 4 * entries.sum() + sorting + integrals)
 
-    def _diagonalise(self, change: Change, momentum: int, count: int, ceiling: float, label: str) -> Found:
+    def _seconds(self, change: Change) -> tuple[float, float]:
+        """The factors are measured by `python benchmarks/correlated.py estimates`."""
+        size = self.grid.size
+        taken, left = self._forms(change, size)
+        step = np.sum(taken * left / size * (6e-9 + 1.5e-10 * taken / size))
+        search = 30 * (5e-4 + float(step))
+        return search, search
+
+    def _diagonalise(self, search: Search) -> Found:
         """Total energies."""
+        change, momentum, label, count, ceiling, accuracy = search
         grid, scale = self.grid, self.torus.scale
         of_ferromagnet = grid.index(sum(self.filled) * grid.pairs.sum(axis=0))
         self.reference.packing.forget()
@@ -129,21 +142,22 @@ class FullSpectrum(Spectrum):
             operator.apply,
             precondition,
             starts,
-            tolerance=_TOLERANCE * scale,
+            tolerance=max(_TOLERANCE * scale, accuracy),
             label=label,
             count=count,
             ceiling=ceiling,
         )
         weight = operator.frozen_weight(levels.vectors[0])
-        return Found(levels.energies.tolist(), float(levels.residuals.max()), levels.converged, weight)
+        residual = float(levels.residuals.max())
+        return Found(levels.energies.tolist(), residual, residual < _TOLERANCE * scale, weight)
 
     @cached_property
     def _ferromagnet(self) -> Found:
-        return self._diagonalise(Change(0, 0), 0, 1, np.inf, "ferromagnet")
+        return self._diagonalise(Search(Change(0, 0), 0, "ferromagnet"))
 
-    def _search(self, change: Change, momentum: int, count: int, ceiling: float, label: str) -> Found:
+    def _search(self, search: Search) -> Found:
         zero = self._ferromagnet.energies[0]
-        found = self._diagonalise(change, momentum, count, ceiling + zero, label)
+        found = self._diagonalise(search._replace(ceiling=search.ceiling + zero))
         energies = [energy - zero for energy in found.energies]
         return Found(energies, found.residual, found.converged, found.frozen_weight)
 

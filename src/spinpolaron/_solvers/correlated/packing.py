@@ -7,6 +7,7 @@ of matrices, one for each momentum Q of the rows. A contraction is then a produc
 """
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._states.basis import Combinations, grouped
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.threads import threaded_map
 
 _ENTRIES_IN_CACHE = 100_000
 
@@ -29,6 +31,7 @@ class Indices(NamedTuple):
 Signature = tuple[Indices, ...]
 
 
+@cache
 def joined(*parts: Signature) -> Signature:
     """The signature of a tensor with all these indices, in the order in which it is stored."""
     numbers: dict[tuple[str, bool], int] = {}
@@ -44,10 +47,17 @@ def opposite(signature: Signature) -> Signature:
     return tuple(indices._replace(upper=not indices.upper) for indices in signature)
 
 
-def slabs(positions: Array) -> Iterator[slice]:
-    """Runs of Q whose matrices fit in the processor's cache together."""
+@cache
+def without(signature: Signature, taken: Signature) -> Signature | None:
+    """The indices that are left, or None if there are too few to take."""
+    left = joined(signature, tuple(indices._replace(number=-indices.number) for indices in taken))
+    return left if all(indices.number > 0 for indices in left) else None
+
+
+def slabs(positions: Array, share: slice) -> Iterator[slice]:
+    """Runs of the Q in `share` whose matrices fit in the processor's cache together."""
     step = max(1, _ENTRIES_IN_CACHE // max(1, positions[0].size))
-    return (slice(start, start + step) for start in range(0, len(positions), step))
+    return (slice(start, min(start + step, share.stop)) for start in range(share.start, share.stop, step))
 
 
 class Axis:
@@ -156,7 +166,8 @@ class Packing:
             for column in columns
             if row[:2] == column[:2]
         }
-        for slab in slabs(positions):
+
+        def fill(slab: slice) -> None:
             of_rows, of_columns = row_axis.ranks(row_values[slab]), column_axis.ranks(column_values[slab])
             ranks = of_rows | of_columns
             signs = ((row_values[slab] >= 0) & (column_values[slab] >= 0)).astype(np.int8)
@@ -167,6 +178,8 @@ class Packing:
             positions[slab] = np.where(
                 signs == 0, 2 * size, starts[lower] + places[upper] + size * (signs < 0)
             )
+
+        threaded_map(fill, slabs(positions, slice(0, len(positions))), positions.size > 2 * _ENTRIES_IN_CACHE)
         return positions
 
 

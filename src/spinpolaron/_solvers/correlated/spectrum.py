@@ -5,15 +5,21 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._hamiltonian.torus import Torus
+from spinpolaron._solvers.correlated.equation_of_motion import FrozenStates
 from spinpolaron._solvers.correlated.reference import Orbitals, Reference
-from spinpolaron._solvers.diagonalisation.davidson import lies_above
+from spinpolaron._solvers.diagonalisation.davidson import (
+    davidson,
+    diagonal_preconditioner,
+    lies_above,
+    random_vectors,
+)
 from spinpolaron._support import checkpoints
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt
@@ -22,7 +28,7 @@ from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget, require_me
 from spinpolaron._support.progress import counted
 
 # In units of the exchange splitting.
-_DEGENERACY = 1e-5
+_DEGENERACY, _FROZEN_RESIDUAL = 1e-5, 1e-3
 # Copies of the table of modes: two factors in each flavour, and those of the transformation by T1.
 _TABLES, _MODES = 9, 150
 
@@ -45,6 +51,11 @@ class Change(NamedTuple):
     def carrier(self) -> str:
         return "electron" if self.full + self.flipped > 0 else "hole"
 
+    @property
+    def is_polaron(self) -> bool:
+        """Whether it is more than one bare carrier or one magnon."""
+        return self.charge > 1 or abs(self.full) + abs(self.flipped) > 2
+
     def __str__(self) -> str:
         if self.charge == 0:
             return "magnon" if self.flipped else "ferromagnet"
@@ -64,6 +75,27 @@ class Found:
     frozen_weight: float
     """Of the lowest."""
 
+    def settles(self, ceiling: float, accuracy: float) -> bool:
+        """Whether a `Search` with these two would have stopped here."""
+        return (
+            self.converged or self.residual < accuracy or lies_above(self.energies[0], self.residual, ceiling)
+        )
+
+
+class Search(NamedTuple):
+    """For the lowest levels at one momentum."""
+
+    change: Change
+    """In the particles of the `reference`."""
+    momentum: int
+    """That which these particles add."""
+    label: str
+    levels: int = 1
+    ceiling: float = np.inf
+    """The search may stop once the lowest level is seen to lie above this."""
+    accuracy: float = 0.0
+    """It may also stop at this residual."""
+
 
 class Spectrum(ABC):
     """Momenta are numbered as for the frozen methods. Nothing is built before it is needed, and nothing twice."""
@@ -73,6 +105,8 @@ class Spectrum(ABC):
     def __init__(self, torus: Torus) -> None:
         self.torus, self.grid = torus, torus.grid
         self._found: dict[tuple[Change, int, int], Found] = {}
+        self._frozen_states: dict[Change, FrozenStates] = {}
+        self._frozen_levels: dict[tuple[Change, int], float] = {}
         magnet = torus.magnet
         # (flipped, full) of the `reference`.
         self.bands, self.filled = magnet._group_bands, (magnet._flipped_filled, magnet._filled_bands)
@@ -89,13 +123,42 @@ class Spectrum(ABC):
     def in_reference(self, change: Change) -> Change:
         return Change(-change.flipped, -change.full) if self.conjugated else change
 
+    def _added_momentum(self, change: Change, momentum: int) -> int:
+        """The number of a momentum counts that of the majority carriers less that of the minority."""
+        is_added = (change.carrier == "electron") != self.conjugated
+        return momentum if is_added else int(self.grid.negative[momentum])
+
+    def frozen_states(self, change: Change) -> FrozenStates:
+        """This and the next take the particles of the `reference`, whose flipped flavour must be empty."""
+        if change not in self._frozen_states:
+            self._frozen_states[change] = FrozenStates(self.reference, *change)
+        return self._frozen_states[change]
+
+    def frozen_level(self, change: Change, momentum: int) -> float:
+        """The lowest, to about 1e-4 of the exchange splitting."""
+        if (change, momentum) not in self._frozen_levels:
+            frozen, scale, energy = self.frozen_states(change), self.torus.scale, np.inf
+            if size := len(diagonal := frozen.diagonal(momentum)):
+                energy = davidson(
+                    partial(frozen.apply, momentum=momentum),
+                    diagonal_preconditioner(diagonal, scale / 2),
+                    random_vectors(size),
+                    tolerance=_FROZEN_RESIDUAL * scale,
+                    label="frozen states",
+                ).energies[0]
+            self._frozen_levels[change, momentum] = float(energy)
+        return self._frozen_levels[change, momentum]
+
     @abstractmethod
-    def _search(self, change: Change, momentum: int, count: int, ceiling: float, label: str) -> Found:
-        """For the particles of the `reference`, and the momentum that they add."""
+    def _search(self, search: Search) -> Found: ...
 
     @abstractmethod
     def _memory(self, change: Change, count: int, size: int) -> float:
         """Bytes for a search among the particles of the `reference`, on a grid of `size` momenta."""
+
+    @abstractmethod
+    def _seconds(self, change: Change) -> tuple[float, float]:
+        """CPU time for the ferromagnet, and for one momentum, in the particles of the `reference`."""
 
     @property
     @abstractmethod
@@ -129,6 +192,21 @@ class Spectrum(ABC):
         size = size or self.grid.size
         tables = COMPLEX_BYTES * _TABLES * _MODES * float(size * max(self.bands)) ** 2
         return tables + self._memory(self.in_reference(change), count, size)
+
+    def seconds(self, *changes: Change, momenta: float | None = None) -> float:
+        """About the CPU time for the ferromagnet and the `lowest` of these, beyond `Torus.seconds`. It builds nothing.
+
+        A number of `momenta` stands for as many calls of `at` for each instead.
+        """
+        if momenta is None:
+            # Rotations relate the momenta of a square grid, and a reflection with time reversal may halve them again.
+            alike = 4.5 if self.grid.shape[0] == self.grid.shape[1] else 1.5
+            momenta = 1 + self.grid.size / alike
+            all_alike = [self.torus.is_landau_level and change.charge == 1 for change in changes]
+        else:
+            all_alike = [False] * len(changes)
+        searches = [self._seconds(self.in_reference(change))[1] for change in changes]
+        return self._seconds(Change(0, 0))[0] + float(np.dot(searches, np.where(all_alike, 1, momenta)))
 
     def check(self, change: Change, count: int = 1) -> None:
         """Refuse what cannot be done, without building anything."""
@@ -164,25 +242,25 @@ class Spectrum(ABC):
         text = json.dumps([*inputs, levels.tolist()], sort_keys=True, default=repr)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
-    def at(self, change: Change, momentum: int, count: int = 1, ceiling: float = np.inf) -> Found:
-        """Energies above the ferromagnet, without the term q = 0. A level above `ceiling` may be left rough."""
+    def at(
+        self, change: Change, momentum: int, count: int = 1, ceiling: float = np.inf, accuracy: float = 0.0
+    ) -> Found:
+        """Energies above the ferromagnet, without the term q = 0. A level above `ceiling` may be left rough.
+
+        With an `accuracy`, a residual below that energy counts as converged. The error of the level is then smaller
+        still, and typically a hundred times so.
+        """
         key = f"{self._digest} {change.full} {change.flipped} {momentum} {count}"
         found = self._found.get((change, momentum, count))
         if found is None and (kept := checkpoints.recall(key)):
             found = Found(**kept)
-        if found is None or not (found.converged or lies_above(found.energies[0], found.residual, ceiling)):
-            # The number of a momentum counts that of the majority carriers less that of the minority.
-            inner = self.in_reference(change)
-            added = (
-                momentum
-                if (change.carrier == "electron") != self.conjugated
-                else self.grid.negative[momentum]
-            )
+        if found is None or not found.settles(ceiling, accuracy):
             label = "{} at momentum {},{}".format(change, *self.grid.label(momentum))
-            found = self._search(inner, int(added), count, ceiling, label)
+            added = self._added_momentum(change, momentum)
+            found = self._search(Search(self.in_reference(change), added, label, count, ceiling, accuracy))
             checkpoints.keep(key, asdict(found))
         self._found[change, momentum, count] = found
-        return found
+        return replace(found, converged=found.settles(np.inf, accuracy))
 
     def representatives(self, change: Change) -> Array:
         """For each momentum, the first one with the same levels by symmetry."""
@@ -195,15 +273,26 @@ class Spectrum(ABC):
                 return np.arange(self.grid.size)
         return hamiltonian.representatives(change.charge)
 
-    def lowest(self, change: Change, first: int = 0) -> tuple[int, Found]:
-        """The momentum with the lowest level. The others are followed only until they are seen to lie higher."""
-        representatives, degeneracy = self.representatives(change), _DEGENERACY * self.torus.scale
-        momenta = dict.fromkeys([int(representatives[first]), *np.unique(representatives).tolist()])
+    def lowest(self, change: Change, accuracy: float = 0.0) -> tuple[int, Found]:
+        """The momentum with the lowest level. Of momenta that are degenerate, it is the one that is tried first.
+
+        The response can move the lowest level, so every momentum is searched. They are taken in the order of their
+        frozen levels, and each is followed only until it is seen to lie above the best so far.
+        """
+        momenta, degeneracy = np.unique(self.representatives(change)).tolist(), _DEGENERACY * self.torus.scale
+        if len(momenta) > 1 and not self.filled[0]:
+            inner = self.in_reference(change)
+            levels = np.array(
+                [self.frozen_level(inner, self._added_momentum(change, each)) for each in momenta]
+            )
+            # Those that cannot be told from the lowest keep their order, so that rounding does not choose.
+            levels = np.maximum(levels, levels.min() + 10 * degeneracy)
+            momenta = [momenta[place] for place in np.argsort(levels, kind="stable")]
         best, lowest, decided = 0, Found([np.inf], 0.0, False, 0.0), True
         for momentum in counted(momenta, f"{change}, momentum"):
             ceiling = lowest.energies[0] - degeneracy
-            found = self.at(change, momentum, ceiling=ceiling)
-            decided &= found.converged or lies_above(found.energies[0], found.residual, ceiling)
+            found = self.at(change, momentum, ceiling=ceiling, accuracy=accuracy)
+            decided &= found.settles(ceiling, accuracy)
             if found.energies[0] < ceiling:
                 best, lowest = momentum, found
         if not np.isfinite(lowest.energies[0]):

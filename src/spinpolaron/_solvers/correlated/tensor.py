@@ -10,15 +10,28 @@ an equation one diagram, with no factor 1/2 and no permutation operator P:
 So contract("mb|ej, ae|im -> ab|ij", W, t2) is P(ij) P(ab) sum_me W_mbej t_im^ae.
 """
 
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, reduce
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from spinpolaron._solvers.correlated.packing import Indices, Packing, Signature, joined, opposite, slabs
+from spinpolaron._solvers.correlated.packing import (
+    Indices,
+    Packing,
+    Signature,
+    joined,
+    opposite,
+    slabs,
+    without,
+)
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.threads import threaded_shares
 
+_WORTH_THREADS = 100_000
 _SPACE_OF = dict.fromkeys("ijklmn", "o") | dict.fromkeys("abcdef", "v") | dict.fromkeys("ABCDEF", "V")
 
 
@@ -30,16 +43,16 @@ class Tensor:
     """The independent entries, in the order of `Packing.entries`."""
     momentum: int = 0
     """That of the upper indices less that of the lower."""
-    _matrices: dict[Signature, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_matrices(
         cls, packing: Packing, rows: Signature, columns: Signature, matrices: Array
     ) -> "Tensor":
         """The antisymmetrised sum of matrices[Q, row, column], with no total momentum."""
-        total = _Sum(packing, rows, columns, 0)
-        total.add(slice(None), matrices)
-        return total.tensor()
+        signature = joined(rows, columns)
+        signed = np.zeros(2 * packing.size(signature, 0) + 1, dtype=matrices.dtype)
+        _scatter(matrices, packing.positions(rows, columns, 0), signed)
+        return cls(packing, signature, _unsigned(signed))
 
     def with_data(self, data: Array) -> "Tensor":
         return Tensor(self.packing, self.signature, data, self.momentum)
@@ -58,49 +71,86 @@ class Tensor:
     def __neg__(self) -> "Tensor":
         return self.with_data(-self.data)
 
-    @cached_property
     def signed(self) -> Array:
         """What `Packing.positions` points into."""
-        return np.concatenate([self.data, -self.data, [0]])
+        return np.concatenate([self.data, -self.data, np.zeros(1, self.data.dtype)])
 
     def matrices(self, rows: Signature, columns: Signature) -> Array:
-        """[Q, row, column]. It is kept, since an operator is applied many times."""
-        if rows not in self._matrices:
-            self._matrices[rows] = self.signed.take(self.packing.positions(rows, columns, self.momentum))
-            del vars(self)["signed"]
-        return self._matrices[rows]
+        """[Q, row, column]."""
+        assert self.signature == joined(rows, columns)
+        return self.signed().take(self.packing.positions(rows, columns, self.momentum))
 
 
-class _Sum:
-    """A tensor that is being added up from its matrix form."""
-
-    def __init__(self, packing: Packing, rows: Signature, columns: Signature, momentum: int) -> None:
-        self._packing, self._signature, self._momentum = packing, joined(rows, columns), momentum
-        self._positions = packing.positions(rows, columns, momentum)
-        self._signed = np.zeros(2 * packing.size(self._signature, momentum) + 1, dtype=complex)
-
-    def add(self, slab: slice, matrices: Array) -> None:
-        np.add.at(self._signed, self._positions[slab].ravel().astype(np.intp), matrices.ravel())
-
-    def tensor(self, sign: int = 1) -> Tensor:
-        plus, minus = np.split(self._signed[:-1], 2)[::sign]
-        return Tensor(self._packing, self._signature, plus - minus, self._momentum)
+def _scatter(matrices: Array, positions: Array, signed: Array) -> None:
+    np.add.at(signed, positions.ravel().astype(np.intp), matrices.ravel())
 
 
-def product(
-    operator: Tensor, operand: Tensor, rows: Signature, summed: Signature, columns: Signature, sign: int = 1
-) -> Tensor:
-    """operator[rows, summed] times operand[summed, columns]. The operator has no total momentum."""
-    assert (operator.signature, operator.momentum) == (joined(rows, summed), 0)
-    assert operand.signature == joined(opposite(summed), columns)
-    packing = operand.packing
-    matrices = operator.matrices(rows, summed)
-    sources = packing.positions(opposite(summed), columns, operand.momentum)
-    total = _Sum(packing, rows, columns, operand.momentum)
-    larger = max(sources, packing.positions(rows, columns, operand.momentum), key=np.size)
-    for slab in slabs(larger):
-        total.add(slab, matrices[slab] @ operand.signed.take(sources[slab]))
-    return total.tensor(sign)
+def _unsigned(signed: Array) -> Array:
+    size = len(signed) // 2
+    return signed[:size] - signed[size:-1]
+
+
+class Term(NamedTuple):
+    """An operator that replaces the indices `taken` of a tensor by `given`, and leaves all others as they are."""
+
+    given: Signature
+    taken: Signature
+    matrices: Array
+    """[Q, given, taken]."""
+
+    @classmethod
+    def of(cls, expression: str, operator: Tensor, dtype: DTypeLike = complex) -> "Term":
+        """From an expression as for `contract`. The indices that it does not name stand last in both tensors."""
+        given, summed, sign = _plan(expression)
+        rounded = operator.with_data((sign * operator.data).astype(dtype, copy=False))
+        return cls(given, opposite(summed), rounded.matrices(given, summed))
+
+
+def act(*pairs: tuple[Iterable[Term], Tensor]) -> dict[Signature, Tensor]:
+    """The sum of every term's image of its tensor, with one total for each signature that results.
+
+    A term is skipped if its tensor lacks the indices that it takes. The tensors share one momentum and precision.
+    """
+    first = pairs[0][1]
+    packing, momentum, sources = first.packing, first.momentum, [tensor.signed() for _, tensor in pairs]
+    # Moving entries to and from matrices costs more than multiplying them, so terms with the same spectators share it.
+    groups: dict[Signature, list[tuple[Term, int]]] = {}
+    for source, (terms, tensor) in enumerate(pairs):
+        for term in terms:
+            if (spectators := without(tensor.signature, term.taken)) is not None:
+                groups.setdefault(spectators, []).append((term, source))
+    positions = {
+        (moved, spectators): packing.positions(moved, spectators, momentum)
+        for spectators, members in groups.items()
+        for term, _ in members
+        for moved in (term.taken, term.given)
+    }
+    results = {joined(term.given, spectators) for spectators in groups for term, _ in groups[spectators]}
+
+    def work_on(share: slice) -> dict[Signature, Array]:
+        sums = {each: np.zeros(2 * packing.size(each, momentum) + 1, first.data.dtype) for each in results}
+        for spectators, members in groups.items():
+            largest = max((table for key, table in positions.items() if key[1] == spectators), key=np.size)
+            for slab in slabs(largest, share):
+                gathered: dict[tuple[int, Signature], Array] = {}  # each [Q, taken, spectators]
+                images: dict[Signature, Array] = {}  # each [Q, given, spectators]
+                for (given, taken, matrices), source in members:
+                    if (source, taken) not in gathered:
+                        gathered[source, taken] = sources[source].take(positions[taken, spectators][slab])
+                    multiply = np.matmul if matrices.shape[2] > 1 else np.multiply  # the same, but quicker
+                    image = multiply(matrices[slab], gathered[source, taken])
+                    images[given] = np.add(image, images[given], out=image) if given in images else image
+                for given, image in images.items():
+                    _scatter(image, positions[given, spectators][slab], sums[joined(given, spectators)])
+        return {signature: _unsigned(signed) for signature, signed in sums.items()}
+
+    shares = threaded_shares(work_on, packing.grid.size, worthwhile=max(map(len, sources)) > _WORTH_THREADS)
+    return {
+        signature: Tensor(
+            packing, signature, reduce(np.add, (share[signature] for share in shares)), momentum
+        )
+        for signature in results
+    }
 
 
 _Letter = tuple[str, bool]
@@ -131,8 +181,8 @@ def _parity(written: list[_Letter], reordered: list[_Letter]) -> int:
 
 
 @cache
-def _plan(expression: str) -> tuple[Signature, Signature, Signature, int]:
-    """The rows, the summed indices, the columns and the sign."""
+def _plan(expression: str) -> tuple[Signature, Signature, int]:
+    """The first factor's free and summed indices, and the sign."""
     first, second, result = map(_letters, expression.replace("->", ",").split(","))
     rows, columns = ([letter for letter in factor if letter in result] for factor in (first, second))
     summed = [letter for letter in first if letter not in result]
@@ -140,9 +190,10 @@ def _plan(expression: str) -> tuple[Signature, Signature, Signature, int]:
     sign = (
         _parity(first, rows + summed) * _parity(second, partners + columns) * _parity(result, rows + columns)
     )
-    return _signature(rows), _signature(summed), _signature(columns), sign
+    return _signature(rows), _signature(summed), sign
 
 
 def contract(expression: str, operator: Tensor, operand: Tensor) -> Tensor:
     """A sum over the letters that are upper in one factor and lower in the other, as matrix products."""
-    return product(operator, operand, *_plan(expression))
+    (result,) = act(([Term.of(expression, operator, operand.data.dtype)], operand)).values()
+    return result

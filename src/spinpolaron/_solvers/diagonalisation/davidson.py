@@ -21,9 +21,9 @@ def _capacity(count: int) -> int:
     return 14 + 6 * count
 
 
-def davidson_vectors(count: int = 1) -> int:
+def davidson_vectors(count: int = 1, capacity: int | None = None) -> int:
     """How many vectors are in memory at once: the search space, its image, and those of a restart."""
-    return 2 * _capacity(count) + 4 + 5 * count
+    return 2 * (capacity or _capacity(count)) + 4 + 5 * count
 
 
 def diagonal_preconditioner(diagonal: Array, floor: float) -> Preconditioner:
@@ -32,7 +32,7 @@ def diagonal_preconditioner(diagonal: Array, floor: float) -> Preconditioner:
     An E among the entries would steer the search to the level nearest to it, which need not be the lowest.
     """
     highest = float(diagonal.min()) - floor
-    return lambda vector, energy: vector / (diagonal - min(energy, highest))
+    return lambda vector, energy: vector / (diagonal - min(float(energy), highest))
 
 
 def random_vectors(size: int, count: int = 1) -> Array:

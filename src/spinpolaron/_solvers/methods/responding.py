@@ -12,7 +12,6 @@ from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Spectrum
 from spinpolaron._solvers.method import TorusMethod
 from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.solution import AnySolution, Freedom, Response, Sector, Solution
-from spinpolaron._support.errors import InputError
 
 
 class RespondingMethod(TorusMethod):
@@ -55,6 +54,14 @@ class RespondingMethod(TorusMethod):
             max(map(spectrum.memory, self._changes(sector))) if spectrum else 0
         )
 
+    def seconds(self, sector: Sector) -> float:
+        if (spectrum := self.spectrum) is None:
+            return self.frozen.seconds(sector)
+        polaron, *others = self._changes(sector)
+        at_one_momentum = sector.fixed_momentum is not None
+        for_polaron = spectrum.seconds(polaron, momenta=1 if at_one_momentum else None) - spectrum.seconds()
+        return self.frozen.seconds(sector) + spectrum.seconds(*others) + for_polaron
+
     def magnon_gap(self) -> float | None:
         return self.spectrum.magnon_gap if self.spectrum else super().magnon_gap()
 
@@ -80,7 +87,7 @@ class RespondingMethod(TorusMethod):
         polaron, carrier, _ = self._changes(sector)
         _, bare = spectrum.lowest(carrier)
         if (momentum := sector.fixed_momentum) is None:
-            momentum, found = spectrum.lowest(polaron, first=frozen.momentum or 0)
+            momentum, found = spectrum.lowest(polaron)
         else:
             found = spectrum.at(polaron, momentum)
         energy = found.energies[0] - sector.charge * bare.energies[0]
@@ -117,15 +124,6 @@ class Full(RespondingMethod):
 
 class CoupledCluster(RespondingMethod):
     name = "coupled-cluster"
-
-    def check(self, sector: Sector) -> None:
-        if self.spectrum and (sector.flips > 1 or sector.charge > 1):
-            asked = f"{sector.flips} flips" if sector.flips > 1 else f"the charge {sector.charge}"
-            raise InputError(
-                f"The method coupled-cluster takes one carrier with at most one flip, not {asked}. Use the method "
-                "full on a small grid, or exact or free with the filled bands frozen."
-            )
-        super().check(sector)
 
     def _error(self, frozen_weight: float) -> float:
         return coupled_cluster_error(self.problem.flavours.relaxation, frozen_weight)
