@@ -62,7 +62,7 @@ def band_from_spec(spec: str | Path | Mapping[str, Any], band_index: BandIndex |
         if path.suffix.lower() == ".npz":
             return BlochVectors.load(path, **parameters | chosen)
         parameters |= {"name": Wannier90.name, "path": path}
-    if parameters.get("name") in (LandauLevel.name, GrapheneLandauLevel.name, IdealBand.name):
+    if parameters.get("name") == IdealBand.name:
         return _single(from_spec("band", BANDS, parameters), band_index)
     return from_spec("band", BANDS, parameters | chosen)
 
@@ -81,5 +81,5 @@ def flipped_from_spec(spec: str | Path | Mapping[str, Any], full: Band) -> Band:
 
 def _single(band: Band, band_index: BandIndex | None) -> Band:
     if band_index is not None and read_bands(band_index) != range(1):
-        raise InputError(f"{band.name} has one band, so band_index must be 0. A Landau level takes level=N.")
+        raise InputError(f"{band.name} has one band, so band_index must be 0.")
     return band

@@ -49,7 +49,8 @@ def search_doubts(state: HartreeFockState, scale: float, unit: str, why_not_lowe
             f"{listed}. Another grid, or more bands, may change their order."
         )
         found.append(Doubt(DoubtCode.COMPETING_STATE, message))
-    if state.reached_by < min(CONFIRMATIONS, state.starts):
+    # There is only one start where symmetry fixes the state.
+    if state.starts > 1 and state.reached_by < CONFIRMATIONS:
         message = (
             f"Only {state.reached_by} of {state.starts} Hartree-Fock starts led to this state, so a lower one may "
             "have been missed."

@@ -245,6 +245,17 @@ class LandauLevel(MagneticBand):
         return len(read_bands(self.band_index or 0))
 
     @property
+    def _left_out(self) -> str | None:
+        return None if self.band_index is None else "the Landau levels above the chosen ones"
+
+    def _widened(self) -> Band | None:
+        """With one level more. One level alone is the whole model, unless its cyclotron energy is given."""
+        can_mix = (
+            self.level == 0 and (self.cyclotron_energy or self.mass) and self._band_count <= _HIGHEST_LEVEL
+        )
+        return self._with_bands(range(self._band_count + 1)) if can_mix else None
+
+    @property
     def _default_filled(self) -> int:
         return 1
 
