@@ -43,12 +43,16 @@ class FlavourTerms:
 
     @cached_property
     def _exchange(self) -> Array:
-        return ModeKernel(self.modes, self.modes).block(0)
+        """On Re P + Im P, which holds all of a Hermitian P. A real matrix is half as much to read."""
+        block = ModeKernel(self.modes, self.modes).block(0)
+        transposed = block.imag.reshape(len(block), *self.one_body.shape).mT
+        return block.real + transposed.reshape(block.shape)
 
     def exchange(self, projectors: Array) -> Array:
         if not self.filled:
             return np.zeros_like(projectors)
-        return (self._exchange @ projectors.ravel()).reshape(projectors.shape)
+        packed = (self._exchange @ (projectors.real + projectors.imag).ravel()).reshape(projectors.shape)
+        return (0.5 + 0.5j) * packed + (0.5 - 0.5j) * packed.mT
 
     @property
     def is_partly_filled(self) -> bool:
@@ -69,24 +73,32 @@ class MeanField:
 
     def __init__(self, flavours: Sequence[FlavourTerms], scale: float, zero_transfer: float) -> None:
         self.flavours, self.scale, self._zero_transfer = flavours, scale, zero_transfer
+        # Only the flipped flavour can be empty, and it comes first.
+        self._occupied = [flavour for flavour in flavours if flavour.filled]
 
-    def fock(self, vectors: Vectors) -> list[Array]:
-        """Each flavour's h + D - X as [k, a, b], without the uniform term q = 0."""
-        projectors = [each @ each.conj().mT for each in vectors]
-        parts = list(zip(self.flavours, projectors, strict=True))
+    def _fock_of(self, projectors: Vectors, flavours: Sequence[FlavourTerms]) -> list[Array]:
+        parts = list(zip(flavours, projectors, strict=True))
         density = np.sum([flavour.modes.uniform_density(projector) for flavour, projector in parts], axis=0)
         return [
             flavour.one_body + flavour.modes.hartree(density) - flavour.exchange(projector)
             for flavour, projector in parts
         ]
 
+    def fock(self, vectors: Vectors) -> list[Array]:
+        """Each flavour's h + D - X as [k, a, b], without the uniform term q = 0."""
+        return self._fock_of([each @ each.conj().mT for each in vectors], self.flavours)
+
     def _evaluate(self, vectors: Vectors) -> tuple[float, list[Array]]:
-        """The total energy, and each flavour's gradient (1 - P) F V."""
+        """The energy, and its gradients along conj(V), of the occupied flavours' vectors V, which may be oblique."""
+        duals = [each @ np.linalg.inv(each.conj().mT @ each) for each in vectors]
+        projectors = [dual @ each.conj().mT for dual, each in zip(duals, vectors, strict=True)]
         energy, gradients = 0.0, []
-        for flavour, fock, filled in zip(self.flavours, self.fock(vectors), vectors, strict=True):
-            images = fock @ filled
-            energy += np.vdot(filled, images + flavour.one_body @ filled).real / 2
-            gradients.append(images - filled @ (filled.conj().mT @ images))
+        for flavour, fock, dual, projector in zip(
+            self._occupied, self._fock_of(projectors, self._occupied), duals, projectors, strict=True
+        ):
+            images = fock @ dual
+            energy += np.vdot(projector, fock + flavour.one_body).real / 2
+            gradients.append(images - projector @ images)
         return float(energy), gradients
 
     def _directions(self, filled: Array, fock: Array) -> Array:
@@ -98,23 +110,19 @@ class MeanField:
 
     def _relax(self, start: Vectors, steps: int, residual: float) -> Trial:
         """L-BFGS on the amplitudes with which the empty bands of `start` mix into its filled ones."""
-        directions = list(map(self._directions, start, self.fock(start)))
+        empty, start = start[: -len(self._occupied)], start[-len(self._occupied) :]
+        directions = list(map(self._directions, start, self.fock([*empty, *start])[len(empty) :]))
         shapes = [(len(v), d.shape[-1], v.shape[-1]) for v, d in zip(start, directions, strict=True)]
         ends = np.cumsum(np.prod(shapes, axis=1))
 
-        def orthonormalised(point: Array) -> tuple[Vectors, Vectors]:
-            """Each flavour's vectors, and the triangles of their QR decomposition."""
+        def moved(point: Array) -> Vectors:
             amplitudes = map(np.reshape, np.split(point.view(complex), ends[:-1]), shapes)
-            moved = (v + d @ a for v, d, a in zip(start, directions, amplitudes, strict=True))
-            vectors, triangles = zip(*map(np.linalg.qr, moved), strict=True)
-            return vectors, triangles
+            return [v + d @ a for v, d, a in zip(start, directions, amplitudes, strict=True)]
 
         def objective(point: Array) -> tuple[float, Array]:
-            vectors, triangles = orthonormalised(point)
-            energy, gradients = self._evaluate(vectors)
+            energy, gradients = self._evaluate(moved(point))
             slopes = [
-                along.conj().mT @ gradient @ np.linalg.inv(triangle).conj().mT
-                for along, gradient, triangle in zip(directions, gradients, triangles, strict=True)
+                along.conj().mT @ gradient for along, gradient in zip(directions, gradients, strict=True)
             ]
             return energy, 2 * np.concatenate(slopes, axis=None).view(float)
 
@@ -129,11 +137,13 @@ class MeanField:
             smallest_gain=0,
             remembered_steps=20,
         )
-        vectors = orthonormalised(found.point)[0]
+        vectors = [np.linalg.qr(each)[0] for each in moved(found.point)]
         energy, gradients = self._evaluate(vectors)
         particles = len(start[0]) * sum(flavour.filled for flavour in self.flavours)
         largest = np.abs(np.concatenate(gradients, axis=None)).max()
-        return Trial(vectors, energy / particles - self._zero_transfer, float(largest) / self.scale)
+        return Trial(
+            [*empty, *vectors], energy / particles - self._zero_transfer, float(largest) / self.scale
+        )
 
     def settle(self, start: Vectors, residual: float, rounds: int) -> Trial:
         """In rounds, since the coordinates suit only states near their start."""
