@@ -10,6 +10,7 @@ from helpers import FLAVOURS, flavoured, nudged, random_geminal_on, slope_along
 import spinpolaron as sp
 from spinpolaron._hamiltonian.kernels.stored import TriangularKernel
 from spinpolaron._slow.fock_space import FockHamiltonian, geminal_vector
+from spinpolaron._solvers.variational.free import optimise_free
 from spinpolaron._states.energy import energy, energy_and_gradient
 
 SECTORS = [(1, 1), (2, 1), (0, 2), (1, 2), (1, 3)]
@@ -67,12 +68,28 @@ def test_a_geminal_s_energy_and_gradient_equal_the_explicit_ones(kind, rng):
         )
 
 
-@pytest.mark.parametrize("budget", [0, 1e9])
-def test_the_upper_strips_of_a_kernel_stand_for_all_of_it(budget, rng):
+@pytest.mark.parametrize(("budget", "dtype", "error"), [(0, complex, 1e-13), (1e9, np.complex64, 1e-7)])
+def test_the_upper_strips_of_a_kernel_stand_for_all_of_it(budget, dtype, error, rng, monkeypatch):
+    monkeypatch.setattr("spinpolaron._hamiltonian.kernels.stored._ROWS_OF_A_STRIP", 5)
     kernel = flavoured("two bands")._torus.hamiltonian().kernels.electrons
     matrices = rng.normal(size=(2, 8, 16)).view(complex)
-    strips = TriangularKernel(kernel.source, budget)
-    assert strips.apply(strips.exchange, matrices) == pytest.approx(kernel.apply(kernel.exchange, matrices))
+    strips, expected = TriangularKernel(kernel.source, budget, dtype), kernel.apply(kernel.exchange, matrices)
+    assert np.linalg.norm(strips.apply(strips.exchange, matrices) - expected) < error * np.linalg.norm(
+        expected
+    )
+
+
+def test_a_descent_that_starts_in_single_precision_ends_at_the_same_energy(monkeypatch):
+    precise = flavoured("two bands")._torus.hamiltonian()
+    monkeypatch.setattr("spinpolaron._hamiltonian.kernels.assembly._LARGEST_IN_CACHE", 0)
+    magnet = flavoured("two bands").with_grid(2)
+    found = sp.solve(magnet, 2)
+    assert magnet._torus.hamiltonian().kernels.electrons.is_single and not precise.kernels.electrons.is_single
+    assert found.converged and found.delta_e == pytest.approx(
+        energy(precise, found.state), abs=1e-7 * precise.scale
+    )
+    best = optimise_free(precise, [found.state])
+    assert best.energy == pytest.approx(found.delta_e, abs=1e-6 * precise.scale)
 
 
 @pytest.mark.parametrize("background", ["normal-ordered", "filling:nu=1"])

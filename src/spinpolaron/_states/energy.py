@@ -34,8 +34,8 @@ def _energies_on_contour(
 ) -> Array:
     """E(z), from the two-body forms between the directions of the densities, and between those of kappa."""
     of_charges = np.vdot(orbitals.hole, hamiltonian.on_holes(orbitals.hole)).real
-    of_electrons = np.vecdot(orbitals.up, hamiltonian.on_electrons(orbitals.up), axis=0).real
-    of_pairs = of_electrons + np.vecdot(orbitals.down, hamiltonian.on_holes(orbitals.down), axis=0).real
+    of_electrons = np.vecdot(orbitals.up.T, hamiltonian.on_electrons(orbitals.up).T).real
+    of_pairs = of_electrons + np.vecdot(orbitals.down.T, hamiltonian.on_holes(orbitals.down).T).real
     one_body = wick.occupations @ np.concatenate([[of_charges], of_pairs[wick.kept]])
     two_body = wick.densities.form(grams[0]) / 2 - contour.z * wick.flips.form(grams[1])
     return one_body + two_body + hamiltonian.charging_energy(orbitals.hole.shape[1])
@@ -54,12 +54,14 @@ def energy(hamiltonian: Hamiltonian, state: Geminal, points: int | None = None) 
 
 
 def _in_pair_basis(matrices: Array, left: Array, right: Array) -> Array:
-    """left^+ M right, written over each M where it fits."""
-    adjoint, count = left.conj().T, left.shape[1]
+    """left^+ M right, written over each M where it fits. The columns that pad a smaller flavour give zeros."""
+    count, dtype = left.shape[1], matrices.dtype
+    adjoint = left[:, : len(left)].conj().T.astype(dtype, copy=False)
+    right = right[:, : len(right)].astype(dtype, copy=False)
     fits = count <= min(matrices.shape[1:])
-    results = matrices[:, :count, :count] if fits else np.empty((len(matrices), count, count), dtype=complex)
+    results = matrices[:, :count, :count] if fits else np.zeros((len(matrices), count, count), dtype=dtype)
     for result, matrix in zip(results, matrices, strict=True):
-        result[:] = adjoint @ (matrix @ right)
+        result[: len(adjoint), : right.shape[1]] = adjoint @ (matrix @ right)
     return results
 
 
@@ -139,11 +141,13 @@ def _charge_gradient(
     return dispersion + mean_field + np.einsum("rcj,rj->cj", fock.charge_to_electron, flip_weights)
 
 
-def energy_and_gradient(hamiltonian: Hamiltonian, state: Geminal) -> tuple[float, Array, Array]:
-    """<H> and its derivatives with respect to conj(f) and conj(g)."""
+def energy_and_gradient(
+    hamiltonian: Hamiltonian, state: Geminal, dtype: type = complex
+) -> tuple[float, Array, Array]:
+    """<H> and its derivatives with respect to conj(f) and conj(g). The mean fields take the precision `dtype`."""
     orbitals = pair_orbitals(state)
     contour, down, hole = orbitals.contour, orbitals.down, orbitals.hole
-    wick = Wick(orbitals, contour, slopes=True)
+    wick = Wick(orbitals, contour, slopes=True, dtype=dtype)
     fock = _FockMatrices(hamiltonian, orbitals, wick)
     energies = _energies_on_contour(hamiltonian, orbitals, contour, wick, fock.grams(wick))
     value = float(contour.mean(energies))

@@ -41,12 +41,12 @@ class Expansion:
         return ((self.coefficients @ gram) * self.coefficients).sum(axis=1)
 
 
-def _sums_of_outer_products(left: Array, weights: Array, right: Array) -> Array:
+def _sums_of_outer_products(left: Array, weights: Array, right: Array, dtype: type) -> Array:
     """sum_i weights[r, i] left_i right_i^+ for each r."""
-    adjoint = right.conj().T
-    matrices = np.empty((len(weights), len(left), len(right)), dtype=complex)
+    adjoint: Array = right.conj().T.astype(dtype, copy=False)
+    matrices: Array = np.empty((len(weights), len(left), len(right)), dtype=dtype)
     for matrix, row in zip(matrices, weights, strict=True):
-        np.matmul(left * row, adjoint, out=matrix)
+        np.matmul(np.multiply(left, row, dtype=dtype), adjoint, out=matrix)
     return matrices
 
 
@@ -57,7 +57,7 @@ class Wick:
     the pair orbitals. With `slopes`, the expansions are long enough for the gradient too.
     """
 
-    def __init__(self, orbitals: PairOrbitals, contour: Contour, slopes: bool) -> None:
+    def __init__(self, orbitals: PairOrbitals, contour: Contour, slopes: bool, dtype: type = complex) -> None:
         # Where one flavour has more states, those that find no partner are all alike, and one stands for them.
         self.kept = kept = slice(min(len(orbitals.up), len(orbitals.down)) + 1)
         up, down = orbitals.up[:, kept], orbitals.down[:, kept]
@@ -78,6 +78,6 @@ class Wick:
         of_charges, of_pairs = np.split(first + 1j * second, [1], axis=1)
         every_hole = np.column_stack([orbitals.hole, down])
         of_every_hole = np.column_stack([np.repeat(of_charges, orbitals.hole.shape[1], axis=1), of_pairs])
-        self.rho_e = _sums_of_outer_products(up, of_pairs, up)
-        self.rho_h = _sums_of_outer_products(every_hole, of_every_hole, every_hole)
-        self.kappa = _sums_of_outer_products(up, self.flips.directions, down)
+        self.rho_e = _sums_of_outer_products(up, of_pairs, up, dtype)
+        self.rho_h = _sums_of_outer_products(every_hole, of_every_hole, every_hole, dtype)
+        self.kappa = _sums_of_outer_products(up, self.flips.directions, down, dtype)

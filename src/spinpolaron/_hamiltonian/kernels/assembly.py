@@ -9,7 +9,12 @@ from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
 from spinpolaron._hamiltonian.kernels.landau import LandauKernel
 from spinpolaron._hamiltonian.kernels.modes import density_modes, orbital_couplings, transfer_weights
 from spinpolaron._hamiltonian.kernels.orbital import OrbitalKernel
-from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel, StoredKernel, TriangularKernel
+from spinpolaron._hamiltonian.kernels.stored import (
+    LARGEST_DENSE_DIRECT,
+    StoredBandKernel,
+    StoredKernel,
+    TriangularKernel,
+)
 from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes, TableKernel
 from spinpolaron._sampling.landau import LandauSample
 from spinpolaron._sampling.orbital import OrbitalSample
@@ -26,32 +31,47 @@ _SHARE_OF_MEMORY_FOR_BLOCKS = 0.5
 _SHARE_FOR_ONE_OF_THREE = 0.22
 # In pairs of bands.
 _WIDEST_WHOLE_BLOCK = 8
+# In bytes. A larger kernel leaves the cache, so that its time is that of reading it.
+_LARGEST_IN_CACHE = 16e6
 
 
-def _stored_mode_kernel_bytes(grid: Grid, bands: tuple[int, int], mirrored: bool) -> float:
+def _storage(grid: Grid, bands: tuple[int, int], mirrored: bool) -> tuple[type | None, float]:
+    """The precision of a kernel's triangles, or None if its blocks are kept whole, and its bytes.
+
+    Only geminals apply a kernel within one flavour. Exact solvers take its blocks afresh, in double precision.
+    """
     momenta = (grid.shape[0] // 2 + 1) * grid.shape[1] if mirrored else grid.size
-    share = TriangularKernel.SHARE if bands[0] * bands[1] > _WIDEST_WHOLE_BLOCK else 1
-    return COMPLEX_BYTES * momenta * share * float(grid.size * bands[0] * bands[1]) ** 2
+    width = grid.size * bands[0] * bands[1]
+    whole = COMPLEX_BYTES * momenta * float(width) ** 2
+    if mirrored and whole > _LARGEST_IN_CACHE:
+        return np.complex64, whole * TriangularKernel.share(width) / 2
+    if bands[0] * bands[1] > _WIDEST_WHOLE_BLOCK:
+        return complex, whole * TriangularKernel.share(width)
+    return None, whole
 
 
 def mode_kernel_memory(grid: Grid, bands: tuple[int, int], mirrored: bool) -> float:
-    """Bytes for one of three kernels: the blocks that are kept, and two rows of them in the making."""
+    """Bytes for one of three kernels: the blocks that are kept, and a few of them in the making."""
+    precision, stored = _storage(grid, bands, mirrored)
     block = COMPLEX_BYTES * float(grid.size * bands[0] * bands[1]) ** 2
-    working = 3 * block if bands[0] * bands[1] > _WIDEST_WHOLE_BLOCK else 2 * grid.shape[1] * block
-    kept = min(_stored_mode_kernel_bytes(grid, bands, mirrored), _SHARE_FOR_ONE_OF_THREE * memory_budget())
-    return kept + working
+    working = 3 * block if precision else 2 * grid.shape[1] * block
+    return min(stored, _SHARE_FOR_ONE_OF_THREE * memory_budget()) + working
 
 
 def assemble_mode_kernel(left: Modes, right: Modes) -> Kernel:
-    store = TriangularKernel if left.bands * right.bands > _WIDEST_WHOLE_BLOCK else StoredKernel
-    return store(ModeKernel(left, right), _SHARE_FOR_ONE_OF_THREE * memory_budget())
+    source, budget = ModeKernel(left, right), _SHARE_FOR_ONE_OF_THREE * memory_budget()
+    precision = _storage(source.grid, source.bands, source.mirrored)[0]
+    return TriangularKernel(source, budget, precision) if precision else StoredKernel(source, budget)
 
 
 def stored_block_memory(size: int, structured: bool, orbitals: int) -> float:
     """Bytes that the dense blocks may take. They give way when memory is short."""
     if structured and size >= max(_COST_OF_A_STENCIL, _COST_OF_A_CONVOLUTION * orbitals**2):
         return 0.0
-    return min(0.6 * COMPLEX_BYTES * size**3, _SHARE_OF_MEMORY_FOR_BLOCKS * memory_budget())
+    blocks = 0.6 * 1.5 * COMPLEX_BYTES * size**3  # Over half of the Q, and a copy in single precision.
+    return min(blocks, _SHARE_OF_MEMORY_FOR_BLOCKS * memory_budget()) + blocks * (
+        size <= LARGEST_DENSE_DIRECT
+    )
 
 
 def assemble_kernel(sample: Sample, interaction: Interaction, units: Units) -> BandKernel:

@@ -31,6 +31,9 @@ def hermitian_gram(products: Array) -> Array:
 class Kernel(ABC):
     """`momenta` is a run of Q within one slab, and `diagonals[Q, (k, a, b), r]` holds P_r[(k, a), (k+Q, b)]."""
 
+    is_single = False
+    """Whether it is kept in single precision, and so maps diagonals of that precision twice as fast."""
+
     def __init__(self, grid: Grid, bands: tuple[int, int] = (1, 1), mirrored: bool = True) -> None:
         self.grid, self.bands, self.mirrored = grid, bands, mirrored
         self.width = grid.size * bands[0] * bands[1]
@@ -116,43 +119,47 @@ class Kernel(ABC):
         return result
 
     @cached_property
-    def _positions(self) -> tuple[Array, Array]:
-        """Flat positions of P[k, k+Q] and, within one flavour, of P[k+Q, k]."""
+    def _positions(self) -> Array:
+        """The flat positions of P[k, k+Q] and, within one flavour, of P[k+Q, k]: [Q, (k, a, b), which]."""
         rows, columns = self.entries(slice(0, self.half))
         side = self.grid.size * self.bands[1]
-        return rows * side + columns, columns * side + rows
+        return np.stack([rows * side + columns, columns * side + rows][: 1 + self.mirrored], axis=-1)
 
-    def _gather(self, flat: Array, slab: slice, adjoints: bool) -> Array:
-        """The diagonals of r matrices, followed if wanted by those of their adjoints."""
-        count = len(flat)
-        forward, backward = self._positions
-        diagonals = np.empty((*forward[slab].shape, count * (1 + adjoints)), dtype=complex)
-        diagonals[..., :count] = flat.take(forward[slab], axis=1).transpose(1, 2, 0)
-        if adjoints:
-            np.conjugate(flat.take(backward[slab], axis=1).transpose(1, 2, 0), out=diagonals[..., count:])
-        return diagonals
+    def _gather(self, entries: Array, slab: slice, adjoints: bool) -> Array:
+        """The diagonals of the matrices entries[flat position, r], followed if wanted by those of their adjoints."""
+        places = self._positions[slab, :, : 1 + adjoints]
+        # `take` is the quicker, but would first copy entries that are not contiguous.
+        diagonals = (
+            entries.take(places, axis=0)
+            if entries.flags.c_contiguous
+            else np.ascontiguousarray(entries[places])
+        )
+        np.conjugate(diagonals[:, :, 1:], out=diagonals[:, :, 1:])
+        return diagonals.reshape(*diagonals.shape[:2], -1)
 
     def apply(self, term: BlockMap, matrices: Array) -> Array:
-        """`exchange`, or another map on diagonals, of each matrix in a stack."""
+        """`exchange`, or another map on diagonals, of each matrix in a stack. Single precision stays single."""
+        # With the stack as the last axis, the diagonals are gathered and put back in whole rows.
         flat = matrices.reshape(-1, self.grid.size * self.width)
-        result = np.empty(flat.shape, dtype=complex)
-        forward, backward = self._positions
+        entries = flat.T.astype(np.result_type(flat, np.complex64), order="C")
+        rows = entries.view((np.void, entries[0].nbytes))[:, 0]
 
-        def scatter(slab: slice) -> None:
-            mapped = term(slab, self._gather(flat, slab, self.serves_mirror(slab))).transpose(2, 0, 1)
-            result[:, forward[slab]] = mapped[: len(flat)]
-            if self.serves_mirror(slab):
-                result[:, backward[slab]] = mapped[len(flat) :].conj()
+        def map_in_place(slab: slice) -> None:
+            places = self._positions[slab, :, : 1 + self.serves_mirror(slab)]
+            mapped = term(slab, self._gather(entries, slab, self.serves_mirror(slab)))
+            mapped = np.ascontiguousarray(mapped, dtype=entries.dtype).reshape(*places.shape, -1)
+            np.conjugate(mapped[:, :, 1:], out=mapped[:, :, 1:])
+            rows.put(places, mapped.view(rows.dtype))
 
-        self.each_slab(scatter, flat.size)
-        return result.reshape(matrices.shape)
+        self.each_slab(map_in_place, flat.size)
+        return np.ascontiguousarray(entries.T).reshape(matrices.shape)
 
     def _products(self, term: BlockMap, matrices: Array) -> Array:
         """tr(M_r^+ term(M_s)) over the matrices and, if mirrored, their adjoints. A mirror counts as its slab."""
         flat = matrices.reshape(len(matrices), -1)
 
         def contribution(slab: slice) -> Array:
-            diagonals = self._gather(flat, slab, self.mirrored)
+            diagonals = self._gather(flat.T, slab, self.mirrored)
             count = diagonals.shape[-1]
             mapped = term(slab, diagonals).reshape(-1, count)
             return (1 + self.serves_mirror(slab)) * (diagonals.reshape(-1, count).conj().T @ mapped)

@@ -43,9 +43,21 @@ class SharedKernels(Kernels):
 
     def mean_fields(self, rho_e: Array, rho_h: Array) -> tuple[Array, Array]:
         kernel = self._kernel
-        hartree = kernel.apply(kernel.direct, rho_e - rho_h)
-        of_electrons, of_holes = kernel.apply(kernel.exchange, np.stack([rho_e, rho_h]))
-        return hartree - of_electrons, -hartree - of_holes
+
+        def both_terms(slab: slice, diagonals: Array) -> Array:
+            by_flavour = (*diagonals.shape[:2], -1, 2, len(rho_e))  # [Q, k, matrix or adjoint, flavour, r]
+            fields, densities = (
+                -kernel.exchange(slab, diagonals).reshape(by_flavour),
+                diagonals.reshape(by_flavour),
+            )
+            charges = densities[..., 0, :] - densities[..., 1, :]
+            hartree = kernel.direct(slab, charges.reshape(*by_flavour[:2], -1)).reshape(charges.shape)
+            fields[..., 0, :] += hartree
+            fields[..., 1, :] -= hartree
+            return fields
+
+        fock_e, fock_h = kernel.apply(both_terms, np.stack([rho_e, rho_h]))
+        return fock_e, fock_h
 
     def density_gram(self, rho_e: Array, rho_h: Array) -> Array:
         kernel = self._kernel

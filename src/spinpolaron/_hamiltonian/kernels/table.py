@@ -1,6 +1,7 @@
 """Exchange in any bands, from tables of their form factors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,14 +30,23 @@ class Modes:
         """The same for the bands sum_a |k a> mixing[k, a, c], which may be fewer."""
         return Modes(self.grid, mixing.shape[-1], self.weights, rotated_table(self.table, self.grid, mixing))
 
+    @cached_property
+    def _single_table(self) -> Array:
+        return self.table.astype(np.complex64)
+
+    def _table_for(self, values: Array) -> Array:
+        """Reading the table is the whole cost of a few products, so it takes the precision of the other factor."""
+        return self._single_table if values.dtype == np.complex64 else self.table
+
     def densities(self, matrices: Array) -> Array:
         """tr(rho_{Q,g}^+ P_r) for a stack of one-body matrices, [Q, g, r]."""
-        diagonals = np.stack([self.grid.diagonals(matrix) for matrix in matrices], axis=-1)
-        return (self.table.mT @ diagonals.conj()).conj()
+        diagonals = np.stack([self.grid.diagonals(matrix) for matrix in matrices], axis=1)
+        return (diagonals.conj() @ self._table_for(diagonals)).conj().mT
 
     def fields(self, densities: Array) -> Array:
         """The one-body potentials that densities [Q, g, r] exert on this flavour, as a stack of matrices."""
-        diagonals = np.moveaxis(self.table @ (self.weights[..., None] * densities), -1, 0)
+        potentials = (self.weights[:, None] * densities.mT).astype(densities.dtype)  # [Q, r, g]
+        diagonals = (potentials @ self._table_for(densities).mT).swapaxes(0, 1)
         return np.array([self.grid.from_diagonals(each, (self.bands, self.bands)) for each in diagonals])
 
     def uniform_density(self, projectors: Array) -> Array:

@@ -1,6 +1,7 @@
 """Optimising every entry of f and g."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -18,27 +19,31 @@ _ROUNDS = (100, 200, 300)
 # As shares of the binding. A descent crosses a saddle with steps that gain as little as 1e-5.
 _SMALLEST_GAIN = 2e-8
 _WORTH_A_TRIAL = 1e-4
+# Single precision rounds the energy by about a tenth of this.
+_SMALLEST_ROUGH_GAIN = 1e-6
 
 
-def descent_from(hamiltonian: Hamiltonian, start: Geminal) -> GeminalDescent:
+def _objective(hamiltonian: Hamiltonian, dtype: type, geminals: Sequence[Geminal]) -> Mixture:
+    energy, f_gradient, g_gradient = energy_and_gradient(hamiltonian, geminals[0], dtype)
+    return Mixture(energy, np.ones(1), [(f_gradient, g_gradient)])
+
+
+def descent_from(hamiltonian: Hamiltonian, start: Geminal, dtype: type = complex) -> GeminalDescent:
     """The descent of a localised geminal, before its first step."""
-
-    def objective(geminals: Sequence[Geminal]) -> Mixture:
-        energy, f_gradient, g_gradient = energy_and_gradient(hamiltonian, geminals[0])
-        return Mixture(energy, np.ones(1), [(f_gradient, g_gradient)])
-
-    return GeminalDescent(hamiltonian, objective, [start], f"free, n = {start.flips}")
+    return GeminalDescent(
+        hamiltonian, partial(_objective, hamiltonian, dtype), [start], f"free, n = {start.flips}"
+    )
 
 
 def _has_ended(descent: GeminalDescent) -> bool:
     return descent.is_stuck or descent.is_flat(_SMALLEST_GAIN)
 
 
-def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> GeminalDescent:
+def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal], dtype: type) -> GeminalDescent:
     """Each start descends for a few steps, and is dropped once it could not take the lead even at its present pace."""
     leader = None
     for start in starts:
-        rival = descent_from(hamiltonian, start)
+        rival = descent_from(hamiltonian, start, dtype)
         for left in range(_TRIAL_STEPS, 0, -1):
             reach = left * max(rival.gain(2) / 2, rival.expected_gain)
             if _has_ended(rival) or (
@@ -53,7 +58,16 @@ def _best_of(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> GeminalDesc
 
 def optimise_free(hamiltonian: Hamiltonian, starts: Sequence[Geminal]) -> Variational:
     """Take the best of the starts to convergence. It is quickest with the likeliest start first."""
-    descent = _best_of(hamiltonian, starts)
+    # Where reading a large kernel takes most of the time, all but the last steps are taken in single precision.
+    kernels = hamiltonian.kernels
+    is_rough = starts[0].flips > 1 and (kernels.electrons.is_single or kernels.holes.is_single)
+    descent = _best_of(hamiltonian, starts, np.complex64 if is_rough else complex)
+    if is_rough:
+        while not (
+            descent.is_stuck or descent.is_flat(_SMALLEST_ROUGH_GAIN) or len(descent.energies) > _ROUNDS[0]
+        ):
+            descent.advance()
+        descent.refine(partial(_objective, hamiltonian, complex))
     for steps in _ROUNDS:
         for _ in range(steps):
             if _has_ended(descent):

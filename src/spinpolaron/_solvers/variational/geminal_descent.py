@@ -83,6 +83,13 @@ class GeminalDescent:
         self._history.clear()
         self._step = self._newton_step()
 
+    def refine(self, objective: Callable[[Sequence[Geminal]], Mixture]) -> None:
+        """Go on from here with a more precise objective, and with the curvature that the rough one has measured."""
+        self._objective, self.is_stuck = objective, False
+        self.mixture, self._gradient = self._evaluated(self.geminals)
+        self.energies = [self.mixture.energy]
+        self._step = self._newton_step()
+
     def _evaluated(self, geminals: Sequence[Geminal]) -> tuple[Mixture, Array]:
         mixture = self._objective(geminals)
         return mixture, np.array([np.vstack(each) for each in mixture.gradients])

@@ -118,12 +118,13 @@ def best_mixture(
         phases = translation_phases(hamiltonian.grid, batch.translations)[:, momentum].conj()
         if gradients:
             for part, (along_bra, along_ket) in zip(
-                slopes, (transition.overlap_gradients(), transition.energy_gradients()), strict=True
+                slopes,
+                (transition.overlap_gradients(), transition.energy_gradients(accuracy.gradient_type)),
+                strict=True,
             ):
                 part[bra, ket] += np.tensordot(phases, along_bra, axes=1)
                 # At -R the ket is the bra.
                 part[ket, bra] += np.tensordot(phases, batch.factors * along_ket, axes=1).conj()
-        # After the gradients, which find all mean fields in one pass.
         matrices[:, bra, ket] += np.array([transition.overlaps, transition.energies]) @ phases
     energy, coefficients = lowest_mixture(*(matrices + matrices.conj().mT))
     if not gradients:

@@ -62,7 +62,6 @@ class Transition:
         self.pair_weights = self._triples[..., 0]  # [b, s, s]
         self.weights = self.pair_weights[..., 0]  # [b, s]
         self.overlaps = self.weights[:, 0]
-        self._fields: list[Array] = []
 
     @cached_property
     def densities(self) -> Array:
@@ -80,27 +79,28 @@ class Transition:
     def _dispersion(self) -> Array:
         return np.concatenate([self._hamiltonian.electron, -self._hamiltonian.hole])
 
-    def _find_fields(self, count: int) -> None:
-        """F_s, the Fock matrix of P_s, for every s < count: [b, x, x] each. The dispersion is a part of F_0."""
-        known, up, down, pairs = len(self._fields), self.up, self.down, self._kernels.pairs
-        if count <= known:
-            return
-        # The kernels are read once for the whole stack.
-        densities = self.densities[:, known:count].reshape(-1, *self.densities.shape[2:])
-        fields = np.empty_like(densities)
-        of_electrons, of_holes = self._kernels.mean_fields(densities[:, up, up], -densities[:, down, down])
+    def _mean_fields(self, densities: Array) -> Array:
+        """The Fock matrices of densities [.., x, x], without the dispersion. The kernels are read once for them all."""
+        up, down, pairs = self.up, self.down, self._kernels.pairs
+        stack = densities.reshape(-1, *densities.shape[-2:])
+        fields = np.empty_like(stack)
+        of_electrons, of_holes = self._kernels.mean_fields(stack[:, up, up], -stack[:, down, down])
         fields[:, up, up], fields[:, down, down] = of_electrons, -of_holes
-        flips = np.stack([densities[:, up, down], densities[:, down, up].conj().mT])
+        flips = np.stack([stack[:, up, down], stack[:, down, up].conj().mT])
         raising, lowering = -pairs.apply(pairs.exchange, flips)
         fields[:, up, down], fields[:, down, up] = raising, lowering.conj().mT
-        self._fields += list(fields.reshape(-1, count - known, *fields.shape[1:]).swapaxes(0, 1))
-        if known == 0:
-            np.einsum("bxx->bx", self._fields[0])[:] += self._dispersion
+        return fields.reshape(densities.shape)
+
+    @cached_property
+    def _fields(self) -> Array:
+        """F_s, the Fock matrix of P_s, for every s < c: [s, b, x, x]. The dispersion is a part of F_0."""
+        fields = self._mean_fields(self.densities[:, :-1].swapaxes(0, 1))
+        np.einsum("bxx->bx", fields[0])[:] += self._dispersion
+        return fields
 
     @cached_property
     def _pair_energies(self) -> Array:
         """Step 4: the energy that goes with each pair s <= t of densities, [b, s, t]. It needs no F_c."""
-        self._find_fields(self.charge)
         of_pairs, energies = self.densities[:, 0], np.zeros_like(self.pair_weights)
         one_body = np.einsum("bxx,x->b", of_pairs, self._dispersion)
         energies[:, 0, 0] = (np.einsum("bxy,byx->b", self._fields[0], of_pairs) + one_body) / 2
@@ -119,10 +119,16 @@ class Transition:
 
     def _scaling_gradients(self, weights: Array) -> tuple[Array, Array]:
         """The change of the overlap, with `weights[b, s]` for its cofactors. See `overlap_gradients`."""
-        up, down, parts = self.up, self.down, self.densities
+        up, down, of_pairs = self.up, self.down, self.densities[:, 0]
         of_charges = -weights[:, 1:, None]
-        bra_f = np.einsum("bs,bseh->beh", weights, parts[:, :, up, down])
-        ket_f = np.einsum("bs,bshe->beh", weights, parts[:, :, down, up])
+        bra_f = (
+            weights[:, :1, None] * of_pairs[:, up, down]
+            - (self._l[:, up] * of_charges.mT) @ self._r[:, :, down]
+        )
+        ket_f = (
+            weights[:, :1, None] * of_pairs[:, down, up]
+            - (self._l[:, down] * of_charges.mT) @ self._r[:, :, up]
+        ).mT
         return (
             self._as_rows(bra_f, of_charges * self._r[:, :, down], self._bra_turn),
             self._as_rows(ket_f, of_charges * self._l[:, down].mT, self._ket_turn.mT),
@@ -132,13 +138,20 @@ class Transition:
         """The derivatives of <bra|ket> along conj(bra) and along each ket, both [b, e + i, h]."""
         return self._scaling_gradients(self.weights)
 
-    def energy_gradients(self) -> tuple[Array, Array]:
-        """Step 5: those of <bra|H|ket>. The overlap changes, and so does the density: by (1 - P) F P."""
-        up, down, l, r, triples = self.up, self.down, self._l, self._r, self._triples  # noqa: E741
-        self._find_fields(1 + self.charge)
-        of_pairs, fields = self.densities[:, 0], self._fields
-        ket_orbitals = np.concatenate([of_pairs[:, up, down], self._resolvent], axis=1)  # [b, x, h]
-        bra_orbitals = np.concatenate([of_pairs[:, down, up], self._resolvent], axis=2)  # [b, h, x]
+    def energy_gradients(self, dtype: type = complex) -> tuple[Array, Array]:
+        """Step 5: those of <bra|H|ket>. The overlap changes, and so does the density: by (1 - P) F P.
+
+        The change of the density is most of the work, and takes the precision `dtype`.
+        """
+        up, down, of_pairs = self.up, self.down, self.densities[:, 0]
+
+        def cast(values: Array) -> Array:
+            return values.astype(dtype, copy=False)
+
+        l, r, triples, resolvent = map(cast, (self._l, self._r, self._triples, self._resolvent))  # noqa: E741
+        fields = [*cast(self._fields), self._mean_fields(cast(self.densities[:, -1]))]
+        ket_orbitals = np.concatenate([cast(of_pairs[:, up, down]), resolvent], axis=1)  # [b, x, h]
+        bra_orbitals = np.concatenate([cast(of_pairs[:, down, up]), resolvent], axis=2)  # [b, h, x]
 
         # The mean field, with the pairs or a charge on either side of it.
         weights = np.moveaxis(triples, -1, 0)  # [s of the field, b, s on its left, s on its right]
@@ -155,11 +168,11 @@ class Transition:
         bra_to_charges = bra_orbitals @ field_l + l[:, down] @ r_field_l  # [b, h, i]
         bra_to_electrons = bra_orbitals @ field[:, :, up] + l[:, down] @ r_field[:, :, up]  # [b, h, e]
 
-        bra_f = on_ket[:, up] - self._ket_f @ bra_to_ket
-        ket_f = bra_to_electrons - bra_to_ket @ self._f_adjoint
-        bra, ket = self._scaling_gradients(np.einsum("bstu,btu->bs", triples, self._pair_energies))
-        bra += self._as_rows(bra_f, charges_to_ket, self._bra_turn)
-        ket += self._as_rows(ket_f.mT, bra_to_charges.mT, self._ket_turn.mT)
+        along_bra_f = on_ket[:, up] - cast(self._ket_f) @ bra_to_ket
+        along_ket_f = bra_to_electrons - bra_to_ket @ cast(self._f_adjoint)
+        bra, ket = self._scaling_gradients(np.einsum("bstu,btu->bs", self._triples, self._pair_energies))
+        bra += self._as_rows(along_bra_f, charges_to_ket, self._bra_turn)
+        ket += self._as_rows(along_ket_f.mT, bra_to_charges.mT, self._ket_turn.mT)
         return bra, ket
 
 
@@ -183,5 +196,5 @@ class BareTransition(Transition):
     def overlap_gradients(self) -> tuple[Array, Array]:
         return self._gradients(1.0)
 
-    def energy_gradients(self) -> tuple[Array, Array]:
+    def energy_gradients(self, dtype: type = complex) -> tuple[Array, Array]:
         return self._gradients(self._hamiltonian.hole)

@@ -19,11 +19,11 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
 from spinpolaron._support.progress import progress
 
-_ROUNDING = 5e-16
+_ROUNDING = {complex: 5e-16, np.complex64: 5e-8}
 _RADII = 0.8 ** np.arange(60)
 # In steps of the circle. No symmetry puts a zero of the overlap at an irrational angle.
 _OFFSET = (3 - np.sqrt(5)) / 2
-_ENTRIES_IN_A_BATCH = 170_000
+_ENTRIES_IN_A_BATCH = 350_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Accuracy:
     """The error of one matrix element."""
     only_energies: bool = False
     """Without densities, the term with no flips can be subtracted, which may spare one point z."""
+    gradient_type: type = complex
+    """Single precision needs a larger circle, which lets in a trace of more flips, but no noise in the energy."""
 
 
 FINE = Accuracy(cutoff=1e-7, contour=1e-10)
@@ -64,13 +66,13 @@ def small_contour(bra: Geminal, ket: Geminal, accuracy: Accuracy) -> Array:
     m points confuse n with n + m and n - m. A smaller circle damps the first, but amplifies rounding errors.
     """
     bounds = np.sqrt(_flip_weights(bra) * _flip_weights(ket))
-    excess = np.arange(len(bounds)) - bra.flips
+    excess, rounding = np.arange(len(bounds)) - bra.flips, _ROUNDING[accuracy.gradient_type]
     with np.errstate(divide="ignore"):
         terms = np.exp(np.minimum(np.log(bounds) + np.log(_RADII)[:, None] * excess, 100))  # [radius, flips]
     for points in range(1, contour_points(bra.flips) + 1):
         confused = (excess % points == 0) & (excess != 0)
         confused[0] &= not _subtracts_bare_term(bra, accuracy, points)
-        errors = terms @ (_ROUNDING + confused)
+        errors = terms @ (rounding + confused)
         if errors.min() < accuracy.contour:
             break
     return _RADII[np.argmin(errors)] * np.exp(2j * np.pi * (np.arange(points) + _OFFSET) / points)

@@ -26,6 +26,8 @@ _SUM_ROUNDS = (12, 30, 40, 60)
 
 _CHECKED = Accuracy(cutoff=3e-7, contour=1e-9)
 _CHECKED_QUICKLY = replace(QUICK, cutoff=_CHECKED.cutoff)
+# For steps with the near translations alone, whose sum errs by more than this anyway.
+_STEERING = replace(QUICK, contour=1e-3, gradient_type=np.complex64)
 
 # In units of the energy scale.
 _WEAKEST_BINDING = 0.005
@@ -89,9 +91,10 @@ class MovingSearch:
     ) -> tuple[Geminals, float, bool]:
         """The state that one round reaches, its energy by the near sum, and whether it has come to rest."""
         hamiltonian, geminals = self.hamiltonian, as_sum(start).geminals
+        accuracy = QUICK if near.all() or len(geminals) > 1 else _STEERING
 
         def objective(geminals: Sequence[Geminal]) -> Mixture:
-            return best_mixture(hamiltonian, geminals, self.momentum, near)
+            return best_mixture(hamiltonian, geminals, self.momentum, near, accuracy=accuracy)
 
         descent = GeminalDescent(hamiltonian, objective, geminals, self.label(geminals))
         stall = _SUM_STALL if len(geminals) > 1 else _WHOLE_STALL if near.all() else _NEAR_STALL
