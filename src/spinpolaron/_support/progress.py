@@ -5,6 +5,7 @@ functions and the commands open.
 """
 
 import logging
+import math
 import multiprocessing
 import os
 import sys
@@ -12,6 +13,7 @@ import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from spinpolaron._support.errors import InputError
@@ -29,7 +31,7 @@ class _Report:
     """One piece of work. The outermost count moves the bar, and the latest message stands beside it."""
 
     def __init__(self) -> None:
-        self.outer: tuple[str, float] | None = None
+        self.outer: tuple[str, float | None] | None = None
         self._start = time.monotonic()
         self._next = QUIET_SECONDS
         self._view: View | None = None
@@ -52,11 +54,14 @@ class _Report:
 
 _report: _Report | None = None
 _wanted: bool | None = None
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 def progress(message: str, *values: object) -> None:
     """Say what is being done, in the manner of `logging`. A "%d of %d" in the message also moves the bar."""
     _LOGGER.info(message, *values)
+    if time.monotonic() > _deadline.get():
+        raise TimeoutError(message % values)
     if report := _report:
         before, count, _ = message.partition(_COUNT)
         done, total = values[before.count("%") :][:2] if count else (0, 0)
@@ -76,6 +81,31 @@ def counted(items: Collection[T], noun: str) -> Iterator[T]:
             yield item
     finally:
         report.outer = None
+
+
+@contextmanager
+def headed(text: str) -> Iterator[None]:
+    """Put this text before every message of the block."""
+    report = _report
+    if report is None or report.outer:
+        yield
+        return
+    report.outer = text, None
+    try:
+        report.update("", None)
+        yield
+    finally:
+        report.outer = None
+
+
+@contextmanager
+def ending_after(seconds: float) -> Iterator[None]:
+    """Once that time has passed, the block's next report of progress raises a TimeoutError."""
+    token = _deadline.set(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 @contextmanager
