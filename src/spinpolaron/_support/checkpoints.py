@@ -51,14 +51,20 @@ def _read(path: Path) -> dict[str, dict[str, Any]]:
     return entries
 
 
-def recall(key: str) -> dict[str, Any] | None:
-    """What was last kept under this key."""
+def _path(lasting: bool) -> Path | None:
+    """The steps of a tolerance serve a later run with a smaller one, so their file, FILE.steps, is never removed."""
     path = _file.get()
+    return path.with_suffix(".steps") if path and lasting else path
+
+
+def recall(key: str, lasting: bool = False) -> dict[str, Any] | None:
+    """What was last kept under this key."""
+    path = _path(lasting)
     return None if path is None else _read(path).get(key)
 
 
-def keep(key: str, values: dict[str, Any]) -> None:
-    if (path := _file.get()) is None:
+def keep(key: str, values: dict[str, Any], lasting: bool = False) -> None:
+    if (path := _path(lasting)) is None:
         return
     try:
         if any(_lines(path)) and not _read(path):
