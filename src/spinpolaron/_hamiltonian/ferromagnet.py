@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
 from spinpolaron._hamiltonian.plane import Plane
-from spinpolaron._hamiltonian.problem import CARRIERS
+from spinpolaron._hamiltonian.problem import CARRIERS, Infinite
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._support.arrays import Array
@@ -86,7 +86,8 @@ class Ferromagnet:
         band: A model from `spinpolaron.bands`, or its text as on the command line.
         interaction: A model from `spinpolaron.interactions`, its text, or any function V(|q|) of an array.
         grid: (N1, N2), "15x15", or "plane" for a Landau level without boundaries. The default is
-            12x12, or what suits the band's cell or data.
+            12x12, or what suits the band's cell or data. Leave it out to ask with a `tolerance`. The magnet of such an
+            answer has the grid "infinite".
         background: A model from `spinpolaron.backgrounds`, or its text.
         dispersion: The bare dispersion: "band" (its own), "flat", "cosine:hopping=t" (-t sum cos k.R over
             the nearest R), or a function of Cartesian momenta of shape (N, 2) in the first zone.
@@ -131,6 +132,8 @@ class Ferromagnet:
         self._problem: Torus | Plane
         if isinstance(grid, str) and grid.strip().lower() == Plane.name:
             self._problem = Plane(self)
+        elif isinstance(grid, str) and grid.strip().lower() == Infinite.name:
+            self._problem = cast(Torus, Infinite(self))  # It refuses whatever needs a torus.
         else:
             self._problem = Torus(self, self.band._default_grid if grid is None else grid_shape(grid))
 
@@ -184,7 +187,9 @@ class Ferromagnet:
     @reporting()
     def hartree_fock(self) -> HartreeFockState | None:
         """The self-consistent state and its rivals, if `filled` leaves a flavour's bands partly filled."""
-        return self._torus.flavours.hartree_fock if self._is_partly_filled else None
+        return (
+            self._torus.flavours.hartree_fock if self._is_partly_filled and self._problem.is_finite else None
+        )
 
     @property
     @reporting()

@@ -115,3 +115,21 @@ class Problem(ABC):
         if key not in self._remembered:
             self._remembered[key] = compute()
         return self._remembered[key]
+
+
+class Infinite(Problem):
+    """The limit of large grids, to which a converged answer belongs. No method works on it directly."""
+
+    name = "infinite"
+    scale = 0.0
+    carriers_are_alike = False
+
+    def as_torus(self, purpose: str = "This") -> "Torus":
+        raise InputError(
+            f"{purpose} needs one grid, and an answer with a tolerance comes from many. Give a grid such as 12x12, "
+            "which in Python is magnet.with_grid(12)."
+        )
+
+    @property
+    def gap(self) -> float:
+        return self.as_torus("The gap").gap
