@@ -20,6 +20,7 @@ from spinpolaron._support.progress import reporting
 if TYPE_CHECKING:
     from spinpolaron._questions.request import Conclusion
     from spinpolaron._support.answers import Answer
+    from spinpolaron._support.answers.tables import Table
 
 JSON = switch("Print one JSON object in place of the tables.")
 Json = Annotated[bool, typer.Option("--json", help=JSON.help)]
@@ -150,6 +151,12 @@ def _hartree_fock(answer: "Answer") -> Any:
     return getattr(getattr(answer, "magnet", None), "hartree_fock", None)
 
 
+def _print_each(tables: Iterable["Table"]) -> None:
+    for table in tables:
+        typer.echo(f"\n{table.title}" if table.title else "")
+        print_table(list(table.columns), table.rows)
+
+
 def _print_tables(found: Any, title: str = "") -> None:
     """A list has one row for each answer. A single answer lists its values under its tables."""
     from spinpolaron._support.answers.answer import listed, unit_names
@@ -171,9 +178,7 @@ def _print_tables(found: Any, title: str = "") -> None:
         ]
     if title:
         typer.echo(f"\n{title}:")
-    for table in tables:
-        typer.echo(f"\n{table.title}" if table.title else "")
-        print_table(list(table.columns), table.rows)
+    _print_each(tables)
     for paragraph in (lines, list(type(answers[0]).remarks_on(answers))):
         if paragraph:
             typer.echo("\n" + "\n".join(paragraph))
@@ -210,12 +215,14 @@ def print_answer(
 ) -> None:
     """Of any question: an answer or a list of them, what follows from it, and the warnings of both."""
     from spinpolaron._support.answers.answer import listed
+    from spinpolaron._support.answers.convergence import convergence_tables
 
     answers = listed(found)
     if as_json:
         print_json(_json(found, conclusions, inputs) | ({"interrupted": True} if interrupted else {}))
     else:
         typer.echo("\n".join(_header(answers)))
+        _print_each(convergence_tables(answers))
         _print_tables(found)
         for conclusion in conclusions:
             _print_tables(conclusion.found, conclusion.title)

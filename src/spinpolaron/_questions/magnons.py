@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.zone import point_index, point_name, zone_path
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
+from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spectrum
@@ -16,7 +17,7 @@ from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
 from spinpolaron._solvers.options import read_pair
 from spinpolaron._support.advice import Advice
-from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
+from spinpolaron._support.answers import Convergent, Energy, Layout, Quantity
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
@@ -27,13 +28,13 @@ Momenta = Iterable[Sequence[int] | str]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MagnonSpectrum(Answer):
+class MagnonSpectrum(Convergent):
     """The energies of one spin flip with no added charge. Its momentum Q is the hole's minus the electron's."""
 
     layout = Layout(
         shown=(
             *("momenta", "wavevectors", "energies"),
-            *("magnon_gap", "carrier_gap", "stiffness", "skyrmion_energy", "skyrmion_over_gap"),
+            *("magnon_gap", "carrier_gap", "stiffness", "skyrmion_energy", "skyrmion_over_gap", "reached"),
         ),
         settings=("method",),
         row_axis="point",
@@ -43,22 +44,30 @@ class MagnonSpectrum(Answer):
     momenta: Annotated[
         tuple[tuple[int, int], ...] | None, Quantity(along=("point",), key="momentum", label="momentum")
     ]
-    """The indices (i, j) of each Q on the grid. The plane has none."""
+    """The indices (i, j) of each Q on the grid. The plane has none, nor has a converged answer."""
     wavevectors: Annotated[
         Array, Quantity("1/length", along=("point",), key="wavevector", label="wavevector", format="z.4f")
     ]
     """The Cartesian components of each Q."""
-    energies: Annotated[Array, Quantity("energy", along=("point", "level"), format="z.8f")]
+    energies: Annotated[
+        Array, Quantity("energy", along=("point", "level"), uncertainty="uncertainty", format="z.8f")
+    ]
     """The lowest magnon energies at each Q."""
     stiffness: Annotated[float, Quantity("energy", uncertainty="stiffness_error")]
     """The spin stiffness rho_s in omega = 2 rho_s A_cell Q^2. It is NaN if the magnons curve down or have a gap."""
     stiffness_error: Energy
     """The uncertainty of the stiffness from its extrapolation to Q = 0 on this grid."""
-    carrier_gap: Energy
+    carrier_gap: Annotated[float, Quantity("energy", uncertainty="carrier_gap_error")]
     """Half the cost of a bare hole and a bare electron far apart, which is eps_F in a Landau level."""
     converged: bool
     """Whether the eigensolver converged at every Q."""
-    magnon_gap: Energy | None = None
+    uncertainty: Annotated[Array | None, Quantity("energy", along=("point", "level"))] = None
+    """With a tolerance, the measured error of each of the `energies`."""
+    carrier_gap_error: Energy | None = None
+    """With a tolerance, the measured error of `carrier_gap`."""
+    magnon_gap_error: Energy | None = None
+    """With a tolerance, the measured error of `magnon_gap`."""
+    magnon_gap: Annotated[float | None, Quantity("energy", uncertainty="magnon_gap_error")] = None
     """The lowest magnon energy on the whole grid. With frozen bands it is left out where symmetry makes it zero."""
     method: str = field(default="exact", repr=False)
     """The method that found the energies."""
@@ -81,7 +90,7 @@ class MagnonSpectrum(Answer):
         return self.skyrmion_energy / self.carrier_gap if self.carrier_gap else np.nan
 
 
-def _on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
+def on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
     plane = magnet._plane.hamiltonian
     lengths = np.linspace(0, 6, 25) / plane.length
     return MagnonSpectrum(
@@ -203,7 +212,12 @@ class _TorusMagnons:
 
 @question
 def magnons(
-    magnet: Ferromagnet, momenta: Momenta | None = None, *, levels: int = 2, method: str = "exact"
+    magnet: Ferromagnet,
+    momenta: Momenta | None = None,
+    *,
+    levels: int = 2,
+    method: str = "exact",
+    **accuracy: Unpack[Accuracy],
 ) -> Plan[MagnonSpectrum]:
     """The magnon spectrum, with the spin stiffness and the energy of a large skyrmion.
 
@@ -212,17 +226,23 @@ def magnons(
         momenta: Points (i, j) of the grid, or names such as "K". The default is the path Gamma-M-K-Gamma.
         levels: How many of the lowest levels to find at each momentum.
         method: "exact" keeps the filled bands frozen. "coupled-cluster" and "full" let them respond.
+        accuracy: `tolerance` converges the answer for the infinite system. It takes the place of the grid and the
+            method, and comes with `time_limit`, `workers`, `threads`, `memory` and `scheduler`, as in `solve`.
     """
     require_integer(1, levels=levels)
     require_choice("method", method, ("exact", *RESPONDING_METHODS))
     require_magnet(magnet)
+    if accuracy:
+        from spinpolaron._questions.converge.answers import converged_magnons
+
+        return converged_magnons(magnet, accuracy, momenta, levels)
     if magnet.grid == "plane":
         if momenta is not None:
             raise InputError(
                 "Momenta (i, j) are points of a grid.",
                 Advice("On the plane, leave out {}.", {"momentum": None}),
             )
-        return Plan(map(_on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
+        return Plan(map(on_the_plane, [magnet]), lambda found: replace(found[0], method=method))
     grid = magnet._torus.grid
     pairs, stops = _read_path(grid, momenta)
     scan = _TorusMagnons(magnet, method, pairs, stops)

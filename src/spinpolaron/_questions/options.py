@@ -82,7 +82,58 @@ SYSTEM = {
 """They describe a `Ferromagnet`, and but for `band_index` are its arguments."""
 
 
-class SolveOptions(TypedDict, total=False):
+DEFAULT_MINUTES = 10
+
+
+class Accuracy(TypedDict, total=False):
+    """The keyword arguments that ask for a converged answer, and say what it may use."""
+
+    tolerance: Annotated[
+        float | None,
+        Option(
+            "E",
+            "Converge the answer for the infinite system until its measured error is below this energy. The program "
+            "then chooses the grids and the methods.",
+            kind=float,
+        ),
+    ]
+    time_limit: Annotated[
+        float | None,
+        Option(
+            "MINUTES",
+            f"With --tolerance: give the best estimate after this time. [default: {DEFAULT_MINUTES}]",
+            kind=float,
+        ),
+    ]
+    workers: Annotated[
+        int | None,
+        Option(
+            "N",
+            "With --tolerance: the number of local worker processes. [default: one for each core]",
+            kind=int,
+        ),
+    ]
+    threads: Annotated[
+        int | None,
+        Option("N", "With --tolerance: the number of threads for each worker. [default: 1]", kind=int),
+    ]
+    memory: Annotated[
+        float | None, Option("GB", "With --tolerance: the memory that one step may use.", kind=float)
+    ]
+    scheduler: Annotated[
+        Any, Option("ADDRESS", "With --tolerance: use the workers of a Dask scheduler, at tcp://HOST:PORT.")
+    ]
+
+
+ACCURACY = options_in(Accuracy)
+CHOSEN_BY_A_TOLERANCE = (
+    *("grids", "method", "momentum", "start", "geminals"),
+    *("size", "center", "eta_hole", "eta_electron", "spin", "compare_exact"),
+)
+"""The options that fix what a tolerance leaves to the program."""
+
+
+class SolveOptions(Accuracy, total=False):
     """The keyword arguments of `solve`. Its flags, its docstring and its keys in a study are drawn from these."""
 
     method: Annotated[

@@ -17,9 +17,11 @@ from functools import cached_property, wraps
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, get_args
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._hamiltonian.problem import Infinite
+from spinpolaron._questions.options import ACCURACY, CHOSEN_BY_A_TOLERANCE
 from spinpolaron._questions.remedies import Remedies
 from spinpolaron._questions.table import Question, commands, resolved
-from spinpolaron._support.advice import Advised
+from spinpolaron._support.advice import Advice, Advised
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -118,7 +120,19 @@ class Request:
 
     def plan(self) -> Plan[Any]:
         """Refuse bad input, and compute nothing."""
-        return inspect.unwrap(self.function)(self.system, **self.options)
+        options = {name: x for name, x in self.options.items() if not (name in ACCURACY and x is None)}
+        if "tolerance" in options and (
+            fixed := [x for x in CHOSEN_BY_A_TOLERANCE if options.get(x) is not None]
+        ):
+            flags = dict.fromkeys("grid" if name == "grids" else name for name in fixed)
+            raise InputError(
+                f"With a tolerance the program chooses the grids and the methods, so {next(iter(flags))} cannot be "
+                "given.",
+                Advice("Leave out {}.", flags | {"grid": None}),
+            )
+        if "tolerance" not in options and getattr(self.system, "grid", None) == Infinite.name:
+            self.system._problem.as_torus("Without a tolerance, this")
+        return inspect.unwrap(self.function)(self.system, **options)
 
     def labelled(self, found: Any) -> Any:
         """An answer, or a list of them, with the options that asked for it, and with its advice checked."""

@@ -14,7 +14,7 @@ from spinpolaron._questions.extrapolation import (
     skyrmion_limit,
 )
 from spinpolaron._questions.ladder import GroundStates, zeeman_ladder
-from spinpolaron._questions.options import SOLVE, SolveOptions
+from spinpolaron._questions.options import ACCURACY, SOLVE, SolveOptions
 from spinpolaron._questions.request import Conclusion, Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
@@ -33,7 +33,7 @@ from spinpolaron._support.progress import counted
 def read_options(magnet: Ferromagnet, given: Mapping[str, Any]) -> tuple[Options, tuple[Doubt, ...]]:
     """The options of `solve`, with a field turned into its Zeeman energy, and any warning about that."""
     require_magnet(magnet)
-    options = dict(given)
+    options = {name: value for name, value in given.items() if name not in ACCURACY}
     zeeman, warnings = read_zeeman(options.get("zeeman", 0.0), magnet, options.pop("g_factor", 2.0))
     return checked_options(options | {"zeeman": zeeman}), warnings
 
@@ -45,6 +45,11 @@ def recorded_options(
     options = dict(given)
     (flips,) = read_flips([options.pop("flips")])
     checked, warnings = read_options(magnet, options)
+    if options.get("tolerance") is not None:
+        kept = {name: getattr(checked, name) for name in ("carrier", "charge", "zeeman")}
+        return kept | {name: options[name] for name in ACCURACY if name in options} | {
+            "flips": flips
+        }, warnings
     return checked.describe() | {"flips": flips}, warnings
 
 
@@ -74,12 +79,21 @@ def solve(
         magnet: The system.
         flips: A number, or several as `range(1, 9)` or "1..8".
         start: For "free", an earlier polaron on the same grid from which to go on.
-        options: Those of `spinpolaron solve`, such as `method="exact"` or `momentum=(0, 1)`.
+        options: Those of `spinpolaron solve`, such as `tolerance=0.001`, `method="exact"` or `momentum=(0, 1)`.
 
     Each entry of a result's `warnings` is also issued as a `ResultWarning`. If Ctrl-C or an error stops a range of
     flips, the polarons that were finished are in the exception's attribute `finished`.
     """
     numbers, (checked, warnings) = read_flips(flips), read_options(magnet, options)
+    if accuracy := {name: value for name, value in options.items() if name in ACCURACY}:
+        from spinpolaron._questions.converge.answers import converged_polarons
+
+        plan: Plan[Any] = converged_polarons(magnet, accuracy, numbers, checked, warnings)
+        return (
+            plan
+            if isinstance(flips, Iterable)
+            else replace(plan, assemble=lambda done: plan.assemble(done)[0])
+        )
     calculation = Calculation(magnet, checked, start)
     for n in sorted(numbers, reverse=True):
         calculation.check(n)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
-from spinpolaron._questions.options import SOLVE, SYSTEM, Option, as_for_solve, switch
+from spinpolaron._questions.options import ACCURACY, SOLVE, SYSTEM, Option, as_for_solve, switch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class Question:
 
     def prefers_the_plane(self, flags: Mapping[str, Any]) -> bool:
         """Whether these flags put a Landau level on the plane without saying so."""
-        is_open = flags.get("grid") is None and flags.get("momentum") is None
+        is_open = all(flags.get(name) is None for name in ("grid", "momentum", "tolerance"))
         return is_open and (flags.get("method") or SOLVE["method"].default) in self.on_the_plane
 
     def check(self, magnet: Any, **options: Any) -> float:
@@ -93,6 +93,7 @@ _SOLVE = Question(
 
     \b
     Examples:
+      spinpolaron solve --band ideal:gamma=0.2 --interaction dual-gate:distance=10 --tolerance 0.0002
       spinpolaron solve --flips 1..4
       spinpolaron solve --band ideal:gamma=0.5 --background flat-hole --interaction dual-gate:distance=10
       spinpolaron solve --grid plane --flips 1..8 --zeeman 0.02
@@ -139,6 +140,7 @@ _GAP = Question(
         ),
         **as_for_solve("g_factor", "method"),
         "max_flips": Option("N", "The largest number of flips that the search tries.", 256, int),
+        **ACCURACY,
     },
     several=("field", "tilt", "total_field", "zeeman"),
     on_the_plane=("free", "vortex"),
@@ -174,6 +176,7 @@ _PAIR = Question(
             "free, exact, or on the plane vortex. On the plane, free also solves up to two flips exactly."
         ),
         "momentum": Option("best", "Compare moving states, each at its best total momentum."),
+        **ACCURACY,
     },
     on_the_plane=("free", "vortex"),
 )
@@ -251,6 +254,7 @@ _MAGNONS = Question(
             "exact keeps the filled bands frozen, while coupled-cluster and full let them respond.",
             "exact",
         ),
+        **ACCURACY,
     },
     several=("momenta",),
 )

@@ -11,7 +11,7 @@ from spinpolaron._results import report
 from spinpolaron._results.states import view_for
 from spinpolaron._results.states.view import Level, StateView
 from spinpolaron._results.texture import Texture
-from spinpolaron._support.answers import Answer, Energy, Layout, Length, Quantity
+from spinpolaron._support.answers import Convergent, Energy, Layout, Length, Quantity
 from spinpolaron._support.answers.tables import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import reporting
@@ -20,7 +20,7 @@ from spinpolaron._support.units import Units
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Polaron(Answer):
+class Polaron(Convergent):
     """`charge` carriers with `flips` spin flips. Energies and lengths are in `units`; None means "does not apply"."""
 
     layout = Layout(
@@ -44,7 +44,7 @@ class Polaron(Answer):
                 "angular_momentum",
                 "attached_magnons",
             ),
-            *("exact_delta_e", "overlap", "frozen_weight", "correlation_energy", "converged"),
+            *("exact_delta_e", "overlap", "frozen_weight", "correlation_energy", "converged", "reached"),
         ),
         settings=("method", "carrier", "charge"),
     )

@@ -29,6 +29,7 @@ class DoubtCode(StrEnum):
     BANDS_LEFT_OUT = "bands-left-out"
     LOW_CUTOFF = "low-cutoff"
     # The number is of limited accuracy.
+    NOT_REACHED = "not-reached"
     UNRESOLVED = "unresolved"
     LADDER_TOO_SHORT = "ladder-too-short"
     MORE_BANDS = "more-bands"
@@ -121,6 +122,10 @@ MEANINGS = {
     ),
     DoubtCode.LOW_CUTOFF: Meaning(
         "The continuum model has too few plane waves for its bands to be converged.", "Raise `cutoff`."
+    ),
+    DoubtCode.NOT_REACHED: Meaning(
+        "The measured error is larger than `--tolerance`, because the time, the memory or the methods ran out.",
+        "Quote the error that is given, or follow the message.",
     ),
     DoubtCode.UNRESOLVED: Meaning(
         "A binding energy is smaller than its uncertainty, so its sign is not known.",

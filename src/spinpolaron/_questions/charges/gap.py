@@ -1,9 +1,10 @@
 """The activation gap against the magnetic field."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from dataclasses import field as dataclass_field
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,12 @@ from numpy.typing import ArrayLike
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.charges.gap_search import GapSearch
-from spinpolaron._questions.ladder import IN_THE_OTHER_FLAVOUR, USUAL_FLAVOUR, ZeemanLadder
+from spinpolaron._questions.ladder import IN_THE_OTHER_FLAVOUR, USUAL_FLAVOUR, Transition, ZeemanLadder
+from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_at, zeeman_per_tesla
-from spinpolaron._support.answers import Estimate, Layout, Quantity
+from spinpolaron._support.answers import Convergent, Estimate, Layout, Quantity
+from spinpolaron._support.answers.tables import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt
 from spinpolaron._support.errors import InputError, require_integer, require_positive
@@ -30,14 +33,43 @@ Fields = Annotated[Array, Quantity("T", along=_POINT)]
 Values = Annotated[Array, Quantity(along=_POINT)]
 
 
+@dataclass(frozen=True, kw_only=True)
+class CriticalField(Transition):
+    """A critical Zeeman energy of one carrier."""
+
+    layout = Layout(shown=("field", "carrier", "_flips", "zeeman", "tesla"))
+
+    carrier: str
+    """The hole or the electron. In one Landau level the hole stands for both."""
+    field: Annotated[float | None, Quantity("T")]
+    """The perpendicular field of a Landau level."""
+
+    @property
+    def _flips(self) -> str:
+        return f"{self.more} -> {self.fewer}"
+
+
+def _flips_text(fewest: float, most: float) -> str:
+    if math.isinf(fewest):
+        return "skyrmion"
+    return (
+        f"{fewest:g}"
+        if fewest == most
+        else f"{fewest:g} or more"
+        if math.isinf(most)
+        else f"{fewest:g}..{most:g}"
+    )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class GapCurve(Estimate):
+class GapCurve(Estimate, Convergent):
     """The gap for a hole and an electron of charge 1, as arrays over the points. NaN means "does not apply"."""
 
     layout = Layout(
         shown=(
             *("field", "total_field", "tilt", "zeeman", "best_gap", "bare_gap"),
             *("hole_flips", "electron_flips", "spins"),
+            *("skyrmion_gap", "skyrmions_win", "critical_fields", "reached"),
         ),
         settings=("method", "g_factor"),
         row_axis="point",
@@ -76,6 +108,23 @@ class GapCurve(Estimate):
     """The Zeeman energy above which neither carrier binds a flip, at this perpendicular field."""
     critical_uncertainty: Energies | None = None
     """The estimated error of `critical_zeeman`."""
+    hole_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
+    """With a tolerance, the fewest and the most flips that the errors allow the hole. A large skyrmion has
+    infinitely many, which JSON gives as null."""
+    electron_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
+    """The same for the electron."""
+    skyrmion_gap: Annotated[
+        Array | None, Quantity("energy", along=_POINT, uncertainty="skyrmion_uncertainty")
+    ] = None
+    """With a tolerance, the cost 8 pi rho_s of a pair of large skyrmions at zero Zeeman energy."""
+    skyrmion_uncertainty: Energies | None = None
+    """The measured error of `skyrmion_gap`."""
+    skyrmions_win: Annotated[Array | None, Quantity(along=_POINT, resolved="skyrmions_resolved")] = None
+    """With a tolerance, whether that pair lies below every other that was solved, at zero Zeeman energy."""
+    skyrmions_resolved: Values | None = None
+    """Whether the errors leave `skyrmions_win` as it is."""
+    critical_fields: Annotated[tuple[CriticalField, ...], Quantity(label="Critical Zeeman energies")] = ()
+    """With a tolerance, where each carrier changes its number of flips, among the numbers that were solved."""
     method: str = dataclass_field(default="free", repr=False)
     ladders: tuple[ZeemanLadder, ...] = dataclass_field(repr=False)
     """The energies behind each point, whose `transitions()` are the critical fields."""
@@ -113,6 +162,22 @@ class GapCurve(Estimate):
         hole, electron = self.hole_flips_resolved, self.electron_flips_resolved
         return None if hole is None or electron is None else hole & electron
 
+    def summary(self) -> dict[str, Any]:
+        """With a tolerance, each point also says whether it has `reached` it, and repeats the `steps`."""
+        summary = super().summary()
+        for point in summary["points"] if self.tolerance else ():
+            error = point["best_uncertainty"]
+            point |= {"reached": error is not None and error <= self.tolerance, "steps": summary["steps"]}
+        return summary
+
+    def _tables(self) -> list[Table]:
+        """A number of flips that the errors leave open is shown as its range."""
+        points, *others = super()._tables()
+        for carrier in CARRIERS:
+            if (ranges := getattr(self, f"{carrier}_flips_range")) is not None:
+                points.columns[f"{carrier}_flips"] = [_flips_text(*ends) for ends in ranges]
+        return [points, *others]
+
     def remarks(self) -> Iterator[str]:
         for carrier in CARRIERS:
             if (others := self._in_other_flavour(carrier)).any():
@@ -130,7 +195,7 @@ class GapCurve(Estimate):
 
 
 @dataclass(frozen=True)
-class _Point:
+class GapPoint:
     magnet: Ferromagnet
     zeeman: float
     total_field: float | None
@@ -150,7 +215,7 @@ def _in_field(magnet: Ferromagnet, tesla: float) -> Ferromagnet:
     return magnet._replace(band=replace(band, tesla=tesla, magnetic_length=None))
 
 
-def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> _Point:
+def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> GapPoint:
     if name == "tilt":
         if (perpendicular := perpendicular_field(magnet)) is None:
             raise InputError(
@@ -160,17 +225,13 @@ def _point(magnet: Ferromagnet, name: str, value: float, g_factor: float) -> _Po
         if not abs(value) < 90:
             raise InputError(f"tilt is in degrees from the normal, and must be under 90, not {value:g}.")
         value = float(perpendicular / np.cos(np.radians(value)))
-    elif value == 0:
-        raise InputError(
-            f"{name} must be positive: without a Zeeman energy a skyrmion has no largest size. For that limit, "
-            "see magnons."
-        )
-    require_positive(**{name: value})
+    elif value != 0:
+        require_positive(**{name: value})
     if name == "zeeman":
         per_tesla = zeeman_per_tesla(magnet, g_factor)
-        return _Point(magnet, value, per_tesla and value / per_tesla)
+        return GapPoint(magnet, value, per_tesla and value / per_tesla)
     zeeman, warnings = zeeman_at(value, magnet, g_factor)
-    return _Point(magnet, zeeman, value, warnings)
+    return GapPoint(magnet, zeeman, value, warnings)
 
 
 def _in_tesla(zeeman: ArrayLike) -> str | None:
@@ -184,7 +245,7 @@ def _in_tesla(zeeman: ArrayLike) -> str | None:
 
 def _gap_points(
     magnet: Ferromagnet, field: ArrayLike | None, g_factor: float, **spin_settings: ArrayLike | None
-) -> list[_Point]:
+) -> list[GapPoint]:
     """`spin_settings` are tilt, total_field and zeeman. Points of one perpendicular field share their magnet."""
     require_magnet(magnet)
     given = {name: values for name, values in spin_settings.items() if values is not None}
@@ -210,7 +271,7 @@ def _gap_points(
     ]
 
 
-def _curve(points: list[_Point], searches: dict[Ferromagnet, GapSearch], method: str) -> GapCurve:
+def _curve(points: list[GapPoint], searches: dict[Ferromagnet, GapSearch], method: str) -> GapCurve:
     rows: list[dict[str, Any]] = []
     errors: list[Uncertainty] = []
     messages: list[str] = []
@@ -266,6 +327,7 @@ def activation_gap(
     g_factor: float = 2.0,
     method: str = "free",
     max_flips: int = 256,
+    **accuracy: Unpack[Accuracy],
 ) -> Plan[GapCurve]:
     """The activation gap and the flips of a hole and an electron, each of charge 1, against the field.
 
@@ -281,13 +343,25 @@ def activation_gap(
         g_factor: The magnitude of g.
         method: As in `solve`. On the plane, "free" also solves one and two flips exactly, for `best_gap`.
         max_flips: Where the search gives up, with a warning.
+        accuracy: `tolerance` converges the answer for the infinite system. It takes the place of the grid and the
+            method, and comes with `time_limit`, `workers`, `threads`, `memory` and `scheduler`, as in `solve`. The
+            Zeeman energy may then be zero.
     """
     require_integer(1, max_flips=max_flips)
     points = _gap_points(magnet, field, g_factor, tilt=tilt, total_field=total_field, zeeman=zeeman)
+    if accuracy:
+        from spinpolaron._questions.converge.gap import converged_gap
+
+        return converged_gap(magnet, accuracy, points, g_factor, max_flips)
+    if any(point.zeeman == 0 for point in points):
+        raise InputError(
+            "The Zeeman energy must be positive, since without one a skyrmion has no largest size. For that limit, "
+            "give a tolerance, or see magnons."
+        )
     magnets = dict.fromkeys(point.magnet for point in points)
     searches = {each: GapSearch(each, method, g_factor, max_flips) for each in magnets}
 
-    def steps() -> Iterator[_Point]:
+    def steps() -> Iterator[GapPoint]:
         guess = 0
         for point in counted(points, "point"):
             guess = searches[point.magnet].settle(point.zeeman, guess)

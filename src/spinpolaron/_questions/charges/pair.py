@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
 from spinpolaron._questions.charges.splits import Binding, SolvedState, Splits, parts_text, verdict_text
 from spinpolaron._questions.flip_search import PolaronsByFlips, next_flips
+from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
@@ -17,7 +18,7 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options
 from spinpolaron._support.advice import Advice
-from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
+from spinpolaron._support.answers import Convergent, Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.uncertainty import STATE, Uncertainty, with_uncertainty
@@ -48,13 +49,13 @@ class PairVerdict:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Pairing(PairVerdict, Estimate):
+class Pairing(PairVerdict, Estimate, Convergent):
     """A cluster of `charge` carriers against smaller clusters and single polarons far apart.
 
     Its own fields are what `method` gives. `best` also takes in the exact levels of the plane, so quote that.
     """
 
-    layout = Layout(shown=("_best_rows", "bound"), settings=("method", "carrier", "charge"))
+    layout = Layout(shown=("_best_rows", "bound", "reached"), settings=("method", "carrier", "charge"))
 
     magnet: Ferromagnet = field(repr=False)
     charge: int
@@ -213,7 +214,7 @@ class _PairSearch:
         return levels
 
 
-def _verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:
+def pair_verdict(splits: Splits, zeeman: float | None, per_tesla: float | None) -> PairVerdict:
     onset, critical = splits.onset, splits.critical_zeeman
     return PairVerdict(
         rows=splits.rows,
@@ -261,7 +262,7 @@ def _pairing(
     of_onset = max(own, exact, key=lambda splits: splits.critical_zeeman or 0.0)
     of_zeeman = of_onset if zeeman is None else _decides_at(zeeman, own, exact)
     best = replace(
-        _verdict(of_onset, None, per_tesla),
+        pair_verdict(of_onset, None, per_tesla),
         rows=tuple({row.flips: row for row in (*own.rows, *exact.rows)}.values()),
         at_zeeman=None if zeeman is None else of_zeeman.at(zeeman),
     )
@@ -271,7 +272,7 @@ def _pairing(
     ]
     messages += onset_warnings(of_onset, magnet._problem, search.more_flips())
     messages += [] if zeeman is None else zeeman_warnings(of_zeeman, zeeman, search.more_flips())
-    verdict = _verdict(own, zeeman, per_tesla)
+    verdict = pair_verdict(own, zeeman, per_tesla)
     if search.method.is_round:
         verdict = _with_released_resolution(verdict, own, zeeman)
         messages += [ROUND_ONLY] * (own in (of_onset, of_zeeman))
@@ -301,6 +302,7 @@ def pair(
     carrier: str = "hole",
     momentum: str | None = None,
     g_factor: float = 2.0,
+    **accuracy: Unpack[Accuracy],
 ) -> Plan[Pairing]:
     """Whether two polarons bind, with how many flips, and below which Zeeman energy.
 
@@ -316,8 +318,9 @@ def pair(
         carrier: As in `solve`.
         momentum: "best" compares moving states, which gain much in a dispersive band.
         g_factor: Converts between tesla and Zeeman energy.
+        accuracy: `tolerance` converges the answer for the infinite system. It takes the place of the grid and the
+            method, and comes with `time_limit`, `workers`, `threads`, `memory` and `scheduler`, as in `solve`.
     """
-    require_magnet(magnet)
     require_magnet(magnet)
     require_integer(2, charge=charge)
     if max_flips is not None:
@@ -328,6 +331,12 @@ def pair(
         )
     energy, of_field = (None, ()) if zeeman is None else read_zeeman(zeeman, magnet, g_factor)
     options = checked_options({"method": method, "carrier": carrier, "momentum": momentum, "charge": charge})
+    if accuracy:
+        from spinpolaron._questions.converge.answers import converged_pairing
+
+        return converged_pairing(
+            magnet, accuracy, options, max_flips, energy, zeeman_per_tesla(magnet, g_factor)
+        )
     search = _PairSearch(magnet, options, max_flips)
     answer = partial(
         _pairing,
