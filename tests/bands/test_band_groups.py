@@ -46,7 +46,7 @@ def test_what_is_no_group_is_refused(given):
         ("kagome", "-1..0", "between 0 and 2"),
         ("tbg", "-1..0", "both flat bands"),
         ("tbg", 2, "both flat bands"),
-        ("landau", "0..1", "has one band"),
+        ("ideal", "0..1", "has one band"),
     ],
 )
 def test_bands_that_a_model_lacks_are_refused(spec, index, message):
