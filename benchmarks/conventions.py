@@ -37,10 +37,10 @@ def ratios(band: sp.bands.Band, side: int) -> tuple[float, float, float]:
     states = right.basis_components.mT.reshape(side, side, len(positions), -1)
     mesh = Mesh(states, right.energies.reshape(side, side, -1), np.zeros((side, side, 2)))
     misread = zone_edge.in_cell_convention(mesh, -positions, True, 1)
-    jump = zone_edge.jump_at_the_edge(right, mesh)
+    jump = zone_edge.jump_at_the_edge(zone_edge.link_distances(right), mesh)
     right.vectors = misread.states.mT.reshape(right.vectors.shape)
     gain = zone_edge.roughness(misread, positions) / zone_edge.roughness(mesh, positions)
-    return gain, jump, zone_edge.jump_at_the_edge(right, mesh)
+    return gain, jump, zone_edge.jump_at_the_edge(zone_edge.link_distances(right), mesh)
 
 
 if __name__ == "__main__":

@@ -10,27 +10,13 @@ import numpy as np
 from spinpolaron._geometry.lattice import Lattice, as_complex
 from spinpolaron._sampling.sample import EVERY, Sample, Transfers, rotated_table
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
 
 # Energies are quadratic in the form factors, so this leaves a relative error near 1e-9.
 _SMALLEST_FORM_FACTOR = 2e-5
 _PROBED_MOMENTA = 48
-_LARGEST_EDGE_WEIGHT = 1e-4
 _TABLES_BESIDE_THE_COLUMNS = 12
-
-
-def edge_warnings(vectors: Array, waves: Array, lattice: Lattice) -> list[str]:
-    """Bloch vectors [state, wave, component] that reach the edge of their basis are not converged."""
-    basis, present = lattice.reciprocal.short_basis, set(map(tuple, waves.tolist()))
-    edge = [any(tuple(wave + step) not in present for step in (*basis, *-basis)) for wave in waves]
-    weight = (np.abs(vectors[:, edge]) ** 2).sum(axis=(1, 2)).max()
-    message = Doubt(
-        DoubtCode.LOW_CUTOFF,
-        f"The plane-wave cut-off is too low: the outermost waves hold {weight:.1e} of a state. Add more waves.",
-    )
-    return [message] if weight > _LARGEST_EDGE_WEIGHT else []
 
 
 def on_grid(vectors: Array, waves: Array, offsets: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import pytest
 from own_models import Bilayer, binding, form_factor_sizes, said
 
 import spinpolaron as sp
+from spinpolaron._geometry.grid import Grid
 
 MODEL = Bilayer()
 WAVES = MODEL.waves
@@ -21,7 +22,7 @@ def lowest_states(band, momenta=GENERIC):
 @pytest.mark.parametrize(
     ("waves", "hamiltonian", "note"),
     [
-        (WAVES, MODEL.by_layer, ""),
+        (WAVES, MODEL.by_layer, "2 blocks"),
         (np.tile(WAVES, (2, 1)), MODEL.by_layer, ""),
         (np.repeat(WAVES, 2, axis=0), MODEL.by_wave, ""),
         (-WAVES, MODEL.by_wave, "only as -waves"),
@@ -60,7 +61,8 @@ def test_a_misread_model_binds_as_the_right_one():
         ({"vectors": 10 * MODEL.vectors}, "another length unit"),
         ({"vectors": MODEL.vectors / (2 * np.pi)}, "factor 2 pi"),
         ({"vectors": MODEL.vectors @ [[0, 1], [-1, 0]]}, "the lattice for which H is written"),
-        ({"waves": np.roll(WAVES, 5, axis=0)}, "waves matches the rows"),
+        ({"vectors": MODEL.vectors / 2}, "waves matches the rows"),
+        ({"vectors": MODEL.vectors * 1e-9}, "in metres"),
         ({"hamiltonian": lambda k: MODEL.by_wave(0 * k)}, "TightBinding"),
     ],
 )
@@ -126,7 +128,7 @@ GIVEN = {
     "cartesian momenta": (FOLDED, {"momenta": FOLDED @ MODEL.b}, ""),
     "meshgrid xy": (FOLDED.swapaxes(0, 1), {"momenta": FOLDED.swapaxes(0, 1)}, ""),
     "both edges with momenta": (BOTH_EDGES, {"momenta": BOTH_EDGES}, ""),
-    "by layer": (FOLDED, {"momenta": FOLDED, "hamiltonian": MODEL.by_layer}, ""),
+    "by layer": (FOLDED, {"momenta": FOLDED, "hamiltonian": MODEL.by_layer}, "2 blocks"),
     "twice": (
         FOLDED,
         {"momenta": FOLDED, "hamiltonian": MODEL.by_layer, "waves": np.tile(WAVES, (2, 1))},
@@ -152,3 +154,64 @@ def test_bloch_vectors_are_read_in_any_layout(case):
 
 def test_bloch_vectors_that_fit_no_reading_are_warned_of():
     assert "not periodic" in said(given_vectors(MESH, waves=np.roll(WAVES, 5, axis=0)), "input-suspect")
+
+
+def test_the_band_axis_and_the_rows_may_be_shaped_in_any_way():
+    states = np.linalg.eigh([[MODEL.by_layer(k @ MODEL.b) for k in row] for row in FOLDED])[1][..., :3]
+    fields = {"vectors": MODEL.vectors, "waves": WAVES, "momenta": FOLDED, "band_index": 0}
+    right = form_factor_sizes(given_vectors(FOLDED, momenta=FOLDED), (6, 6))
+    for shaped in (states, states.mT, states.reshape(6, 6, 2, -1, 3), states.mT.reshape(6, 6, 3, 2, -1)):
+        band = sp.bands.BlochVectors(states=shaped, **fields)
+        np.testing.assert_allclose(form_factor_sizes(band, (6, 6)), right, atol=1e-9)
+        assert ("swapped" in said(band)) == (shaped.shape[2] == 3)
+
+
+def test_heights_may_be_given_for_each_row():
+    band = MODEL.band(hamiltonian=MODEL.by_layer, heights=np.repeat([0, 0.7], len(WAVES)))
+    np.testing.assert_allclose(band._heights, [0, 0.7])
+
+
+CENTRES, WIDTH = np.array([[0, 0], [1 / 3, 0.1]]), 1.3
+
+
+def heavy_fermions(k):
+    """Two flat orbitals, in the last rows, that hybridise with a massive Dirac cone."""
+    momenta = k + WAVES @ MODEL.b
+    p = momenta @ (1, 1j)
+    cone = np.kron(np.diag(150 * p), [[0, 1], [0, 0]]) + np.kron(np.eye(len(p)), np.diag([20, -20]))
+    tails = np.exp(-((4 * np.abs(p[:, None])) ** 2) / 2 - 1j * momenta @ (CENTRES @ MODEL.vectors).T)
+    hybridisation = (tails[:, None] * [[25, 5], [10j, 20]]).reshape(-1, 2)
+    upper = np.block([[cone, hybridisation], [np.zeros((2, len(cone))), np.diag([-4, 4])]])
+    return upper + upper.conj().T
+
+
+@pytest.mark.parametrize("ahead", [0, 2])
+def test_orbitals_beside_plane_waves_have_the_form_factors_of_both(ahead):
+    """lambda = sum_G conj(c_G(k)) c_G(k + q) + exp(-q^2 w^2 / 2) sum_o conj(f_o(k)) f_o(k + q) exp(-i q.tau_o)."""
+
+    def hamiltonian(k):
+        return np.roll(heavy_fermions(k), ahead, axis=(0, 1))
+
+    def state(k):
+        return np.linalg.eigh(heavy_fermions(k @ MODEL.b))[1][:, len(WAVES)]
+
+    keys = {"positions": CENTRES, "orbital_width": WIDTH, "band_index": len(WAVES)}
+    energies, states = np.linalg.eigh([[hamiltonian(k @ MODEL.b) for k in row] for row in FOLDED])
+    arrays = {"states": states, "energies": energies, "momenta": FOLDED, "unit_system": "meV-nm"}
+    given = sp.bands.BlochVectors(vectors=MODEL.vectors, waves=WAVES, **arrays, **keys)
+    for band in (MODEL.band(hamiltonian=hamiltonian, **keys), given):
+        assert not said(band, "input-suspect") + said(band, "input-assumed")
+        sample = band._sample(Grid(band.lattice, (2, 2)))
+        for step in ((1, 0), (-1, 2), (2, 1)):
+            q, k = np.divide(step, 2), np.array([0, -0.5])
+            products = state(k).conj() * state(k + q)
+            envelope = np.exp(-((WIDTH * np.linalg.norm(q @ MODEL.b)) ** 2) / 2)
+            literal = products[:-2].sum() + envelope * products[-2:] @ np.exp(-2j * np.pi * CENTRES @ q)
+            assert 0.1 < np.abs(products[-2:]).sum() < 0.99
+            assert abs(sample.form_factors(step)[1]) == pytest.approx(abs(literal), abs=1e-3)
+
+
+@pytest.mark.parametrize("waves", [WAVES, np.vstack([np.repeat(WAVES, 2, axis=0), np.zeros((2, 2))])])
+def test_orbitals_that_are_not_declared_are_refused(waves):
+    with pytest.raises(sp.InputError, match="give their positions and orbital_width"):
+        MODEL.band(hamiltonian=heavy_fermions, waves=waves)

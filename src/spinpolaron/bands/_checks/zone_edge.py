@@ -3,8 +3,10 @@
 In another convention they jump there, so the smoothest reading of given vectors is the right one.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from spinpolaron._sampling.plane_wave import PlaneWaveSample, on_grid
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron.bands._checks.centers import geometry_warnings
+from spinpolaron.bands._checks.centers import geometry_warnings, hopping_sizes
 from spinpolaron.bands._checks.waves import WaveBasis
 from spinpolaron.bands._hoppings import Hoppings
 from spinpolaron.bands._readers.mesh import Mesh
@@ -28,12 +30,15 @@ JUMP = 2.5
 _SMALLEST_SIDE = 4
 _MOST_ORBITALS = 48
 _SAME_STATE = 1e-3
-_REPEATED = 0.02
+_WEAKEST_OVERLAP = 0.3
+_ROUNDING = 1e-12
+"""The roughness that single precision can leave."""
+_REPEATED = 0.3
 """A row this much nearer to the first than its neighbours are differs from it by the cut-off only."""
 _GIVE_MOMENTA = "They were computed at momenta around k = 0, and were read so. Give momenta to confirm it."
 
 
-def _link_distances(sample: Sample) -> list[Array]:
+def link_distances(sample: Sample) -> list[Array]:
     """1 - |overlap|^2 from each state to the next along each axis, with that axis first."""
     distances = []
     for axis, step in enumerate(((1, 0), (0, 1))):
@@ -45,10 +50,10 @@ def _link_distances(sample: Sample) -> list[Array]:
     return distances
 
 
-def jump_at_the_edge(sample: Sample, mesh: Mesh) -> float:
+def jump_at_the_edge(links: list[Array], mesh: Mesh) -> float:
     """The distance between states across the edge of the zone in which they were computed, over that beside it."""
     jumps = [0.0]
-    for axis, distances in enumerate(_link_distances(sample)):
+    for axis, distances in enumerate(links):
         if len(distances) >= _SMALLEST_SIDE:
             beside = np.maximum(np.roll(distances, 1, axis=0), np.roll(distances, -1, axis=0))
             ratios = distances / np.maximum(beside, _SAME_STATE)
@@ -59,10 +64,11 @@ def jump_at_the_edge(sample: Sample, mesh: Mesh) -> float:
 
 def jump_warnings(sample: Sample, mesh: Mesh) -> tuple[Doubt, ...]:
     """For a jump that no reading removes."""
-    if (jump := jump_at_the_edge(sample, mesh)) < JUMP:
+    if (jump := jump_at_the_edge(link_distances(sample), mesh)) < JUMP:
         return ()
     remedy = (
-        "Check convention, and that positions are the lattice coordinates with which the vectors were computed."
+        "Check convention, and that positions are the lattice coordinates with which the vectors were computed, "
+        "in the same order."
         if isinstance(sample, OrbitalSample)
         else "Check that waves matches the states, and that their first axis runs along b1 and the second along b2."
     )
@@ -73,9 +79,16 @@ def jump_warnings(sample: Sample, mesh: Mesh) -> tuple[Doubt, ...]:
     return (Doubt(DoubtCode.INPUT_SUSPECT, message),)
 
 
-def _projectors(states: Array) -> Array:
-    """|u><u| as [i, j, m, n], among the orbitals in `states`."""
-    return states @ states.conj().mT
+def overlap_warnings(sample: Sample, among_bands: Callable[..., Array]) -> tuple[str, ...]:
+    """Whether the bands change abruptly between neighbours: all of them (`np.max`), or any (`np.min`)."""
+    overlaps = np.linalg.svd([sample.form_matrices(step) for step in ((1, 0), (0, 1))], compute_uv=False)
+    weakest = among_bands(overlaps, axis=-1).min()
+    message = (
+        f"Two neighbouring Bloch vectors overlap by only {weakest:.2g}: the band touches another, the mesh is too "
+        "coarse, the bands are not sorted by energy, or the vectors do not follow the stated convention. The Chern "
+        "number is in doubt."
+    )
+    return (Doubt(DoubtCode.COARSE_GRID, message),) if weakest < _WEAKEST_OVERLAP else ()
 
 
 def _heaviest(states: Array) -> Array:
@@ -83,12 +96,12 @@ def _heaviest(states: Array) -> Array:
 
 
 def roughness(mesh: Mesh, positions: Array) -> float:
-    """The squared fourth difference of the projector over the mesh, which a jump raises far more than a slope."""
+    """The squared fourth difference of the mesh's matrices, which a jump raises far more than a slope."""
     chosen = _heaviest(mesh.states)
-    weights = np.abs(np.fft.fft2(_projectors(mesh.states[:, :, chosen]), axes=(0, 1))) ** 2
+    weights = np.abs(np.fft.fft2(mesh.matrices(chosen), axes=(0, 1), norm="forward")) ** 2
     centers = positions[chosen] / mesh.shape
     bonds = mesh.nominal[:, :, None, None] + centers - centers[:, None]  # [R1, R2, m, n, axis], over N
-    return float((weights * (np.sin(np.pi * bonds) ** 8).sum(axis=-1)).sum())
+    return _ROUNDING + float((weights * (np.sin(np.pi * bonds) ** 8).sum(axis=-1)).sum())
 
 
 def in_cell_convention(mesh: Mesh, positions: Array, with_positions: bool, sign_of_r: int) -> Mesh:
@@ -99,18 +112,17 @@ def in_cell_convention(mesh: Mesh, positions: Array, with_positions: bool, sign_
     return mesh if sign_of_r > 0 else mesh.reflected()
 
 
-def _repeats_first_row(states: Array, shifts: Array) -> bool:
-    """Whether the last of states[row, j, orbital, band] is the first, in any convention. `shifts` are b.tau / 2 pi."""
+def _repeats_first_row(matrices: Array, shifts: Array) -> bool:
+    """Whether the last of matrices[row, j, m, n] is the first, in any convention. `shifts` are b.tau / 2 pi."""
 
     def same(first: Array, second: Array) -> bool:
-        return bool(np.abs(_projectors(first) - _projectors(second)).max() < _SAME_STATE)
+        return bool(np.abs(first - second).max() < _SAME_STATE)
 
     # A mirror symmetry would make the second row and the last but one alike too.
-    if len(states) < _SMALLEST_SIDE or same(states[1], states[-2]) or same(states[0], states[1]):
+    if len(matrices) < _SMALLEST_SIDE or same(matrices[1], matrices[-2]) or same(matrices[0], matrices[1]):
         return False
-    return any(
-        same(states[0], states[-1] * np.exp(2j * np.pi * turn * shifts)[:, None]) for turn in (0, 1, -1)
-    )
+    phases = np.exp(2j * np.pi * (shifts[:, None] - shifts))
+    return any(same(matrices[0], matrices[-1] * phases**turn) for turn in (0, 1, -1))
 
 
 def read_orbitals(
@@ -123,8 +135,8 @@ def read_orbitals(
 ) -> Mesh:
     """The states in the cell convention. `placed` tells whether the user gave their momenta."""
     if not placed:
-        chosen = _heaviest(mesh.states)
-        along = [np.moveaxis(mesh.states[:, :, chosen], axis, 0) for axis in (0, 1)]
+        matrices = mesh.matrices(chosen := _heaviest(mesh.states))
+        along = (matrices, matrices.swapaxes(0, 1))
         mesh = mesh.without_last(
             [axis for axis in (0, 1) if _repeats_first_row(along[axis], positions[chosen, axis])]
         )
@@ -138,7 +150,7 @@ def read_orbitals(
     readings = [in_cell_convention(option[0], positions, *option[1:]) for option in options]
     scores = np.array([roughness(reading, positions) for reading in readings])
     best = int(np.argmax(scores <= scores.min() * (1 + 1e-6)))
-    gain = scores[0] / max(scores[best], 1e-12)
+    gain = scores[0] / scores[best]
     if gain < SUSPECT or min(mesh.shape) < 3:
         return readings[0]
 
@@ -163,30 +175,36 @@ def read_orbitals(
     )
 
 
-def projector_warnings(
-    mesh: Mesh, positions: Array, lattice: Lattice, length_unit: float
-) -> tuple[Doubt, ...]:
-    """The projector on the bands is a lattice model too, whose hoppings must fit the centres as those of H do."""
+def hopping_warnings(mesh: Mesh, positions: Array, lattice: Lattice, length_unit: float) -> tuple[Doubt, ...]:
+    """The mesh's matrices are a lattice model, whose hoppings must fit the centres. So is a projector."""
     reach = (np.array(mesh.shape) - 1) // 2  # Farther cells are mixed up with their images on the mesh.
-    if reach.min() < 2 or len(positions) > _MOST_ORBITALS or (np.ptp(positions, axis=0) > reach).any():
+    if (
+        reach.min() < 2 - mesh.is_complete
+        or len(positions) > _MOST_ORBITALS
+        or (np.ptp(positions, axis=0) > reach).any()
+    ):
         return ()
-    elements = np.fft.fft2(_projectors(mesh.states), axes=(0, 1), norm="forward")  # [R1, R2, m, n]
     cells = integer_box(*reach)
-    found = geometry_warnings(
-        Hoppings(lattice, positions, cells, elements[tuple(cells.T)]), length_unit=length_unit
-    )
+    elements = np.fft.fft2(mesh.matrices(), axes=(0, 1), norm="forward")[tuple(cells.T)]  # [R, m, n]
+    hoppings = Hoppings(lattice, positions, cells, elements)
+    if hopping_sizes(hoppings).max() < _SAME_STATE:
+        return ()
+    source = "H(k) that the states and their energies give back" if mesh.is_complete else "band's projector"
     return tuple(
-        Doubt(warning.code, f"{warning.message} The hoppings meant are those of the band's projector.")
-        for warning in found
+        Doubt(warning.code, f"{warning.message} The hoppings meant are those of the {source}.")
+        for warning in geometry_warnings(hoppings, length_unit=length_unit)
     )
+
+
+def arranged_states(mesh: Mesh, basis: WaveBasis) -> Array:
+    """[(i, j, band), wave, component]"""
+    arranged = np.moveaxis(basis.arranged(mesh.states, mesh.nominal + mesh.offsets), -1, 2)
+    return arranged.reshape(-1, *arranged.shape[3:])
 
 
 def plane_wave_sample(mesh: Mesh, basis: WaveBasis, lattice: Lattice) -> PlaneWaveSample:
     """With its Chern number still to be counted."""
-    arranged = np.moveaxis(basis.arranged(mesh.states), -1, 2)  # [i, j, band, wave, component]
-    vectors, waves = on_grid(
-        arranged.reshape(-1, *arranged.shape[3:]), basis.waves, mesh.offsets.reshape(-1, 2)
-    )
+    vectors, waves = on_grid(arranged_states(mesh, basis), basis.waves, mesh.offsets.reshape(-1, 2))
     grid, bands = Grid(lattice, mesh.shape), mesh.states.shape[-1]
     return PlaneWaveSample(
         grid=grid, vectors=vectors, waves=waves, bands=bands, energies=mesh.energies.ravel(), chern=0
@@ -210,34 +228,51 @@ def _continued(mesh: Mesh, basis: WaveBasis, lattice: Lattice) -> Mesh:
     return replace(mesh, offsets=offsets) if offsets.any() else mesh
 
 
+class _Attempt(NamedTuple):
+    mesh: Mesh
+    basis: WaveBasis
+    distances: list[Array]
+    score: float
+
+
 def read_plane_waves(
     mesh: Mesh, layouts: list[WaveBasis], lattice: Lattice, placed: bool
 ) -> tuple[Mesh, WaveBasis]:
-    """The first reading of the waves and the momenta that leaves no jump, or else the documented one."""
-    if min(mesh.shape) < _SMALLEST_SIDE:
+    """The smoothest reading of the waves and the momenta. One that departs from ours must be clearly smoother."""
+    if min(mesh.shape) < 3:
         return mesh, layouts[0]
-    # Any other change of the waves could as well be one of the mesh's axes, which gives another model.
-    others = [turn for turn in lattice.reciprocal.point_group() if abs(turn.trace()) != 2]
-    for turn, layout in product([np.eye(2, dtype=int), -np.eye(2, dtype=int), *others], layouts):
-        basis = replace(layout, change=turn)
-        read = mesh if placed else _continued(mesh, basis, lattice)
-        if jump_at_the_edge(sample := plane_wave_sample(read, basis, lattice), read) < JUMP:
-            break
-    else:
-        return mesh, layouts[0]
+
+    def attempts(basis: WaveBasis) -> Iterator[_Attempt]:
+        moved = mesh if placed or min(mesh.shape) < _SMALLEST_SIDE else _continued(mesh, basis, lattice)
+        for read in dict.fromkeys([mesh, moved]):
+            distances = link_distances(plane_wave_sample(read, basis, lattice))
+            departures = (read is not mesh) + int((basis.change != np.eye(2)).any())
+            yield _Attempt(read, basis, distances, sum(map(np.sum, distances)) * SUSPECT**departures)
+
+    def smoothest(turns: Sequence[Array]) -> _Attempt:
+        tried = [
+            each
+            for turn, layout in product(turns, layouts)
+            for each in attempts(replace(layout, change=turn))
+        ]
+        least = min(each.score for each in tried) + 1e-6
+        return next(each for each in tried if each.score <= least)
+
+    signs = [np.eye(2, dtype=int), -np.eye(2, dtype=int)]
+    read, basis, distances, _ = smoothest(signs)
+    if jump_at_the_edge(distances, read) >= JUMP:
+        # Any other change of the waves could as well be one of the mesh's axes, which gives another model.
+        others = [turn for turn in lattice.reciprocal.point_group() if abs(turn.trace()) != 2]
+        read, basis, distances, _ = smoothest(signs + others)
     if read is not mesh:
         read = read.noting(
             DoubtCode.INPUT_ASSUMED, f"The Bloch vectors jump inside the mesh. {_GIVE_MOMENTA}"
         )
-    if not basis.is_as_listed:
-        read = read.noting(
-            DoubtCode.INPUT_ASSUMED,
-            f"The list of waves does not match the states, which are periodic in k only as {basis.as_written}. They "
-            "were read that way. Give those waves to confirm it, and check the sign of the Chern number.",
-        )
+    # Too few waves spoil the states far from k = 0, so the better part of the row decides.
+    ratios = [(along[-1] + 1e-9) / (along[[0, -2]].min(axis=0) + 1e-9) for along in distances]
     repeated = [
         axis
-        for axis, distances in enumerate(_link_distances(sample))
-        if distances[-1].max() + 1e-9 < _REPEATED * distances[[0, -2]].mean()
+        for axis in (0, 1)
+        if mesh.shape[axis] >= _SMALLEST_SIDE and np.quantile(ratios[axis], 0.3) < _REPEATED
     ]
     return read if placed else read.without_last(repeated), basis

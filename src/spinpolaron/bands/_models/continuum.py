@@ -22,7 +22,8 @@ from spinpolaron._support.specs import digest_of_values
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import OwnBand, finite_array
 from spinpolaron.bands._checks import spin
-from spinpolaron.bands._checks.waves import WaveBasis, basis_of_hamiltonian, kinetic_sign
+from spinpolaron.bands._checks.centers import length_warnings
+from spinpolaron.bands._checks.waves import Orbitals, WaveBasis, basis_of_hamiltonian, kinetic_sign, layouts
 from spinpolaron.bands._groups import BandIndex, from_either_end
 from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes, window
 
@@ -37,12 +38,15 @@ class Continuum(OwnBand, PlaneWaveBand):
 
     Args:
         vectors: The rows a1 and a2.
-        waves: Integer coordinates (m1, m2) of the plane waves exp(i (k+G).r), centred on G = 0.
-            `Continuum.shell` lists them. They may also be listed once for each row of H.
-        hamiltonian: A function from a Cartesian k to the matrix H(k), indexed wave * components + component.
+        waves: The (m1, m2) of the plane waves exp(i (k+G).r), centred on G = 0, as `Continuum.shell` lists them.
+            They may be listed for each layer or for each row of H, and each layer may add its corner of the zone.
+        hamiltonian: A function from a Cartesian k to the matrix H(k), indexed wave * components + component. Any
+            other order of the rows is found from H.
         band_index: The band, counted from the lowest level of H, or a group such as "0..1". The highest is -1.
         unit_system: As for `TightBinding`.
-        heights: The height of each component above the plane, in the unit of `vectors`. By default all lie in it.
+        heights: The height of each component, or of each row, in the unit of `vectors`. By default all are zero.
+        positions: The centres, in lattice coordinates, of any orbitals that take the last or the first rows of H.
+        orbital_width: The standard deviation of those orbitals' Gaussian density, in nm or in reduced units.
         holes: Whether the particles are the holes of a valence band. H is still written for electrons.
         spinors: Whether the components carry both spins. By default that is judged from H.
     """
@@ -56,12 +60,18 @@ class Continuum(OwnBand, PlaneWaveBand):
     band_index: BandIndex = 0
     unit_system: str = "reduced"
     heights: ArrayLike | None = None
+    positions: ArrayLike | None = None
+    orbital_width: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
         if not callable(self.hamiltonian):
             raise InputError("hamiltonian must be a function from a momentum (kx, ky) to a matrix.")
         self._check_flags()
+        if self.positions is None and self.orbital_width is not None:
+            raise InputError(
+                "orbital_width is for orbitals beside the plane waves: give their positions too."
+            )
         object.__setattr__(self, "band_index", from_either_end(self._bands, len(self._indices)))
         self._check_index()
         self._heights  # noqa: B018  (checks them, and that H is periodic)
@@ -76,7 +86,10 @@ class Continuum(OwnBand, PlaneWaveBand):
         return digest_of_values(part * (np.abs(part) > 1e-11 * np.abs(part).max()) for part in parts)
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"hamiltonian": self._digest}
+        described = super().describe() | {"hamiltonian": self._digest}
+        if self.positions is None:
+            del described["positions"], described["orbital_width"]
+        return described
 
     @staticmethod
     def shell(vectors: ArrayLike, radius: float) -> Array:
@@ -93,13 +106,11 @@ class Continuum(OwnBand, PlaneWaveBand):
         return UNIT_SYSTEMS[self.unit_system][0]
 
     @cached_property
-    def _listed_waves(self) -> Array:
-        return finite_array("waves", self.waves, int, None, 2)
-
-    @cached_property
     def _reading(self) -> tuple[WaveBasis, tuple[Doubt, ...]]:
         length = UNIT_SYSTEMS[self.unit_system][2]
-        return basis_of_hamiltonian(self._matrix, self._listed_waves, self.lattice, length, self._bands)
+        orbitals = Orbitals.given(self.positions, self.orbital_width, self.lattice)
+        bases = layouts(self.waves, len(self._indices), Lattice(self.vectors).reciprocal, orbitals)
+        return basis_of_hamiltonian(self._matrix, bases, self.lattice, length, self._bands)
 
     @property
     def _basis(self) -> WaveBasis:
@@ -111,8 +122,15 @@ class Continuum(OwnBand, PlaneWaveBand):
 
     @property
     def _heights(self) -> Array | None:
-        count, length = self._basis.component_count, UNIT_SYSTEMS[self.unit_system][2]
-        return None if self.heights is None else length * finite_array("heights", self.heights, float, count)
+        basis, length = self._basis, UNIT_SYSTEMS[self.unit_system][2]
+        return None if self.heights is None else length * basis.heights(self.heights)
+
+    def _usage_advice(self, on_site: bool, copied: bool) -> tuple[str, ...]:
+        lengths = length_warnings(self.orbital_width, self.lattice, self.units)
+        return (*lengths, *super()._usage_advice(on_site, copied))
+
+    def _cutoff_warnings(self, vectors: Array) -> Sequence[str]:
+        return self._basis.cutoff_warnings(vectors, self.lattice)
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:
@@ -132,11 +150,8 @@ class Continuum(OwnBand, PlaneWaveBand):
     def _matrix(self, momentum: Array) -> Array:
         _, energy, length = UNIT_SYSTEMS[self.unit_system]
         matrix = finite_array("H(k)", self.hamiltonian(momentum * length), complex, None, None)
-        if matrix.shape[0] != matrix.shape[1] or len(matrix) % len(self._listed_waves):
-            raise InputError(
-                f"H(k) must be square, with a multiple of {len(self._listed_waves)} rows (the waves), not "
-                f"{matrix.shape}."
-            )
+        if matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"H(k) must be square, not {matrix.shape}.")
         if np.abs(matrix - matrix.conj().T).max() > _ROUNDING * np.abs(matrix).max():
             raise InputError(
                 f"H(k) is not Hermitian at k = {(momentum * length).tolist()}. Add the adjoint of each coupling."
@@ -170,7 +185,7 @@ class Continuum(OwnBand, PlaneWaveBand):
                 progress("band structure, momentum %d of %d", number, len(momenta))
         energies, states = map(np.array, zip(*results, strict=True))
         if vectors:
-            states = self._basis.arranged(states).reshape(len(momenta), -1, energies.shape[1])
+            states = self._basis.arranged(states, momenta).reshape(len(momenta), -1, energies.shape[1])
         return energies, states
 
     def _slopes(self, momentum: Array) -> tuple[Array, Array]:
@@ -189,9 +204,9 @@ class Continuum(OwnBand, PlaneWaveBand):
         reach = form_factor_reach(
             vectors, self._waves, np.repeat(momenta, self._band_count, axis=0), self.lattice
         )
-        _, rows, levels = states.shape
+        _, entries, levels = states.shape
         # Other momenta may reach a little farther.
-        return Sizes(rows, rows, levels, reach + 0.5 * self.lattice.reciprocal.spacing)
+        return Sizes(len(self._indices), entries, levels, reach + 0.5 * self.lattice.reciprocal.spacing)
 
 
 def _carrier_warnings(kinetic_sign: int, holes: bool | None, place: float) -> tuple[Doubt, ...]:

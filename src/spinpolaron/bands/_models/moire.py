@@ -359,10 +359,6 @@ class MoireBand(PlaneWaveBand):
         """Three that turn into each other, so that symmetry serves the displaced momenta too."""
         return (THIRD_TURN ** np.arange(3)).view(float).reshape(3, 2)
 
-    def _cutoff_warnings(self, vectors: Array) -> Sequence[str]:
-        """The cut-off is checked on the levels, in `_notes`."""
-        return ()
-
     @property
     def _notes(self) -> tuple[str, ...]:
         (cutoff, error), notes = self._converged, []

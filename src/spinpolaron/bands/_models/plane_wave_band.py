@@ -12,7 +12,6 @@ from scipy.sparse.linalg import SuperLU, splu
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._sampling.plane_wave import (
     PlaneWaveSample,
-    edge_warnings,
     on_grid,
     tables_within,
 )
@@ -96,7 +95,8 @@ class PlaneWaveBand(BlochBand):
         return 24, 24
 
     def _cutoff_warnings(self, vectors: Array) -> Sequence[str]:
-        return edge_warnings(vectors, self._waves, self.lattice)
+        """Whether the sampled vectors [state, wave, component] show that there are too few waves."""
+        return ()
 
     def _sample(self, grid: Grid) -> PlaneWaveSample:
         chosen = self._chosen

@@ -4,6 +4,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
@@ -18,11 +19,11 @@ from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._geometry.zone import zone_path
 from spinpolaron._sampling.orbital import OrbitalSample, orbital_bytes_per_momentum, orbital_tables
-from spinpolaron._sampling.plane_wave import PlaneWaveSample, edge_warnings, tables_within
+from spinpolaron._sampling.plane_wave import PlaneWaveSample, tables_within
 from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import model_repr
-from spinpolaron._support.doubts import DoubtCode
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_choice, require_nonnegative, require_positive
 from spinpolaron._support.files import never_expendable, replacing, require_output
 from spinpolaron._support.memory import require_memory
@@ -31,13 +32,19 @@ from spinpolaron._support.units import UNIT_SYSTEMS, Units
 from spinpolaron.bands._base import OwnBand, finite_array, require_sign
 from spinpolaron.bands._checks import spin
 from spinpolaron.bands._checks.centers import length_warnings
-from spinpolaron.bands._checks.waves import layouts
+from spinpolaron.bands._checks.waves import Orbitals, WaveBasis, layouts
 from spinpolaron.bands._checks.zone_edge import (
+    CERTAIN,
+    SUSPECT,
+    arranged_states,
+    hopping_warnings,
     jump_warnings,
+    link_distances,
+    overlap_warnings,
     plane_wave_sample,
-    projector_warnings,
     read_orbitals,
     read_plane_waves,
+    roughness,
 )
 from spinpolaron.bands._groups import (
     BandIndex,
@@ -49,14 +56,7 @@ from spinpolaron.bands._groups import (
     wider_groups,
 )
 from spinpolaron.bands._outline import BandPath
-from spinpolaron.bands._readers.mesh import (
-    Mesh,
-    geometry_from_overlaps,
-    mesh_at,
-    orthonormal,
-    overlap_warnings,
-    with_all_axes,
-)
+from spinpolaron.bands._readers.mesh import Mesh, axes_of, in_rising_order, mesh_at, rows_and_bands
 from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 
 ONE_BAND_FORMAT, GROUP_FORMAT = 1, 2
@@ -72,8 +72,8 @@ class BlochVectors(OwnBand):
         states: [i, j, wave, component] for psi_k = sum_G states exp(i (k+G).r), together with `waves`; or
             [i, j, orbital] for the eigenvectors of H(k) = sum_R exp(i k.R) H(R), together with `positions`.
             Several bands add a last axis, as `numpy.linalg.eigh` gives them.
-        waves: Integer coordinates of the G.
-        positions: Orbital centres in lattice coordinates.
+        waves: As for `Continuum`. The states may have their rows on one axis or on several, in any order.
+        positions: Orbital centres in lattice coordinates. Beside `waves`, they are as for `Continuum`.
         momenta: [i, j, 2], reduced, if the states were not computed at (i/N1, j/N2) itself but at its images,
             in another order, or on a mesh that is shifted as a whole.
         energies: [i, j], or [i, j, band]. Flat by default.
@@ -112,10 +112,8 @@ class BlochVectors(OwnBand):
         require_choice("unit_system", self.unit_system, UNIT_SYSTEMS)
         if self.orbital_width is not None:
             require_positive(orbital_width=self.orbital_width)
-        if (self.waves is None) == (self.positions is None):
-            raise InputError(
-                "Give either waves (for plane waves) or positions (for orbitals) with the states."
-            )
+        if self.waves is None and self.positions is None:
+            raise InputError("Give waves (for plane waves) or positions (for orbitals) with the states.")
         self._check_flags()
         require_sign(self.sign_of_r)
         if self.convention is not None:
@@ -162,8 +160,8 @@ class BlochVectors(OwnBand):
 
     @property
     def _left_out(self) -> str | None:
-        *_, given = self._states.shape
-        if given < self._states[0, 0, ..., 0].size:
+        *_, rows, given = self._states.shape
+        if given < rows:
             return "the bands that are not among the chosen Bloch vectors"
         return bands_left_out(self._bands, range(given))
 
@@ -201,8 +199,11 @@ class BlochVectors(OwnBand):
     def _heights(self) -> Array | None:
         if self.heights is None:
             return None
-        count = self._whole.vectors.shape[-1]
-        return UNIT_SYSTEMS[self.unit_system][2] * finite_array("heights", self.heights, float, count)
+        whole, basis = self._reading
+        heights = basis.heights(self.heights) if basis else self.heights
+        return UNIT_SYSTEMS[self.unit_system][2] * finite_array(
+            "heights", heights, float, whole.vectors.shape[-1]
+        )
 
     def _twins(self, states: Array, centers: Array) -> Array | None:
         """Labels that pair the orbitals of states[state, orbital], if those form two uncoupled sets."""
@@ -225,49 +226,55 @@ class BlochVectors(OwnBand):
         return spin.KRAMERS if spin.in_kramers_pairs(levels[momenta], 1e-4 * np.ptp(levels)) else None
 
     @cached_property
-    def _states(self) -> Array:
-        """[i, j, orbital, band] or [i, j, wave, component, band], with the axes that may be left out restored."""
-        if self.waves is None:
-            basis: tuple[int | None, ...] = (len(finite_array("positions", self.positions, float, None, 2)),)
-        else:
-            basis = (len(finite_array("waves", self.waves, int, None, 2)), None)
-        return with_all_axes("states", self.states, complex, (None, None, *basis, None), 3)
-
-    @cached_property
-    def _energies(self) -> Array:
-        """[k, band] of all the bands that were given, in the units of results."""
-        shape = (*self._states.shape[:2], self._states.shape[-1])
-        given: Any = np.zeros(shape) if self.energies is None else self.energies
-        energies = with_all_axes("energies", given, float, shape, 2 if shape[-1] == 1 else 3)
-        return UNIT_SYSTEMS[self.unit_system][1] * energies.reshape(-1, shape[-1])
+    def _given_states(self) -> tuple[Array, bool]:
+        """[i, j, row, band], and whether the user had those last two axes the other way round."""
+        orbitals, waves = (
+            0 if value is None else len(finite_array(key, value, float, None, 2))
+            for key, value in (("positions", self.positions), ("waves", self.waves))
+        )
+        return rows_and_bands(self.states, orbitals, waves)
 
     @property
-    def _gap(self) -> float:
+    def _states(self) -> Array:
+        return self._given_states[0]
+
+    def _given_mesh(self, states: Array) -> Mesh:
+        """With every band that was given, and energies in the units of results."""
+        shape, count = grid_shape(states.shape[:2]), states.shape[-1]
+        energies = np.zeros((*shape, count))
+        if self.energies is not None:
+            axes = shape if count == 1 and axes_of(self.energies) < 3 else energies.shape
+            given = finite_array("energies", self.energies, complex, *axes)  # as from numpy.linalg.eig
+            if np.abs(given.imag).max() > 1e-6 * np.abs(given).max():
+                raise InputError("energies must be finite real numbers.")
+            energies = UNIT_SYSTEMS[self.unit_system][1] * given.real.reshape(energies.shape)
+        if self.momenta is None:
+            return in_rising_order(Mesh(states, energies, np.zeros((*shape, 2))), self._bands)
+        momenta = finite_array("momenta", self.momenta, float, *shape, 2)
+        return in_rising_order(
+            mesh_at(momenta, states, energies, Lattice(self.vectors).reciprocal.vectors), self._bands
+        )
+
+    def _gap(self, energies: Array) -> float:
         """The one that was given, or the smallest on the mesh to a given band that is not chosen."""
         gap = np.inf if self.gap is None else UNIT_SYSTEMS[self.unit_system][1] * self.gap
         if self.band_index is None:
             return gap
         if self.energies is None:
             return np.inf
-        chosen, others = self._energies[:, self._bands], np.delete(self._energies, self._bands, axis=1)
-        within = float(np.abs(chosen[:, :, None] - others[:, None]).min())
+        chosen, others = energies[..., self._bands], np.delete(energies, self._bands, axis=-1)
+        within = float(np.abs(chosen[..., None] - others[..., None, :]).min())
         # The given gap is taken to lie above the given bands.
-        return min(within, gap) if self._bands[-1] == self._energies.shape[1] - 1 else within
+        return min(within, gap) if self._bands[-1] == energies.shape[-1] - 1 else within
 
-    def _given_mesh(self) -> Mesh:
-        shape = grid_shape(self._states.shape[:2])
-        states = orthonormal(self._states[..., self._bands].reshape(*shape, -1, self._band_count))
-        energies = self._energies[:, self._bands].reshape(*shape, -1)
-        if self.momenta is None:
-            return Mesh(states, energies, np.zeros((*shape, 2)))
-        momenta = finite_array("momenta", self.momenta, float, *shape, 2)
-        return mesh_at(momenta, states, energies, Lattice(self.vectors).reciprocal.vectors)
-
-    def _of_orbitals(self, mesh: Mesh) -> OrbitalSample:
+    def _of_orbitals(self, given: Mesh) -> tuple[OrbitalSample, None, float]:
+        """The sample, no basis of plane waves, and how rough the states are."""
         positions, lattice = np.asarray(self.positions, dtype=float), self.lattice
-        mesh = read_orbitals(
-            mesh, positions, lattice, self.convention, self.sign_of_r, self.momenta is not None
+        evidence = given.completed() or given.only(self._bands)
+        evidence = read_orbitals(
+            evidence, positions, lattice, self.convention, self.sign_of_r, self.momenta is not None
         )
+        mesh = evidence.only(self._bands) if evidence.is_complete else evidence
         sample = OrbitalSample(
             grid=Grid(lattice, mesh.shape),
             energies=mesh.energies.ravel(),
@@ -284,37 +291,60 @@ class BlochVectors(OwnBand):
             sample.sites = twins
         if not any(note.code == DoubtCode.INPUT_SUSPECT for note in mesh.notes):
             length = UNIT_SYSTEMS[self.unit_system][2]
-            sample.notes += jump_warnings(sample, mesh) or projector_warnings(
-                mesh, positions, lattice, length
-            )
-        return sample
+            # A band may turn sharply at the edge of the zone, but H(k) shows whether it truly jumps.
+            jumps = () if evidence.is_complete else jump_warnings(sample, mesh)
+            sample.notes += jumps or hopping_warnings(evidence, positions, lattice, length)
+        return sample, None, roughness(evidence, positions)
 
-    def _of_plane_waves(self, mesh: Mesh) -> PlaneWaveSample:
-        possible = layouts(np.asarray(self.waves).astype(int), mesh.states.shape[2])
-        mesh, basis = read_plane_waves(mesh, possible, self.lattice, self.momenta is not None)
-        sample = plane_wave_sample(mesh, basis, self.lattice)
-        given = np.moveaxis(basis.arranged(mesh.states), -1, 2)  # [i, j, band, wave, component]
-        at_the_cutoff = edge_warnings(given.reshape(-1, *given.shape[3:]), basis.waves, self.lattice)
-        sample.notes = (*mesh.notes, *at_the_cutoff, *jump_warnings(sample, mesh))
-        return sample
+    def _of_plane_waves(self, given: Mesh) -> tuple[PlaneWaveSample, WaveBasis, float]:
+        """The sample, what its rows stand for, and how rough the states are."""
+        lattice, orbitals = self.lattice, Orbitals.given(self.positions, self.orbital_width, self.lattice)
+        possible = layouts(self.waves, given.states.shape[2], Lattice(self.vectors).reciprocal, orbitals)
+        mesh, basis = read_plane_waves(given.only(self._bands), possible, lattice, self.momenta is not None)
+        sample = plane_wave_sample(mesh, basis, lattice)
+        at_the_cutoff = basis.cutoff_warnings(arranged_states(mesh, basis), lattice)
+        sample.notes = (*mesh.notes, *basis.notes("the states"), *at_the_cutoff, *jump_warnings(sample, mesh))
+        return sample, basis, float(sum(along.sum() for along in link_distances(sample)))
 
     @cached_property
-    def _whole(self) -> OrbitalSample | PlaneWaveSample:
-        """The sample on the mesh that was given."""
-        mesh = self._given_mesh()
-        touching = 0 if self.band_index is None else 1e-4 * np.ptp(self._energies)
-        isolated = bool(self._gap > touching)
-        if self._band_count == 1 and not isolated:
+    def _reading(self) -> tuple[OrbitalSample | PlaneWaveSample, WaveBasis | None]:
+        """The sample on the mesh that was given, and what its rows stand for if they are plane waves."""
+        read = self._of_orbitals if self.waves is None else self._of_plane_waves
+        states, swapped = self._given_states
+        sample, basis, rough = read(mesh := self._given_mesh(states))
+        # With as many bands as rows, only their smoothness tells which axis is which.
+        if states.shape[-1] == states.shape[-2] > 1:
+            with suppress(InputError):
+                other, its_basis, its_roughness = read(other_mesh := self._given_mesh(states.mT))
+                if swapped := rough > CERTAIN * its_roughness:
+                    sample, basis, mesh = other, its_basis, other_mesh
+                elif rough > SUSPECT * its_roughness:
+                    message = (
+                        f"The states are {rough / its_roughness:.2g} times smoother with their axes of bands and "
+                        "orbitals swapped. They were not read so, and the result is wrong if the eigenvectors are rows."
+                    )
+                    sample.notes += (Doubt(DoubtCode.INPUT_SUSPECT, message),)
+        if swapped:
+            message = (
+                "The states have their axes of bands and orbitals swapped: the eigenvectors are rows, as in sisl. They "
+                "were read so. Put the band's axis last to confirm it."
+            )
+            sample.notes += (Doubt(DoubtCode.INPUT_ASSUMED, message),)
+        sample.gap = self._gap(mesh.energies)
+        sample.isolated = bool(sample.gap > (0 if self.band_index is None else 1e-4 * np.ptp(mesh.energies)))
+        if self._band_count == 1 and not sample.isolated:
             raise InputError(
                 f"Band {self.band_index} touches another, and the theory needs an isolated band. Choose another "
                 "with band_index, or a group that holds the bands that touch, such as band_index=0..1."
             )
-        sample = self._of_orbitals(mesh) if self.waves is None else self._of_plane_waves(mesh)
-        sample.isolated, sample.gap = isolated, self._gap
         sample.chern = sample.counted_chern if sample.isolated else 0
         # The edge of a group may change abruptly, which matters only if it is filled: see `_advice`.
         sample.notes += overlap_warnings(sample, np.max)
-        return sample
+        return sample, basis
+
+    @property
+    def _whole(self) -> OrbitalSample | PlaneWaveSample:
+        return self._reading[0]
 
     @property
     def _chern_warnings(self) -> tuple[str, ...]:
@@ -329,7 +359,7 @@ class BlochVectors(OwnBand):
         strides, remainders = np.divmod(mesh.shape, grid.shape)
         if remainders.any():
             cut = " once the last row, which repeats the first, is left out" * (
-                mesh.size < len(self._energies)
+                mesh.shape != self._states.shape[:2]
             )
             raise InputError(
                 f"These Bloch vectors are given on {mesh}{cut}: use that grid or one that divides it, not {grid}."
@@ -346,7 +376,7 @@ class BlochVectors(OwnBand):
             raise InputError(
                 "This group touches another band, and so has no geometry. Choose an isolated one."
             )
-        chosen, on_the_mesh = self._momenta_of(grid), geometry_from_overlaps(self._whole)
+        chosen, on_the_mesh = self._momenta_of(grid), _geometry_from_overlaps(self._whole)
         return Geometry(grid.momenta, on_the_mesh.curvature[chosen], on_the_mesh.metric[chosen])
 
     def _survey(self, only_chosen: bool, grid: Grid | None) -> Survey:
@@ -384,8 +414,8 @@ class BlochVectors(OwnBand):
         }
         one_band = self._states.shape[-1] == 1
         # One band is written without a band axis, so that version 0.1.0 reads it.
-        if one_band and np.ndim(arrays["states"]) == self._states.ndim:
-            arrays["states"] = self._states[..., 0]
+        if one_band and np.shape(arrays["states"])[(3 if self.waves is None else 4) :] == (1,):
+            arrays["states"] = np.squeeze(arrays["states"], -1)
         if one_band and "energies" in arrays:
             arrays["energies"] = np.reshape(arrays["energies"], self._states.shape[:2])
         write_arrays(Path(path), arrays, ONE_BAND_FORMAT if one_band else GROUP_FORMAT)
@@ -437,3 +467,18 @@ def read_arrays(path: Path) -> dict[str, Any]:
             "spinpolaron."
         )
     return values
+
+
+def _geometry_from_overlaps(sample: Sample) -> Geometry:
+    """From neighbours on the sample's grid, and so only as fine as that is."""
+    grid, steps = sample.grid, sample.grid.directions
+    corners = ((0, 0), (1, 0), (0, 1), (1, 1))
+    flux = np.mean([np.roll(sample.plaquette_flux, corner, axis=(0, 1)) for corner in corners], axis=0)
+    overlaps = np.abs(
+        [sample.form_factors(tuple(step)) * sample.form_factors(tuple(-step)) for step in steps]
+    )
+    if isinstance(sample, OrbitalSample):
+        envelope = sample.envelope(grid.torus.reciprocal.lengths(steps))
+        overlaps /= envelope[:, None] ** (2 * sample.bands)
+    metric = grid.quadratic_form(-np.log(np.maximum(overlaps, 1e-12)))
+    return Geometry(grid.momenta, flux.ravel() / grid.torus.reciprocal.area, metric)

@@ -1,23 +1,21 @@
 """Bloch vectors on a mesh of momenta, in the order that the rest of the package expects."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
-from spinpolaron._sampling.orbital import OrbitalSample
-from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands._base import finite_array
-from spinpolaron.bands._report import Geometry
 
 _PRINTED = 2e-4
 """Reduced momenta may have as few as four digits."""
-_WEAKEST_OVERLAP = 0.3
+_NORM = 2e-3
+"""How far the overlaps of states at one momentum may be from 0 and 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +29,8 @@ class Mesh:
     offsets: Array
     """Whole numbers, [i, j, 2]."""
     notes: tuple[Doubt, ...] = ()
+    is_complete: bool = False
+    """Whether the states are all those of their orbitals. With their energies they then give back H(k)."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -40,6 +40,28 @@ class Mesh:
     def nominal(self) -> Array:
         """(i/N1, j/N2), as [i, j, 2]."""
         return np.moveaxis(np.indices(self.shape), 0, -1) / self.shape
+
+    def only(self, bands: range) -> "Mesh":
+        energies = self.energies[..., bands]
+        states = orthonormal(self.states[..., bands], energies)
+        return replace(self, states=states, energies=energies, is_complete=False)
+
+    def completed(self) -> "Mesh | None":
+        """The same with `is_complete`, if that holds. The projector on such states is the same at every momentum."""
+        try:
+            states = orthonormal(self.states, self.energies)
+        except InputError:  # Only the chosen bands have to be sound.
+            return None
+        weights = (np.abs(states) ** 2).sum(axis=-1)
+        if np.abs(weights - np.rint(weights[0, 0])).max() > _NORM or not np.ptp(self.energies, axis=-1).any():
+            return None
+        return replace(self, states=states, is_complete=True)
+
+    def matrices(self, rows: Array | slice = slice(None)) -> Array:
+        """What the states say in any gauge, as [i, j, m, n]: H(k), scaled to a width of 1, or else their projector."""
+        states, levels = self.states[:, :, rows], self.energies
+        weights = (levels - levels.mean())[..., None, :] / np.ptp(levels) if self.is_complete else 1
+        return (states * weights) @ states.conj().mT
 
     def noting(self, code: DoubtCode, message: str) -> "Mesh":
         return replace(self, notes=(*self.notes, Doubt(code, message)))
@@ -108,49 +130,81 @@ def _mesh_shape(reduced: Array, largest: int) -> tuple[int, int] | None:
     return (int(fits[:, 0].argmax()) + 1, int(fits[:, 1].argmax()) + 1) if fits.any(axis=0).all() else None
 
 
-def with_all_axes(name: str, given: Any, kind: type, shape: tuple[int | None, ...], required: int) -> Array:
-    """A checked array whose axes after the first `required` may be left out, and then have length 1."""
+def rows_and_bands(given: Any, orbitals: int, waves: int) -> tuple[Array, bool]:
+    """The user's states as [i, j, row, band], and whether their band axis came before the rows.
+
+    The rows are so many `orbitals` if there are no `waves`. Otherwise they may be spread over any number of axes.
+    """
+    states = finite_array("states", given, complex, *[None] * max(axes_of(given), 3))
+    mesh, rest = states.shape[:2], states.shape[2:]
+    if not waves:
+        if len(rest) == 2 and rest[0] != orbitals == rest[1]:
+            return states.mT, True
+        return finite_array("states", states, complex, None, None, *(orbitals, None)[: len(rest)]).reshape(
+            *mesh, orbitals, -1
+        ), False
+    # Each band adds 1 to the squared norm.
+    bands = (
+        rest[-1]
+        if len(rest) == 3 and rest[0] == waves
+        else round(np.vdot(states, states).real / math.prod(mesh))
+    )
+    if len(rest) == 1 or bands not in (rest[0], rest[-1]):
+        return states.reshape(*mesh, -1, 1), False
+    last, first = states.reshape(*mesh, -1, bands), states.reshape(*mesh, bands, -1).mT
+    if bands == rest[0] == rest[-1]:
+        misfits = [np.abs(frames.conj().mT @ frames - np.eye(bands)).max() for frames in (last, first)]
+        return (first, True) if misfits[0] > _NORM > misfits[1] else (last, False)
+    return (last, False) if bands == rest[-1] else (first, True)
+
+
+def axes_of(given: Any) -> int:
     try:
-        axes = min(max(np.ndim(given), required), len(shape))
-    except ValueError:  # rows of unequal length, which the check names
-        axes = required
-    return np.expand_dims(finite_array(name, given, kind, *shape[:axes]), tuple(range(axes, len(shape))))
+        return np.ndim(given)
+    except ValueError:  # rows of unequal length, which `finite_array` names
+        return 0
 
 
-def orthonormal(frames: Array) -> Array:
-    """frames[i, j, row, band], with their rounding removed."""
-    weights, axes = np.linalg.eigh(frames.conj().mT @ frames)
+def orthonormal(frames: Array, energies: Array) -> Array:
+    """frames[i, j, row, band], with their rounding removed. Within a degenerate level they may be oblique."""
+    overlaps = frames.conj().mT @ frames
+    weights, axes = np.linalg.eigh(overlaps)
     norms = np.sqrt(np.abs(weights))
-    if np.abs(norms - 1).max() > 1e-3:
+    # That is how numpy.linalg.eig leaves them.
+    degenerate = np.abs(energies[..., None] - energies[..., None, :]) < 1e-9 * np.ptp(energies)
+    identity = np.eye(frames.shape[-1], dtype=bool)
+    if np.abs((overlaps - identity) * (identity | ~degenerate)).max() > _NORM or norms.min() < _NORM:
         raise InputError(
             f"Each state must have norm 1, and be orthogonal to the others at its momentum, but the norms run "
-            f"from {norms.min():.4g} to {norms.max():.4g}. Several bands of plane waves need all five axes, "
-            "[i, j, wave, component, band]."
+            f"from {norms.min():.4g} to {norms.max():.4g}. Several bands need an axis of their own, the last one."
         )
     return frames @ ((axes / norms[..., None, :]) @ axes.conj().mT)
 
 
-def overlap_warnings(sample: Sample, among_bands: Callable[..., Array]) -> tuple[str, ...]:
-    """Whether the bands change abruptly between neighbours: all of them (`np.max`), or any (`np.min`)."""
-    overlaps = np.linalg.svd([sample.form_matrices(step) for step in ((1, 0), (0, 1))], compute_uv=False)
-    weakest = among_bands(overlaps, axis=-1).min()
-    message = (
-        f"Two neighbouring Bloch vectors overlap by only {weakest:.2g}: the band touches another, the mesh is "
-        "too coarse, or the vectors do not follow the stated convention. The Chern number is in doubt."
-    )
-    return (Doubt(DoubtCode.COARSE_GRID, message),) if weakest < _WEAKEST_OVERLAP else ()
+def _turning(frames: Array) -> float:
+    """How far the span of frames[i, j, row, band] turns from one momentum to the next, summed over the mesh."""
+    overlaps = np.array([frames.conj().mT @ np.roll(frames, 1, axis=axis) for axis in (0, 1)])
+    return float((frames.shape[-1] - (np.abs(overlaps) ** 2).sum(axis=(-2, -1))).sum())
 
 
-def geometry_from_overlaps(sample: Sample) -> Geometry:
-    """From neighbours on the sample's grid, and so only as fine as that is."""
-    grid, steps = sample.grid, sample.grid.directions
-    corners = ((0, 0), (1, 0), (0, 1), (1, 1))
-    flux = np.mean([np.roll(sample.plaquette_flux, corner, axis=(0, 1)) for corner in corners], axis=0)
-    overlaps = np.abs(
-        [sample.form_factors(tuple(step)) * sample.form_factors(tuple(-step)) for step in steps]
+def in_rising_order(mesh: Mesh, bands: range) -> Mesh:
+    """With the levels sorted, if their order changes over the mesh and that makes the chosen `bands` jump."""
+    order = np.argsort(mesh.energies, axis=-1, kind="stable")
+    rising = np.take_along_axis(mesh.energies, order, axis=-1)
+    chosen = np.sort(mesh.energies[..., bands])
+    if np.abs(chosen - rising[..., bands]).max() <= 1e-6 * np.ptp(rising):
+        return mesh
+    states = np.take_along_axis(mesh.states, order[..., None, :], axis=-1)
+    ranks = np.sort(np.argsort(order)[..., bands])
+    # Bands that were followed through their crossings, or listed from the top, are smooth as they are.
+    if (ranks == ranks[0, 0]).all() or _turning(mesh.states[..., bands]) < _turning(states[..., bands]) + 0.5:
+        return mesh.noting(
+            DoubtCode.INPUT_ASSUMED,
+            "The energies are not in ascending order, and band_index counts the bands as they are given. Sort them "
+            "if it should count from the lowest.",
+        )
+    return replace(mesh, states=states, energies=rising).noting(
+        DoubtCode.INPUT_ASSUMED,
+        "The order of the levels changes from one momentum to the next, as it does from numpy.linalg.eig. They were "
+        "sorted by energy. Give them in ascending order, as numpy.linalg.eigh does, to confirm it.",
     )
-    if isinstance(sample, OrbitalSample):
-        envelope = sample.envelope(grid.torus.reciprocal.lengths(steps))
-        overlaps /= envelope[:, None] ** (2 * sample.bands)
-    metric = grid.quadratic_form(-np.log(np.maximum(overlaps, 1e-12)))
-    return Geometry(grid.momenta, flux.ravel() / grid.torus.reciprocal.area, metric)

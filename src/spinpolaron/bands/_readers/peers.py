@@ -135,7 +135,7 @@ def read_tbmodels(model: Any) -> PeerModel:
 
 
 def read_kwant(builder: Any, params: Mapping[str, Any]) -> PeerModel:
-    symmetry = getattr(builder, "symmetry", None)
+    symmetry: Any = getattr(builder, "symmetry", None)
     if not hasattr(builder, "hopping_value_pairs") or not len(getattr(symmetry, "periods", ())):
         raise InputError(
             "Expected a kwant.Builder with a TranslationalSymmetry, as it is before wraparound and finalized, "
