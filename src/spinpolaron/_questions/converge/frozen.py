@@ -15,7 +15,7 @@ from spinpolaron._questions.converge.ledger import Ledger, Point, Rung
 from spinpolaron._questions.converge.limits import Limit, Source, Sum, hidden_binding, most_certain
 from spinpolaron._questions.converge.steps import Measurement, Step
 from spinpolaron._questions.converge.system import SCOUT_SIDE, Energy, Shape, System, side_of
-from spinpolaron._solvers.diagonalisation.plane.lowest import MOST_FLIPS
+from spinpolaron._solvers.diagonalisation.plane_levels import MOST_FLIPS
 from spinpolaron._support.doubts import DoubtCode, code_of
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.uncertainty import STATE, TORUS

@@ -289,11 +289,9 @@ class Recipe:
         if not (of_far_end.is_measured and of_one.is_measured and math.isfinite(many)):
             return of_far_end.at(0.0)
         far_end = reference.far_end(carrier).value
-        if far_end < many < one:
-            way = (many - one) / (far_end - one)
-        else:
-            # Where this carrier's skyrmion lies above its polaron, the radius has to measure the way.
-            way = (1 - energy.flips**-0.5) * (many < one)
+        # Where this carrier's skyrmion lies above its polaron, the radius has to measure the way.
+        by_radius = (1 - energy.flips**-0.5) * (many < one)
+        way = (many - one) / (far_end - one) if far_end < many < one else by_radius
         by_difference = (of_far_end - of_one) * way
         half_gaps = gap.value / 2, frozen_gap.value / 2
         first_ratio = (half_gaps[0] + one + of_one.value) / (half_gaps[1] + one)
