@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._hamiltonian.plane import Plane
+from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
 from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
@@ -31,6 +32,8 @@ class Method(ABC, Generic[Setting]):
     setting: ClassVar[type[Problem]]
     accepts: ClassVar[frozenset[str]]
     """The options that it takes besides `carrier` and `zeeman`."""
+    takes_potentials: ClassVar[bool] = False
+    """Whether it is for a problem whose terms break translation symmetry, and for no other."""
     takes_start: ClassVar[bool] = False
     estimates_motion: ClassVar[bool] = False
     """Whether a localised solution is worth following up with `in_motion`."""
@@ -91,6 +94,10 @@ class Method(ABC, Generic[Setting]):
 
 class PlaneMethod(Method[Plane]):
     setting = Plane
+
+    @cached_property
+    def hamiltonian(self) -> PlaneHamiltonian:
+        return self.problem.hamiltonian
 
     @property
     def scales(self) -> Scales:

@@ -2,7 +2,12 @@
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.states.plane import PLANE_VIEWS
-from spinpolaron._results.states.torus import ExactLevel, LocalisedGeminal, ProjectedGeminals
+from spinpolaron._results.states.torus import (
+    ExactLevel,
+    LocalisedGeminal,
+    PinnedExactLevel,
+    ProjectedGeminals,
+)
 from spinpolaron._results.states.view import StateView
 from spinpolaron._solvers.solution import AnySolution, Sector
 
@@ -11,6 +16,7 @@ VIEWS: tuple[type[StateView], ...] = (
     LocalisedGeminal,
     ProjectedGeminals,
     ExactLevel,
+    PinnedExactLevel,
     StateView,
 )
 

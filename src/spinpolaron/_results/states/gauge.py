@@ -7,6 +7,7 @@ then takes on those bands, and the state stays as it is.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.flavours import Bases
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._sampling.sample import Sample
+from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._states.few_body_state import FewBodyState
 from spinpolaron._states.geminal import in_other_bands, rephased
 from spinpolaron._states.geminal_sum import Geminals, each_changed
@@ -40,8 +42,11 @@ def _phases_between(old_links: Array, new_links: Array) -> Array:
     return np.exp(1j * (down_first_column[:, None] + along_rows)).ravel()
 
 
-def _with_phases(state: TorusState, phases: Array) -> TorusState:
+def _with_phases(state: Any, phases: Array) -> Any:
     """Each hole at k multiplied by phases[k], and each electron by its conjugate."""
+    if isinstance(state, PinnedLevel):
+        factors = np.outer(phases.conj(), phases)
+        return replace(state, electrons=factors * state.electrons, holes=factors * state.holes)
     if not isinstance(state, FewBodyState):
         return each_changed(state, lambda geminal: rephased(geminal, phases, phases))
     angles = state._basis.total(-np.angle(phases), np.angle(phases))
@@ -102,7 +107,9 @@ def in_recorded_gauge(
     return copy
 
 
-def from_recorded_gauge(state: TorusState, record: Mapping[str, Array], magnet: Ferromagnet) -> TorusState:
+def from_recorded_gauge(
+    state: TorusState | PinnedLevel, record: Mapping[str, Array], magnet: Ferromagnet
+) -> Any:
     """A saved state in the gauge of the magnet that `in_recorded_gauge` gave."""
     return (
         _with_phases(state, _phases_between(record["links"], _links(magnet))) if "links" in record else state

@@ -1,4 +1,4 @@
-"""The kinds of state on a torus: a localised geminal, geminals at one total momentum, and an exact level."""
+"""The kinds of state on a torus: a localised geminal, geminals at one total momentum, and exact levels."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,6 +21,7 @@ from spinpolaron._results.states.torus_texture import (
 from spinpolaron._results.states.view import Level, Readings, State, StateView
 from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.diagonalisation.eigen import Levels
+from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.few_body_state import FewBodyState
@@ -72,7 +73,8 @@ class LocalisedGeminal(_OnTorus[Geminal]):
         raising = self.torus.hamiltonian(self.carrier).raising
         readings = self._spin(None if raising is None else pair_orbitals(self.state).raising_norm(raising))
         # A dissolved polaron fills the torus, and has no radius of its own.
-        if np.count_nonzero(self.state.g) <= self.state.charge:
+        is_pinned_beside_magnons = found.pinning_energy is not None and readings.attached_magnons >= 0.5
+        if np.count_nonzero(self.state.g) <= self.state.charge or is_pinned_beside_magnons:
             return readings
         return replace(readings, radius=torus_radius(self.torus.grid, self.texture(relative=False)))
 
@@ -82,6 +84,40 @@ class LocalisedGeminal(_OnTorus[Geminal]):
     def occupations(self) -> tuple[Array, Array]:
         minority, majority = pair_orbitals(self.state).densities()
         return minority.diagonal().real, majority.diagonal().real
+
+
+class PinnedExactLevel(_OnTorus[PinnedLevel]):
+    @classmethod
+    def shows(cls, state: object, momentum: tuple[int, int] | None) -> bool:
+        return isinstance(state, PinnedLevel)
+
+    def readings(self, found: AnySolution, zeeman: float) -> Readings:
+        readings = self._spin(self.state.raising_norm)
+        if readings.attached_magnons >= 0.5:
+            return readings
+        return replace(readings, radius=torus_radius(self.torus.grid, self.texture(relative=False)))
+
+    def texture(self, relative: bool) -> Texture:
+        return torus_texture(self.torus, self.carrier, (self.state.electrons, self.state.holes))
+
+    def occupations(self) -> tuple[Array, Array]:
+        return self.state.electrons.diagonal().real, self.state.holes.diagonal().real
+
+    def arrays(self) -> dict[str, Array]:
+        densities = {"electron_density": self.state.electrons, "hole_density": self.state.holes}
+        return densities | gauge_record(self.magnet)
+
+    @classmethod
+    def restored(
+        cls, arrays: Mapping[str, Array], magnet: Ferromagnet, result: Mapping[str, Any]
+    ) -> tuple[Any, Ferromagnet] | None:
+        if "hole_density" not in arrays:
+            return None
+        magnet = in_recorded_gauge(magnet, arrays, result["hartree_fock"])
+        state = PinnedLevel(
+            electrons=arrays["electron_density"], holes=arrays["hole_density"], raising_norm=None
+        )
+        return from_recorded_gauge(state, arrays, magnet), magnet
 
 
 class _AtMomentum(_OnTorus[State]):
@@ -108,7 +144,8 @@ class _AtMomentum(_OnTorus[State]):
                 "For a momentum eigenstate of several bands, only the texture relative to the charge is "
                 "available. Leave out relative=False."
             )
-        return torus_texture(self.torus, self.carrier, self.occupations())
+        electrons, holes = map(np.diag, self.occupations())
+        return torus_texture(self.torus, self.carrier, (electrons, holes), is_localised=False)
 
     def occupations(self) -> tuple[Array, Array]:
         return self._means.occupations

@@ -61,17 +61,20 @@ def _transverse_spectrum(torus: Torus, carrier: str, orbitals: PairOrbitals, mes
     return _spectrum(torus.sample, flipped, mesh)
 
 
-def torus_texture(torus: Torus, carrier: str, state: Geminal | tuple[Array, Array]) -> Texture:
-    """`state` is a localised geminal, or the occupations of a momentum eigenstate's electrons and holes."""
+def torus_texture(
+    torus: Torus, carrier: str, state: Geminal | tuple[Array, Array], is_localised: bool = True
+) -> Texture:
+    """`state` is a localised geminal, or the density matrices of the electrons and the holes."""
     grid, samples = torus.grid, torus.samples(carrier)
     mesh = max(_torus_mesh(sample) for sample in samples)
-    matrices = pair_orbitals(state).densities() if isinstance(state, Geminal) else map(np.diag, state)
+    matrices = pair_orbitals(state).densities() if isinstance(state, Geminal) else state
     electrons, holes = (
         _spectrum(sample, matrix, mesh) for sample, matrix in zip(samples, matrices, strict=True)
     )
     transverse, middle, center = np.zeros(mesh), np.zeros(2), None
     if isinstance(state, Geminal):
         transverse = _transverse_spectrum(torus, carrier, pair_orbitals(state), mesh)
+    if is_localised:
         # The phase of the longest waves gives a mean position that respects the periodicity.
         middle = -np.angle((electrons + holes)[(1, 0), (0, 1)]) / (2 * np.pi)
         center = tuple((middle @ grid.torus.vectors).tolist())

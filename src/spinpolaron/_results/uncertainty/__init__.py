@@ -69,7 +69,7 @@ def estimate_uncertainty(
         if code in polaron.doubts:
             return Uncertainty.of(STATE, None, reason)
     if polaron.flips + polaron.charge == 1:
-        return _ZERO
+        return _ZERO + found.uncertainty
     seen, fit = evidence(), Constants()
     torus, state = torus_and_state_errors(seen, fit, polaron.magnet._problem.resolution)
     estimated = _ZERO

@@ -23,6 +23,7 @@ class Evidence(Scales):
     conserves_spin: bool
     can_dissolve: bool
     """Whether the exact answer is known to be no higher than one bare carrier, as it is with SU(2)."""
+    is_pinned: bool = False
     magnon_is_gapped: bool
 
     freedom: Freedom
@@ -83,6 +84,7 @@ def gather(
         binding=binding_of_the_flips(polaron),
         conserves_spin=magnet._has_spin_symmetry,
         can_dissolve=sector.charge == 1 and magnet._has_spin_symmetry and sector.fixed_momentum is None,
+        is_pinned=bool(found.pinning_energy),
         magnon_is_gapped=bool(polaron.magnon_gap),
         freedom=lowest.freedom,
         is_ansatz=found.is_ansatz,

@@ -62,9 +62,9 @@ def bands_error(seen: Evidence, fit: Constants) -> float:
 
 
 def deepest_binding(seen: Evidence, fit: Constants) -> float:
-    """The most that the flips can bind: a share of a large skyrmion's gain, less the cost of pinning the carrier."""
+    """The most that the flips can bind: a share of a large skyrmion's gain, less the cost of localising the carrier."""
     share = min(fit.deepest * seen.flips ** (1 / 3), 1.0)
-    return max(share * seen.skyrmion_binding - seen.mean_kinetic_energy, 0.0)
+    return max(share * seen.skyrmion_binding - seen.mean_kinetic_energy * (not seen.is_pinned), 0.0)
 
 
 def torus_and_state_errors(seen: Evidence, fit: Constants, resolution: float = 0.0) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
+from spinpolaron._hamiltonian.kernels.interaction import Kernels
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._sampling.sample import Sample
@@ -134,12 +135,13 @@ class SoftMagnons:
     """[Q, (k, a, b), branch], orthonormal."""
 
 
-_KNOWN: WeakKeyDictionary[Hamiltonian, SoftMagnons] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Kernels, dict[bytes, SoftMagnons]] = WeakKeyDictionary()
 
 
 def soft_magnons(hamiltonian: Hamiltonian) -> SoftMagnons:
-    """Found once for each Hamiltonian."""
-    if hamiltonian not in _KNOWN:
+    """Found once for each interaction and dispersion. They ignore a potential."""
+    known = _KNOWN.setdefault(hamiltonian.kernels, {})
+    if (key := hamiltonian.electron.tobytes() + hamiltonian.hole.tobytes()) not in known:
         kernel, pairs = hamiltonian.kernels.pairs, hamiltonian.pair_energies(slice(None))[..., None]
         heights = pairs - pairs.min() + hamiltonian.scale
         shape = (*pairs.shape[:2], 2 * min(BRANCHES, kernel.width))
@@ -150,5 +152,5 @@ def soft_magnons(hamiltonian: Hamiltonian) -> SoftMagnons:
             attracted = kernel.exchange_everywhere(vectors)
         energies, mixing = np.linalg.eigh(vectors.conj().mT @ (pairs * vectors - attracted))
         vectors = vectors @ mixing
-        _KNOWN[hamiltonian] = SoftMagnons(energies, (pairs * np.abs(vectors) ** 2).sum(axis=1), vectors)
-    return _KNOWN[hamiltonian]
+        known[key] = SoftMagnons(energies, (pairs * np.abs(vectors) ** 2).sum(axis=1), vectors)
+    return known[key]

@@ -9,6 +9,7 @@ from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods.exact import Exact, PlaneExact
 from spinpolaron._solvers.methods.free import Free, PlaneFree
 from spinpolaron._solvers.methods.geminal_method import PlaneVortex, Vortex, Weierstrass
+from spinpolaron._solvers.methods.pinned import PINNED_METHODS, require_pinnable
 from spinpolaron._solvers.methods.responding import CoupledCluster, Full
 from spinpolaron._solvers.options import Options
 from spinpolaron._states.geminal_sum import Geminals
@@ -25,6 +26,7 @@ METHODS: list[type[Method]] = [
     PlaneVortex,
     PlaneFree,
     PlaneExact,
+    *PINNED_METHODS,
 ]
 
 OPTION_NAMES = tuple(item.name for item in fields(Options))
@@ -68,6 +70,9 @@ def checked_options(given: Mapping[str, Any]) -> Options:
 
 def method_for(problem: Problem, options: Options, start: Geminals | None = None) -> Method:
     here = [method for method in METHODS if isinstance(problem, method.setting)]
+    here = [method for method in here if method.takes_potentials == bool(problem.potentials)]
+    if problem.potentials:
+        require_pinnable(options, here, start)
     method = _accepting(here, options, f" on the {type(problem).__name__.lower()}")
     if start is not None and not method.takes_start:
         raise InputError("start is for the method free, and takes a variational polaron with flips.")

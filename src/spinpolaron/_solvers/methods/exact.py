@@ -84,7 +84,8 @@ class PlaneExact(PlaneMethod):
         return _SECONDS_ON_THE_PLANE.get((sector.charge, sector.flips), 0.1)
 
     def solve(self, sector: Sector) -> ExactLevel:
+        hamiltonian = self.hamiltonian
         solver = self.problem.remembered(
-            "exact levels", lambda: PlaneDiagonalisation(self.problem.hamiltonian)
+            ("exact levels", hamiltonian), lambda: PlaneDiagonalisation(hamiltonian)
         )
         return replace(solver.lowest(sector.charge, sector.flips), freedom=Freedom.EXACT)

@@ -160,6 +160,6 @@ class PlaneFree(PlaneGeminalMethod):
     exact_flips = 2
 
     def solve(self, sector: Sector) -> PlaneOptimum:
-        hamiltonian = self.problem.hamiltonian.with_charge(sector.charge)
+        hamiltonian = self.hamiltonian.with_charge(sector.charge)
         found = plane_free(hamiltonian, sector.flips)
         return replace(found, warnings=(*found.warnings, *[ONLY_A_START] * (self.options.held != Shape())))

@@ -193,7 +193,7 @@ class PlaneVortex(PlaneGeminalMethod):
         return 0.0 if self.options.size is None else None
 
     def solve(self, sector: Sector) -> PlaneOptimum:
-        hamiltonian, size = self.problem.hamiltonian.with_charge(sector.charge), self.options.size
+        hamiltonian, size = self.hamiltonian.with_charge(sector.charge), self.options.size
         found = plane_vortex(hamiltonian, sector.flips, size and size / hamiltonian.length)
         return replace(
             found,
