@@ -42,9 +42,9 @@ def assert_whole():
 @pytest.mark.parametrize("kind", DAMAGES)
 def test_a_damaged_point_is_not_finished(suffix, kind):
     store, path = Store(Path("study.points")), points(suffix)[0]
-    assert store.is_finished(path.stem, with_state=True)
+    assert store.finished(path.stem, with_state=True)
     damage(path, kind)
-    assert not store.is_finished(path.stem, with_state=True)
+    assert not store.finished(path.stem, with_state=True)
 
 
 def test_damaged_points_are_taken_back_from_the_results():

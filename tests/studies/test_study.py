@@ -45,7 +45,7 @@ def test_a_study_saved_on_windows(encoding, tmp_path):
         ("[2, 5.5]", "[2, -5]", "In interaction: distance must be positive"),
         ("[2, 5.5]", "[2, nan]", "distance must be a finite"),
         ("[2, 5.5]", "[]", "interaction.distance is an empty"),
-        ("[2, 5.5]", "2020-01-01", "distance must be a number"),
+        ("[2, 5.5]", "2020-01-01", "distance must be a (finite )?number"),
         ("distance", "distanse", "Did you mean 'distance'"),
         ("[solver]", "[solvers]", "Did you mean 'solver'"),
         ("method", "metod", "Did you mean 'method'"),

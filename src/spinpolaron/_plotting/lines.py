@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from spinpolaron._plotting import columns, marks
 from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text, zero_line
 from spinpolaron._studies.datasets import records_in
-from spinpolaron._studies.records import question_in
-from spinpolaron._studies.rows import names_of_quantities, parameters
+from spinpolaron._studies.rows import parameters
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16
@@ -26,9 +25,7 @@ def varied_inputs(dataset: xr.Dataset) -> list[str]:
     """The inputs that differ within a list of results."""
     names = ["flips", "charge"]
     for record in filter(None, records_in(dataset)):
-        names += [
-            name for name, _, _ in parameters(record["inputs"], names_of_quantities(question_in(record)))
-        ]
+        names += [name for name, _, _ in parameters(record["inputs"])]
     present = (name for name in dict.fromkeys(names) if name in dataset.variables)
     return [name for name in present if len(set(map(str, dataset[name].values.ravel()))) > 1]
 

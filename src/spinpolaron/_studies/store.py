@@ -76,14 +76,16 @@ class Store:
         except Exception:  # zipfile raises many kinds on a damaged archive
             return False
 
-    def is_finished(self, key: str, with_state: bool = False) -> bool:
+    def finished(self, key: str, with_state: bool = False) -> Record | None:
+        """The record, if it holds a result and any state that is asked for."""
         if "result" not in (record := self.record(key) or {}):
-            return False
+            return None
         methods = (each["result"]["method"] for each in polaron_records(record))
-        return not (with_state and any(map(keeps_a_state, methods))) or self.has_state(key)
+        lacks_state = with_state and any(map(keeps_a_state, methods)) and not self.has_state(key)
+        return None if lacks_state else record
 
     def put(self, key: str, record: Record, state: Arrays | None = None) -> None:
-        if "error" in record and self.is_finished(key):
+        if "error" in record and self.finished(key):
             return
         with suppress(OSError):  # which the writing then reports
             self.folder.mkdir(exist_ok=True)
@@ -111,11 +113,9 @@ class Store:
     def adopt(self, results: Path) -> None:
         """Take from an earlier results file what is missing here."""
         for number, record in enumerate(self.earlier_records(results)):
-            if "result" in record and not self.is_finished(
-                key := point_key(record["inputs"]), with_state=True
-            ):
+            if "result" in record and not self.finished(key := point_key(record["inputs"]), with_state=True):
                 state = None
                 with suppress(UnreadableResults):
                     state = read_state(results, number)
-                if state or not self.is_finished(key):
+                if state or not self.finished(key):
                     self.put(key, record, state)

@@ -17,17 +17,19 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._studies.point import Point, PointMaker, naming
-from spinpolaron._studies.rows import MODELS, names_of_quantities, parameter_name
+from spinpolaron._studies.formats import RESOURCES
+from spinpolaron._studies.point import Point, PointMaker, model_source, naming
+from spinpolaron._studies.rows import MODELS, parameter_name
 from spinpolaron._support.errors import InputError, require_choice, unknown
 from spinpolaron._support.progress import progress
 from spinpolaron._support.ranges import read_integers
+from spinpolaron._support.specs import Model, plain
 from spinpolaron._support.text import read_text
 from spinpolaron.bands._groups import label_of, read_bands
 
 MOST_POINTS = 100_000
+_TOP_LEVEL = ("grid", "flipped", "filled", "chern")
 _Number = Annotated[float, Field(allow_inf_nan=False)]
-_Model = str | list[str] | dict[str, Any]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
@@ -41,13 +43,14 @@ class StudyFile(BaseModel):
     states: bool = False
     together: list[list[str]] = []
     grid: Any = None
-    flipped: str | list[str] | None = None
+    flipped: Any = None
     filled: int | str | list[int | str] | dict[str, Any] | None = None
     chern: int | list[int] | dict[str, Any] | None = None
-    band: _Model
-    interaction: _Model
-    background: _Model = "normal-ordered"
-    dispersion: _Model = "band"
+    band: Any
+    interaction: Any
+    background: Any = "normal-ordered"
+    dispersion: Any = "band"
+    impurity: Any = None
     solver: dict[str, Any] = {}
 
 
@@ -153,13 +156,15 @@ class _Swept(NamedTuple):
     values: list[Any]
 
     def label(self, index: int) -> Any:
-        """A value as it stands on the axis."""
+        """A value as it stands on the axis. A model or a function from Python stands as its place in the list."""
         value = self.values[index]
         with naming(self.section or self.key):
             if self.key == "grid" and value != "plane":
                 return "{}x{}".format(*grid_shape(value))
             if self.key == "band_index":
                 return label_of(read_bands(value))
+        if isinstance(value, Model) or callable(value):
+            return index
         return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
@@ -179,7 +184,8 @@ def _several_values(where: str, key: str, given: Any) -> list[Any] | None:
 
 
 def _require_distinct(where: str, values: list[Any]) -> None:
-    if len({str(float(v) if isinstance(v, int | float) else v) for v in values}) < len(values):
+    numbers_alike = (float(value) if isinstance(value, int | float) else value for value in values)
+    if len({json.dumps(value, default=id) for value in numbers_alike}) < len(values):
         hint = "One grid is written as text, such as '15x15'."
         if where != "grid":
             hint = "Is a decimal point written as a comma?"
@@ -202,24 +208,41 @@ def _solver_section(file: StudyFile) -> dict[str, Any]:
     question = QUESTIONS[file.question]
     given, defaults = {**question.in_every_study, **file.solver}, question.options
     for key in given:
+        if key in RESOURCES:
+            raise InputError(f"{key} is no part of a study. Give it to the sweep itself, as --{key}.")
         require_choice("solver key", key, defaults)
         if key in question.several and isinstance(given[key], Mapping):
             given[key] = _several_values(f"solver.{key}", key, given[key])
+    if "tolerance" in given and file.grid is not None:
+        raise InputError(
+            "With solver.tolerance the program chooses the grids. Leave out either grid or tolerance."
+        )
+    if isinstance(given.get("time_limit"), list | Mapping):
+        raise InputError("solver.time_limit takes one number, which holds for each point.")
     for key, default in defaults.items():
         if default is Parameter.empty and key not in given:
             raise InputError(f"The question {file.question} needs the key solver.{key}.")
     return given
 
 
-def _swept_parameters(file: StudyFile, sections: Sections) -> dict[str, _Swept]:
+def _swept_parameters(file: StudyFile, sections: Sections, folder: Path) -> dict[str, _Swept]:
     """By their names in the dataset."""
-    within_an_answer, taken = QUESTIONS[file.question].several, names_of_quantities(file.question)
+    within_an_answer, arguments = QUESTIONS[file.question].several, {}
+    for section in sections.keys() & MODELS:
+        given = sections[section]
+        first = {"name": names[0]} if isinstance(names := given.get("name"), list) and names else {}
+        with naming(section):
+            source, keys = model_source(section, given | first, folder)
+        arguments[section] = keys if callable(source) else {}
     # Only the first parameter of a group is an axis, so the others may repeat their values.
     followers = {key for group in file.together for key in group[1:]}
     swept = {}
     for section, given in sections.items():
         for key, value in given.items():
-            name, where = parameter_name(section, key, taken), f"{section}.{key}".lstrip(".")
+            name, where = (
+                parameter_name(file.question, arguments, section, key),
+                f"{section}.{key}".lstrip("."),
+            )
             if section == "solver" and key in within_an_answer:
                 continue
             if values := _several_values(where, key, value):
@@ -249,12 +272,16 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     is_given = isinstance(source, Mapping)
     content = _as_toml_would(source) if is_given else read_toml(Path(source))  # type: ignore[arg-type]
     file = validated(StudyFile, content)
-    sections: Sections = {
-        name: model if isinstance(model := getattr(file, name), dict) else {"name": model} for name in MODELS
+    folder = Path() if is_given else Path(source).parent  # type: ignore[arg-type]
+    models = {
+        name: model for name in MODELS if (model := getattr(file, name)) is not None or name != "impurity"
     }
-    sections[""] = file.model_dump(include={"grid", "flipped", "filled", "chern"}, exclude_none=True)
+    sections: Sections = {
+        name: each if isinstance(each, dict) else {"name": each} for name, each in models.items()
+    }
+    sections[""] = {key: value for key in _TOP_LEVEL if (value := getattr(file, key)) is not None}
     sections["solver"] = _solver_section(file)
-    swept = _swept_parameters(file, sections)
+    swept = _swept_parameters(file, sections, folder)
     if "geminals" in swept and swept["geminals"].values != [1]:
         # A sum of geminals always has a momentum. The single geminal must move too, or they could not be compared.
         sections["solver"].setdefault("momentum", "best")
@@ -262,7 +289,7 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     lengths = [len(swept[group[0]].values) for group in groups]
     require_few_points(math.prod(lengths), "This study")
 
-    maker = PointMaker(file.question, Path() if is_given else Path(source).parent)  # type: ignore[arg-type]
+    maker = PointMaker(file.question, folder)
     points: list[Point] = []
     for indices in product(*map(range, lengths)):
         progress("checking point %d", len(points) + 1)
@@ -277,5 +304,5 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
         for group, length in zip(groups, lengths, strict=True)
     }
     only_point = {name: [value] for name, value in points[0].labels.items()}
-    attributes = {"title": file.title, "study": json.dumps(content, default=str)}
+    attributes = {"title": file.title, "study": json.dumps(content, default=plain)}
     return Study(points, axes or only_point, file.states, attributes)

@@ -20,12 +20,12 @@ from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.datasets import counted_warnings, dataset_of
 from spinpolaron._studies.dry_run import refusals, refusals_on_a_tiny_grid
 from spinpolaron._studies.formats import point_key
-from spinpolaron._studies.point import Point
+from spinpolaron._studies.point import Point, unpacked
 from spinpolaron._studies.records import Arrays, Record, record_of, state_arrays
 from spinpolaron._studies.results import write_results
 from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
-from spinpolaron._studies.systems import system_from
+from spinpolaron._studies.systems import require_same
 from spinpolaron._support.answers.answer import listed
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.checkpoints import momenta_kept_in
@@ -36,7 +36,9 @@ from spinpolaron._support.interrupts import Stopped, uninterrupted
 from spinpolaron._support.memory import Limit, assigned, require_memory, shared_limit
 from spinpolaron._support.progress import progress, reporting
 from spinpolaron._support.workers import RESUME, Resources, Task, TaskFailed, Workers, open_workers
+from spinpolaron.bands import Band
 
+DEFAULT_MINUTES = 10
 _MOST_REASONS = 5
 # Only a remote worker knows its limit. This still refuses what no machine holds.
 _ANY_MACHINE = Limit(1e14, "on any machine")
@@ -45,9 +47,20 @@ _STAGES = (("band", "grid"), ("band", "grid", "interaction"), None)
 """The inputs on which the sampled band and the kernel depend. The whole Hamiltonian depends on all of them."""
 
 
-def prepare(stage: int, described: Mapping[str, Any], parent: Ferromagnet | None) -> Ferromagnet:
+def build(described: Mapping[str, Any], packed: Mapping[str, bytes], band: Band | None = None) -> Ferromagnet:
+    """On a worker, the magnet of a point. It must be the one that was described, though files and code may differ."""
+    parts = {name: unpacked(model) for name, model in packed.items()} | ({"band": band} if band else {})
+    # An answer for the infinite system is asked of a magnet without a grid.
+    grid = {"grid": None} if described["grid"] == "infinite" else {}
+    magnet = Ferromagnet(**{**described, **parts, **grid})
+    return require_same(magnet, {**described, "grid": magnet._problem.name})
+
+
+def prepare(
+    stage: int, described: Mapping[str, Any], packed: Mapping[str, bytes], parent: Ferromagnet | None
+) -> Ferromagnet:
     """On a worker, build one stage of a magnet on top of the stage before. Points that share it share the work."""
-    magnet = system_from(described)
+    magnet = build(described, packed, parent.band if parent else None)
     problem = magnet._problem
     if parent is not None:
         problem.reuse(parent._problem)
@@ -97,6 +110,20 @@ def _failure(point: Point, reason: object) -> Record:
     return {"inputs": point.inputs, "units": units, "version": spinpolaron.__version__, "error": str(reason)}
 
 
+def _submit_stages(point: Point, workers: Workers, earlier: Mapping[str, Task]) -> dict[str, Task]:
+    """The tasks that build a point's magnet, of which the last gives it. Those of the point before are shared."""
+    described, packed = point.inputs["magnet"], point.packed
+    if described["grid"] == "infinite":  # Each of its steps has a grid of its own.
+        return {"": workers.submit(build, described, packed)}
+    stages, parent = {}, None
+    for stage, key in enumerate(_stage_keys(point)):
+        stages[key] = parent = earlier.get(key) or workers.submit(
+            prepare, stage, described, packed, parent, priority=1
+        )
+        packed = {name: model for name, model in packed.items() if name != "band"}
+    return stages
+
+
 def _run_points(points: Sequence[Point], workers: Workers, store: Store, states: bool) -> None:
     """Only a few points are in flight at once, so that finished bands and kernels are let go."""
     # Taken from the end. Points that share a stage are neighbours, and the longest of them comes first.
@@ -106,12 +133,9 @@ def _run_points(points: Sequence[Point], workers: Workers, store: Store, states:
     while waiting or running:
         # Points are submitted even without a worker, since an adaptive cluster starts none until it has work.
         while waiting and len(running) < _POINTS_IN_FLIGHT_PER_WORKER * max(workers.slots, 2):
-            point, built = waiting.pop(), None
-            stages = {key: task for key, task in stages.items() if key in _stage_keys(point)}
-            for stage, key in enumerate(_stage_keys(point)):
-                if key not in stages:
-                    stages[key] = workers.submit(prepare, stage, point.inputs["magnet"], built, priority=1)
-                built = stages[key]
+            point = waiting.pop()
+            stages = _submit_stages(point, workers, stages)
+            *_, built = stages.values()
             checkpoint = str(store.momenta_file(point.key))
             running[workers.submit(compute, built, point.inputs, point.options, states, checkpoint)] = point
         for task in workers.wait(running, timeout=1):
@@ -125,8 +149,22 @@ def _run_points(points: Sequence[Point], workers: Workers, store: Store, states:
             progress("%d of %d points done", len(points) - len(waiting) - len(running), len(points))
 
 
+def _was_cut_short(point: Point, record: Record) -> bool:
+    """Whether a stored answer missed its tolerance in less time than the point may now take."""
+    if record["result"].get("reached") is not False:
+        return False
+    before, now = (
+        each["options"].get("time_limit") or DEFAULT_MINUTES for each in (record["inputs"], point.inputs)
+    )
+    return now > before
+
+
 def _missing(points: Sequence[Point], store: Store, states: bool) -> list[Point]:
-    return list({point.key: point for point in points if not store.is_finished(point.key, states)}.values())
+    def is_finished(point: Point) -> bool:
+        record = store.finished(point.key, states)
+        return record is not None and not _was_cut_short(point, record)
+
+    return list({point.key: point for point in points if not is_finished(point)}.values())
 
 
 def complete(points: Sequence[Point], store: Store, states: bool = False, **options: Any) -> int:
@@ -164,7 +202,7 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
             point, "Its file was removed while the sweep ran. Run it again."
         )
         # The key ignores where a band file lies, so the record may remember another place.
-        records.append(record | {"inputs": point.inputs})
+        records.append(record | {"inputs": record["inputs"] | {"magnet": point.inputs["magnet"]}})
     dataset = dataset_of(records, study.axes, study.attributes)
     states = ((number, store.state(p.key)) for number, p in enumerate(study.points) if store.has_state(p.key))
     try:
@@ -203,8 +241,13 @@ def _memory(point: Point) -> float:
 def check_study(study: Study, out: Path, **options: Any) -> list[float]:
     """Refuse what `run_study` would refuse or fail on, and return each point's memory. Nothing is written."""
     resources, store = Resources(**options), _store_for(study, out)
-    saved = {point_key(record["inputs"]) for record in store.earlier_records(out) if "result" in record}
-    if missing := [point for point in _missing(study.points, store, study.states) if point.key not in saved]:
+    saved = {point_key(each["inputs"]): each for each in store.earlier_records(out) if "result" in each}
+    missing = [
+        point
+        for point in _missing(study.points, store, study.states)
+        if point.key not in saved or _was_cut_short(point, saved[point.key])
+    ]
+    if missing:
         store.require_writable()
     limit = resources.memory_of_each(len(missing)) or _ANY_MACHINE
     refused = refusals(missing, limit)
@@ -237,6 +280,7 @@ def sweep(
 
     Args:
         study: A TOML file, or a dictionary with the same keys. Its `question` is `solve` unless it names another.
+            In a dictionary, a band or an interaction may be an object, or `{"function": make, "strain": [0, 0.01]}`.
         out: The file for the results, whose name ends in .nc or .csv.
         workers: The number of local processes. By default, as many as the cores allow.
         threads: The number of threads for each point.

@@ -8,8 +8,6 @@ from typing import Any
 from spinpolaron._hamiltonian.bare_dispersion import _DISPERSIONS
 from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
 from spinpolaron._support.errors import InputError
-from spinpolaron._support.specs import Model
-from spinpolaron.backgrounds import _BACKGROUNDS
 from spinpolaron.bands import band_from_spec
 from spinpolaron.bands._groups import read_bands
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
@@ -59,21 +57,21 @@ def _require_no_code(described: Mapping[str, Any]) -> None:
 
 
 def _own_parts(described: Mapping[str, Any], given: Ferromagnet) -> dict[str, Any]:
-    """The models of `given` that stand where the description has one which was made in Python."""
-    held: dict[str, Any] = {"band": given.band, "flipped": given._flipped, "interaction": given.interaction}
+    """The models of `given`, where the description has one that holds the user's arrays or functions."""
     parts = {}
-    for section, model in (held | {"dispersion": given._dispersion}).items():
+    for section in ("band", "flipped", "interaction", "dispersion", "impurity"):
         saved = described.get(section)
-        if isinstance(saved, Mapping) and saved["name"] == getattr(model, "name", None) and is_own(model):
+        model: Any = getattr(given, f"_{section}", None)
+        if not isinstance(saved, Mapping) or saved["name"] != getattr(model, "name", None):
+            continue
+        if (
+            saved["name"] not in (*BANDS, "file", *_INTERACTIONS, *_DISPERSIONS, "impurity")
+            or "potential" in saved
+        ):
             # An answer may rest on a wider group of bands than the one that was asked about.
             is_widened = saved.get("band_index") not in (None, model.describe().get("band_index"))
             parts[section] = model._with_bands(read_bands(saved["band_index"])) if is_widened else model
     return parts
-
-
-def is_own(model: Model) -> bool:
-    """Whether it holds arrays or functions of the user's, and so cannot be built from its description."""
-    return model.describe()["name"] not in (*BANDS, "file", *_INTERACTIONS, *_DISPERSIONS, *_BACKGROUNDS)
 
 
 def _built(described: Mapping[str, Any]) -> Ferromagnet:
@@ -91,7 +89,7 @@ def _built(described: Mapping[str, Any]) -> Ferromagnet:
         ) from None
 
 
-def _if_same(magnet: Ferromagnet, described: Mapping[str, Any]) -> Ferromagnet:
+def require_same(magnet: Ferromagnet, described: Mapping[str, Any]) -> Ferromagnet:
     ours = magnet.describe()
     for key, saved in (dict.fromkeys(ours) | dict(described)).items():
         if isinstance(saved, dict) and isinstance(ours.get(key), dict):
@@ -120,17 +118,23 @@ def system_from(
     _require_no_code(described)
     if "grid" not in described:
         same = (magnet.band for magnet in given if magnet.band.describe() == described["band"])
-        return next(same, None) or band_from_spec(described["band"])
+        try:
+            return next(same, None) or band_from_spec(described["band"])
+        except InputError as error:
+            raise InputError(
+                f"The saved band cannot be built again. {error} Pass in a magnet that has it, as "
+                "load_answers(path, magnet)."
+            ) from None
     errors = []
     for magnet in given:
         try:
-            return _if_same(magnet, described)
+            return require_same(magnet, described)
         except InputError as error:
             errors.append(error)
     lent = filter(None, (_own_parts(described, magnet) for magnet in given)) if given else [{}]
     for parts, arrangement in product(lent, _arrangements(described, results)):
         try:
-            return _if_same(_built(arrangement | parts), described)
+            return require_same(_built(arrangement | parts), described)
         except InputError as error:
             errors.append(error)
     raise errors[0]
