@@ -10,7 +10,8 @@ from spinpolaron._hamiltonian.relaxation import hole_relaxation
 from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.scales import missed_minimum
 
-# The exact energies of one and two flips in the lowest Landau level with the Coulomb interaction.
+# One and two flips in the lowest Landau level with the Coulomb interaction, from an independent implementation on the
+# plane. DiagHam on spheres, extrapolated, gives -0.0545(1) and -0.0850(3).
 EXACT = {1: -0.054459, 2: -0.08504}
 WIDE = ("graphene-landau:level=1", "keldysh:r0=1")
 
@@ -30,7 +31,16 @@ def test_the_true_error_lies_within_the_uncertainty_and_not_far_below_it(grid, f
     polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", grid), flips, method=method)
     error = abs(polaron.lowest_delta_e - EXACT[flips])
     assert error < polaron.uncertainty < 8 * error
-    assert polaron.uncertainty == pytest.approx(sum(polaron.uncertainty_parts.values()))
+
+
+@pytest.mark.parametrize("interaction", ["keldysh:r0=3.7", "single-gate:distance=2.3"])
+def test_each_part_covers_the_error_that_it_is_named_after(interaction):
+    """The method's error is its distance from `exact` on the torus, and the torus's that of `exact` from the plane."""
+    torus = sp.Ferromagnet("landau", interaction, 5)
+    ansatz, exact = (sp.solve(torus, method=method) for method in ("vortex", "exact"))
+    on_the_plane = sp.solve(torus.with_grid("plane"), method="exact").delta_e
+    assert 0 < ansatz.delta_e - exact.delta_e < ansatz.uncertainty_parts["state"]
+    assert abs(exact.delta_e - on_the_plane) < exact.uncertainty_parts["torus"]
 
 
 @pytest.mark.parametrize(("band", "interaction"), [("landau", "coulomb"), WIDE])

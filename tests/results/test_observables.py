@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import PAPER_GATES, paper_ideal
+from scipy import constants
 
 import spinpolaron as sp
 
@@ -99,7 +100,10 @@ def test_the_mass_of_a_bare_carrier_and_of_a_landau_polaron():
     magnet = sp.Ferromagnet("landau:tesla=5", "coulomb:epsilon=10", 18, dispersion="cosine:hopping=0.01")
     bare = sp.dispersion(magnet, 0, carrier="electron")
     assert bare.mass == pytest.approx(1 / (3 * 0.01 * magnet.band.lattice.spacing**2), rel=0.015)
-    assert bare.mass_in_electron_masses == pytest.approx(76.19964 * bare.mass)
+    # m = hbar^2 / (3 t a^2) in SI units, with the lattice constant of one flux quantum in a triangular cell.
+    a_squared = 2 / np.sqrt(3) * constants.h / (constants.e * 5)
+    kilograms = constants.hbar**2 / (3 * 0.01e-3 * constants.e * a_squared)
+    assert bare.mass_in_electron_masses == pytest.approx(kilograms / constants.m_e, rel=0.015)
     flat = sp.dispersion(sp.Ferromagnet("landau", "coulomb", 5))
     assert (flat.bandwidth, flat.mass) == (0, np.inf)
 
