@@ -17,7 +17,6 @@ nav:
       - pairs.md
       - quantum-hall.md
       - studies.md
-      - python.md
       - paper.md
   - Theory:
       - physics.md
@@ -34,7 +33,7 @@ nav:
       - warnings.md
       - models.md
       - files.md
-      - reference.md
+      - python.md
       - performance.md
       - upgrading.md
       - contributing.md
@@ -78,7 +77,7 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: public
-            heading_level: 2
+            heading_level: 3
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

@@ -16,6 +16,6 @@ def test_the_committed_page_is_current(name):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_every_flag_quantity_and_warning_is_explained(name):
-    rows = [line for line in PAGES[name].splitlines() if line.startswith("| `")]
+    rows = [line for line in PAGES[name].splitlines() if line.startswith("- `")]
     assert rows
-    assert not [row for row in rows if not row.split("|")[-2].strip().endswith(".")]
+    assert not [row for row in rows if not row.endswith(".")]

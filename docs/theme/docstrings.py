@@ -13,6 +13,9 @@ def escaped(line):
 
 class PlainDocstrings(griffe.Extension):
     def on_instance(self, *, obj, **_):
+        # `@question` carries out the plan that its function returns.
+        if obj.is_function and str(obj.returns).startswith("Plan["):
+            obj.returns = obj.returns.slice
         if obj.docstring:
             # An indented paragraph is a block of code, which Markdown leaves alone.
             paragraphs = obj.docstring.value.split("\n\n")
