@@ -14,6 +14,7 @@ __version__ = "0.3.0"
 _SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
 _NAMES_BY_MODULE = {
     "_hamiltonian.ferromagnet": ("Ferromagnet",),
+    "_hamiltonian.impurity": ("Impurity",),
     "_questions.band_structure": ("BandStructure", "band_structure"),
     "_questions.charges.crystal": ("Crystal", "crystal"),
     "_questions.charges.gap": ("GapCurve", "activation_gap"),
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from spinpolaron import plot as plot
     from spinpolaron import wavefunctions as wavefunctions
     from spinpolaron._hamiltonian.ferromagnet import Ferromagnet as Ferromagnet
+    from spinpolaron._hamiltonian.impurity import Impurity as Impurity
     from spinpolaron._questions.band_structure import BandStructure as BandStructure
     from spinpolaron._questions.band_structure import band_structure as band_structure
     from spinpolaron._questions.charges.crystal import Crystal as Crystal

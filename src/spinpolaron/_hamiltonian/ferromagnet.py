@@ -10,6 +10,7 @@ import numpy as np
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._hamiltonian.bare_dispersion import as_dispersion
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockState
+from spinpolaron._hamiltonian.impurity import Impurity, ImpurityTerm, as_impurity
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS, Infinite
 from spinpolaron._hamiltonian.torus import Torus
@@ -77,6 +78,7 @@ def as_filled(given: int | Sequence[int] | str | None) -> int | tuple[int, int] 
     "_flipped",
     "_filled",
     "_chern",
+    "_impurity",
     more=("_dispersion",),
 )
 class Ferromagnet:
@@ -98,6 +100,8 @@ class Ferromagnet:
             full flavour, or what is physical for the material.
         chern: Take the lowest Hartree-Fock state whose Chern number is this or its opposite, instead of the
             lowest of all.
+        impurity: An `Impurity` that pins the polaron, its text as in "charge=1,height=2", or any function U(|q|) of
+            an array. Only `solve` takes such a magnet.
 
     Nothing large is built before it is needed; after that it is shared by every calculation on this object.
     """
@@ -113,6 +117,7 @@ class Ferromagnet:
         flipped: Band | str | Mapping[str, Any] | None = None,
         filled: int | Sequence[int] | str | None = None,
         chern: int | None = None,
+        impurity: Impurity | Callable[[Array], Any] | str | Mapping[str, Any] | None = None,
     ) -> None:
         self._band = band if isinstance(band, Band) else band_from_spec(band)
         self._interaction, self._background = as_interaction(interaction), as_background(background)
@@ -136,6 +141,10 @@ class Ferromagnet:
             self._problem = cast(Torus, Infinite(self))  # It refuses whatever needs a torus.
         else:
             self._problem = Torus(self, self.band._default_grid if grid is None else grid_shape(grid))
+        self._impurity = as_impurity(impurity)
+        if self._impurity is not None:
+            term = ImpurityTerm(self._impurity, self)
+            self._problem.terms += [term] * (self._impurity.charge != 0)
 
     @property
     def band(self) -> Band:
@@ -159,7 +168,8 @@ class Ferromagnet:
 
     def describe(self) -> dict[str, Any]:
         """The inputs as plain values; for built-in models, `Ferromagnet(**magnet.describe())` is a copy."""
-        return self._describe_model() | {"grid": self._problem.name}
+        pinning = {"impurity": self._impurity.describe()} if self._impurity else {}
+        return self._describe_model() | pinning | {"grid": self._problem.name}
 
     def with_grid(self, grid: str | int | Sequence[int]) -> "Ferromagnet":
         """The same physics on another grid."""
@@ -208,6 +218,7 @@ class Ferromagnet:
             "flipped": self._flipped,
             "filled": self._filled,
             "chern": self._chern,
+            "impurity": self._impurity,
         }
         return Ferromagnet(**arguments | changes)
 
@@ -345,7 +356,7 @@ class Ferromagnet:
         return described if self._chern is None else described | {"chern": self._chern}
 
     def _describe_model(self) -> dict[str, Any]:
-        """The description without the grid."""
+        """The description without the grid and the impurity."""
         models = {
             name: getattr(self, f"_{name}") for name in ("band", "interaction", "background", "dispersion")
         }

@@ -52,6 +52,15 @@ class Problem(ABC):
         """The grid as `Ferromagnet` takes it."""
         return self.name
 
+    def require_uniform(self, purpose: str) -> None:
+        """Refuse a potential, for a `purpose` that has a meaning only without one."""
+        if self.potentials:
+            raise InputError(
+                f"{purpose} is about carriers that move freely in a uniform sample, and an impurity breaks that "
+                "translation symmetry. Only solve takes one.",
+                Advice("Leave out {}.", {"impurity": None}),
+            )
+
     def as_torus(self, purpose: str = "This") -> "Torus":
         """Itself, for a `purpose` that needs momenta. The plane refuses."""
         raise InputError(f"{purpose} needs the momenta of a torus, and the plane has none.", *ON_A_TORUS)

@@ -252,7 +252,8 @@ class Torus(Problem):
     @property
     def carriers_are_alike(self) -> bool:
         holes, electrons = (self.hamiltonian(carrier).hole for carrier in CARRIERS)
-        return self.magnet._is_one_band and bool(np.abs(holes - electrons).max() < self.resolution)
+        are_alike = bool(np.abs(holes - electrons).max() < self.resolution)
+        return self.magnet._is_one_band and are_alike and not self.potentials
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:

@@ -149,6 +149,7 @@ def has_skyrmion_limit(polarons: Sequence[Polaron]) -> bool:
     large = [polaron for polaron in polarons if polaron.flips >= _SMALLEST_SKYRMION]
     return len({polaron.flips for polaron in large}) >= 4 and all(
         isinstance(polaron.state, PlaneState)
+        and polaron.pinning_energy is None
         and polaron.options["size"] is None
         and polaron.magnet.describe() == large[0].magnet.describe()
         for polaron in large
@@ -163,6 +164,7 @@ def skyrmion_limit(polarons: Iterable[Polaron]) -> Extrapolation:
     `delta_e + magnet.gap / 2` is to be compared with 4 pi rho_s, and so `delta_e` with `from_stiffness`.
     """
     polarons = one_or_more("skyrmion_limit", "four or more polarons from solve", polarons, Polaron)
+    polarons[0].magnet._problem.require_uniform("skyrmion_limit")
     large = sorted(
         {p.flips: p for p in polarons if p.flips >= _SMALLEST_SKYRMION}.values(), key=lambda p: p.flips
     )

@@ -407,6 +407,8 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
         if energy <= energies.get(polaron.flips, energy):
             energies[polaron.flips] = energy
             budgets.setdefault(polaron.carrier, {})[polaron.flips] = polaron.error_budget
+    if len(binding) == 2:
+        magnet._problem.require_uniform("A ladder of both carriers, with its activation gap,")
     if len(binding) == 1 and magnet._problem.carriers_are_alike:
         solved = polarons[0].carrier
         binding, budgets = (

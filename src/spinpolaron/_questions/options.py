@@ -78,6 +78,11 @@ SYSTEM = {
         "Take the lowest Hartree-Fock state whose Chern number is C or -C, instead of the lowest of all.",
         kind=int,
     ),
+    "impurity": Option(
+        "charge=Z,height=H[,x=X,y=Y]",
+        "For solve: pin the polaron by a charge Z at the height H above the point X a1 + Y a2. Z is in units of the "
+        "charge of the band's particles, so a positive one attracts holes.",
+    ),
 }
 """They describe a `Ferromagnet`, and but for `band_index` are its arguments."""
 

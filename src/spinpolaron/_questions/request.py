@@ -41,6 +41,8 @@ _HOW_TO_REACH = (
     "What was finished is in this exception's attribute `finished`. At a prompt, that is "
     "sys.last_value.finished."
 )
+# Any other question refuses one, so that a new question cannot ignore it by mistake.
+_TAKING_AN_IMPURITY = ("solve", "extrapolate", "plan_of_grids")
 _LOGGER = logging.getLogger(__name__)
 
 
@@ -132,6 +134,10 @@ class Request:
             )
         if "tolerance" not in options and getattr(self.system, "grid", None) == Infinite.name:
             self.system._problem.as_torus("Without a tolerance, this")
+        if self.function.__name__ not in _TAKING_AN_IMPURITY:
+            for given in listed(self.system):
+                if isinstance(magnet := getattr(given, "magnet", given), Ferromagnet):
+                    magnet._problem.require_uniform(self.function.__name__)
         return inspect.unwrap(self.function)(self.system, **options)
 
     def labelled(self, found: Any) -> Any:

@@ -111,7 +111,8 @@ def solve(
         if checked.charge > 1 or len(set(numbers)) == 1:
             return
         if "zeeman" in options:
-            title = "The ground state against the Zeeman energy, and the activation gap"
+            title = "The ground state against the Zeeman energy"
+            title += "" if magnet._problem.potentials else ", and the activation gap"
             yield Conclusion("zeeman", title, _ground_states(found, options))
         if has_skyrmion_limit(skyrmions := [each for each in found if each.radius is not None]):
             yield Conclusion("skyrmion_limit", "Infinitely many flips", skyrmion_limit(skyrmions))
@@ -125,9 +126,12 @@ solve.__doc__ = f"{solve.__doc__}\n    Options:\n" + "".join(
 
 
 def _ground_states(polarons: list[Polaron], options: Any) -> GroundStates:
-    """The activation gap needs the other carrier too, which is solved here unless the two are alike."""
+    """The activation gap needs the other carrier too, which is solved here unless the two are alike.
+
+    An impurity pins one carrier, and has no activation gap.
+    """
     first, partners = polarons[0], []
-    if not first.magnet._problem.carriers_are_alike:
+    if not (first.magnet._problem.carriers_are_alike or first.magnet._problem.potentials):
         other = options | {"carrier": "electron" if first.carrier == "hole" else "hole"}
         partners = solve(first.magnet, sorted({polaron.flips for polaron in polarons}), **other)
     found = zeeman_ladder(polarons + partners, g_factor=options.get("g_factor", 2.0)).at(first.zeeman)

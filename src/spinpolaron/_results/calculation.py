@@ -164,6 +164,8 @@ class Calculation:
             geminal_energies=tuple(energy + flips * options.zeeman for energy in found.geminal_energies),
             bound=is_bound(magnet, delta_e if moving_delta_e is None else moving_delta_e),
             converged=found.converged,
+            # An impurity without charge is no term of the Hamiltonian.
+            pinning_energy=found.pinning_energy or (0.0 if magnet._impurity else None),
             method=options.method,
             carrier=options.carrier,
             charge=options.charge,

@@ -30,6 +30,7 @@ class Polaron(Convergent):
                 "delta_e",
                 "moving_delta_e",
                 "frozen_delta_e",
+                "pinning_energy",
                 "bound",
                 "stable",
                 "magnon_gap",
@@ -52,7 +53,10 @@ class Polaron(Convergent):
     flips: int
     """The number n of flipped spins."""
     delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.6g")]
-    """The energy above the lowest bare carriers, including the Zeeman energy of the flips. Negative means bound."""
+    """The energy above the lowest bare carriers, including the Zeeman energy of the flips. Negative means bound.
+
+    With an impurity, it is measured from the lowest pinned bare carrier.
+    """
     bound: Annotated[bool, Quantity(resolved="resolved", text=report.partly_bound)]
     """Whether the lower of `delta_e` and `moving_delta_e` is negative."""
     converged: bool
@@ -115,6 +119,8 @@ class Polaron(Convergent):
     """Where the filled bands respond, the share of the state in which they stay as they are."""
     angular_momentum: int | None = None
     """For an exact level on the plane, the holes' orbital numbers less the electrons'."""
+    pinning_energy: Annotated[float | None, Quantity("energy", format="z.4g")] = None
+    """With an impurity: the energy of the pinned polaron, less that of the same polaron without the impurity."""
     error_budget: Uncertainty = field(default=NOT_ESTIMATED, repr=False)
     """`uncertainty` with its parts, in a form that carries through sums and differences."""
     magnet: Ferromagnet = field(repr=False)

@@ -46,6 +46,7 @@ class DoubtCode(StrEnum):
     # The number is right, and needs a word of explanation.
     MAGNONS_ATTACHED = "magnons-attached"
     UNBOUND = "unbound"
+    NOT_PINNED = "not-pinned"
     ABOVE_SMALLER = "above-smaller"
     MOVING_LOWER = "moving-lower"
     SKYRMION_CHARGE = "skyrmion-charge"
@@ -179,6 +180,10 @@ MEANINGS = {
     DoubtCode.UNBOUND: Meaning(
         "On the plane, the best state of this ansatz does not bind all its flips.",
         "Use `--method free`, or fewer flips.",
+    ),
+    DoubtCode.NOT_PINNED: Meaning(
+        "The impurity repels the carrier, so the polaron moves away from it.",
+        "Reverse the impurity's charge, or use the other `--carrier`.",
     ),
     DoubtCode.ABOVE_SMALLER: Meaning(
         "The polaron would lower its energy by giving up a flip as a free magnon.",

@@ -58,7 +58,7 @@ class Pinned(Method[Any]):
                 f"The impurity repels the {carrier}, so it pins nothing. In an infinite sample the polaron moves away, "
                 "and is the same as without the impurity."
             )
-            found.append(Doubt(DoubtCode.INPUT_IGNORED, message))
+            found.append(Doubt(DoubtCode.NOT_PINNED, message))
         if -pinning.next_energy > problem.gap + problem.resolution:
             message = (
                 f"The impurity binds a further carrier by {-pinning.next_energy:.3g} {problem.units.energy}, which is "
