@@ -43,6 +43,7 @@ def test_an_unknown_part_makes_the_whole_unknown_and_says_why():
 
 
 def test_it_survives_json():
-    restored = Uncertainty.from_summary(json.loads(json.dumps(FIRST.summary())))
+    keys = {"uncertainty_parts": FIRST.parts, "uncertainty_advice": FIRST.advice}
+    restored = Uncertainty.from_summary(json.loads(json.dumps(keys)))
     assert (restored, restored.advice) == (FIRST, FIRST.advice)
     assert Uncertainty.from_summary({}).total is None

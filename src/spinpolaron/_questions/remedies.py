@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._questions.options import CHOSEN_BY_A_TOLERANCE
 from spinpolaron._questions.table import commands
 from spinpolaron._support.advice import Advice, Advised, flag_name, keys_text
 from spinpolaron._support.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from spinpolaron._questions.request import Request
 
 Flags = dict[str, Any]
+_ONLY_MEANS = [name for name in CHOSEN_BY_A_TOLERANCE if name not in ("momentum", "spin")]
 
 
 class Remedies:
@@ -66,21 +68,27 @@ class Remedies:
         now = {name: flag.default for name, flag in commands()[command].flags.items()} | self._flags
         if self._magnet and "grids" not in self._request.options:
             now["grid"] = self._magnet._problem.name
+        wanted = dict(advice.changes)
+        if wanted.get("tolerance"):
+            # A fixed momentum or spin stays, and is refused: without it the question would be another.
+            wanted |= dict.fromkeys(["grid", *_ONLY_MEANS, *["momentum"] * (now.get("momentum") == "best")])
         changes = {
             name: value
-            for name, value in advice.changes.items()
+            for name, value in wanted.items()
             if (name in self._flags if value is None else str(value) != str(now.get(name)))
         }
         # The default grid depends on the method, and a change of method must not move the system unnoticed.
         was_plane = self._asked.prefers_the_plane(self._flags)
         moves = was_plane != commands()[command].prefers_the_plane(self._flags | changes)
-        keeps_grid = advice.changes.get("grid", now.get("grid")) == now.get("grid")
+        keeps_grid = wanted.get("grid", now.get("grid")) == now.get("grid")
         return {"grid": now["grid"]} | changes if moves and keeps_grid else changes
 
     def _followed(self, advice: Advice) -> tuple[Advice, str | None] | None:
         """The advice as it applies here, and its command line. None if it changes nothing, or would be refused."""
         if not (advice.changes or advice.command):
             return advice, None
+        if advice.changes.get("tolerance") and "tolerance" in self._flags:
+            return None
         command = advice.command or self._command
         asked, changes = commands()[command], self._changes(advice, command)
         offered = {**asked.system, **asked.flags}
@@ -95,7 +103,7 @@ class Remedies:
                 flags.pop("band_index", None)
         flags = {name: flags[name] for name in offered if flags.get(name) is not None}
         unchanged = {name: model for name, model in self._models.items() if name not in changes}
-        if "grid" in changes and _names_a_grid_point(flags.get("momentum")):
+        if changes.get("grid") and _names_a_grid_point(flags.get("momentum")):
             return None
         try:
             trial = self._request.from_flags(asked, flags if "band" in changes else flags | unchanged)
@@ -103,7 +111,7 @@ class Remedies:
         except InputError:
             return None
         # Bloch vectors from a file would refuse another grid only once they are sampled.
-        allowed = self._magnet.band._grids if self._magnet and "grid" in changes else None
+        allowed = self._magnet.band._grids if self._magnet and changes.get("grid") else None
         if allowed is not None and trial.system.grid not in allowed:
             return None
         # In Python, the argument `start` has no flag.

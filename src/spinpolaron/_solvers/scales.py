@@ -12,7 +12,7 @@ from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
-from spinpolaron._support.advice import squarer_grids
+from spinpolaron._support.advice import Advice, squarer_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import memory_budget
@@ -156,7 +156,7 @@ def bare_gap_error(problem: Problem) -> Uncertainty:
         note = (
             "The bare gap of a partly filled group changes with the method, the grid and the number of bands."
         )
-        return Uncertainty.of(FILLED_BAND, None, note)
+        return Uncertainty.of(FILLED_BAND, None, note, Advice("Vary them."))
     gaps = {problem.grid.shape: _interpolated_gap(problem)}
     for shape in _comparable_grids(problem):
         if len(gaps) < 3 and shape not in gaps:

@@ -41,7 +41,8 @@ class Advice:
         keys = given.pop("band", None)
         flags = " ".join(f"{flag_name(name)} {value}" for name, value in given.items())
         flags = " and ".join(filter(None, [flags, keys and f"{keys_text(keys)} in the band"]))
-        dropped = " and ".join(flag_name(name) for name, value in self.changes.items() if value is None)
+        left_out = [flag_name(name) for name, value in self.changes.items() if value is None]
+        dropped = " and ".join(filter(None, [", ".join(left_out[:-1]), *left_out[-1:]]))
         changed = " in place of ".join(filter(None, (flags, dropped)))
         return self.sentence.replace("{}", changed) if changed else self.sentence.replace(" {}", "")
 
@@ -80,6 +81,22 @@ def prefixed(words: str, text: str) -> Advised:
 
 def remedy_of(text: str | None) -> str | None:
     return text.remedy if isinstance(text, Advised) else None
+
+
+def to_a_tolerance(error: float) -> Advice:
+    """A converged answer, with a round tolerance of a fifth of this error or less."""
+    power = math.floor(math.log10(error / 5))
+    digit = max(digit for digit in (1, 2, 5) if digit * 10.0**power <= error / 5 * (1 + 1e-9))
+    return Advice(
+        "To converge the answer and measure its error, use {}.", {"tolerance": float(f"{digit}e{power}")}
+    )
+
+
+def tolerance_first(text: str, error: float | None) -> str:
+    """Where anything can shrink an estimated error, a tolerance is the best advice."""
+    if not (isinstance(text, Advised) and text.advice and error and 0 < error < math.inf):
+        return text
+    return text.reworded(text.statement, to_a_tolerance(error), *text.advice)
 
 
 def on_grids(sentence: str, shapes: Iterable[Iterable[int]], **changes: Any) -> list[Advice]:

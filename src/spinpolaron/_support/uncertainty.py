@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spinpolaron._support.advice import Advice, Advised, prefixed, remedy_of
+from spinpolaron._support.advice import Advice, Advised, prefixed
 
 TORUS, STATE, BANDS, FILLED_BAND = "torus", "state", "bands", "filled_band"
 PARTS = {
@@ -107,20 +107,13 @@ class Uncertainty:
             notes[part] = first.notes.get(part) or second.notes.get(part, "")
         return Uncertainty(parts, notes)
 
-    def summary(self, key: str = "uncertainty") -> dict[str, Any]:
-        """The JSON keys: one number or null, its parts, and the advice with its command line."""
-        advice = {f"{key}_advice": str(self.advice), f"{key}_remedy": remedy_of(self.advice)}
-        return {key: self.total, f"{key}_parts": dict(self.parts)} | advice
-
     @classmethod
     def from_summary(cls, summary: Mapping[str, Any], key: str = "uncertainty") -> "Uncertainty":
-        """The inverse of `summary`. What was stored without an uncertainty has an unknown one."""
+        """From the JSON keys of a result. What was stored without an uncertainty has an unknown one."""
         if (parts := summary.get(f"{key}_parts")) is None:
             return NOT_ESTIMATED
         bare = cls({**parts, BANDS: parts.get(BANDS) or 0.0} if summary.get("not_included") else dict(parts))
-        note = Advised(
-            summary.get(f"{key}_advice", "").partition(". ")[2], remedy=summary.get(f"{key}_remedy")
-        )
+        note = summary.get(f"{key}_advice", "").partition(". ")[2]
         return bare if bare.largest is None else cls(bare.parts, {bare.largest: note})
 
 

@@ -148,6 +148,12 @@ class GapCurve(Estimate, Convergent):
         cosine = np.round(self.field / self.total_field, 14)
         return np.degrees(np.arccos(np.where(cosine <= 1, cosine, np.nan)))
 
+    @property
+    def _error_to_shrink(self) -> float:
+        """An error that is not known counts as a twentieth of the gap."""
+        errors = np.nan if self.best_uncertainty is None else self.best_uncertainty
+        return float(np.where(np.isnan(errors), np.abs(self.gap) / 20, errors).max())
+
     def _in_other_flavour(self, carrier: str) -> Array:
         flavours = getattr(self, f"{carrier}_flavour")
         return np.zeros(len(self.gap), dtype=bool) if flavours is None else flavours != USUAL_FLAVOUR[carrier]

@@ -7,7 +7,7 @@ import numpy as np
 from spinpolaron._hamiltonian.problem import Problem
 from spinpolaron._questions.charges.splits import Binding, Splits
 from spinpolaron._solvers.scales import attraction_across
-from spinpolaron._support.advice import Advice, squarer_grids
+from spinpolaron._support.advice import Advice, squarer_grids, to_a_tolerance
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 ROUND_ONLY = Doubt(
@@ -27,7 +27,9 @@ def _unresolved(found: Binding, where: str) -> Doubt:
         reason = "its uncertainty is not known"
     else:
         reason = f"its uncertainty of {found.resolution:.2g} could change its sign"
-    return Doubt(DoubtCode.UNRESOLVED, f"{where} the binding energy is {found.binding:.2g}, but {reason}.")
+    text = f"{where} the binding energy is {found.binding:.2g}, but {reason}."
+    size = max(abs(found.binding), found.uncertainty or 0.0)
+    return Doubt(DoubtCode.UNRESOLVED, text, *[to_a_tolerance(size)] if size else [])
 
 
 def _of_ground_states(splits: Splits, zeeman: float, more_flips: Sequence[Advice]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Annotated, Any, ClassVar, Self
 
-from spinpolaron._support.advice import remedy_of
+from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
 from spinpolaron._support.answers.tables import Table, shown, single_values, tables
 from spinpolaron._support.answers.views import json_view
@@ -98,11 +98,15 @@ class Estimate(Answer):
         """The bands of the model that were left out. The uncertainty does not cover them."""
         return band_of(self)._left_out
 
+    @property
+    def _error_to_shrink(self) -> float | None:
+        return getattr(self, "uncertainty", None)
+
     def remarks(self) -> Iterable[str]:
         return filter(None, [self.uncertainty_advice, omission(self.not_included)])
 
     def _with_advice(self, checked: Callable[[str], str]) -> Self:
-        advice = checked(self.uncertainty_advice)
+        advice = checked(tolerance_first(self.uncertainty_advice, self._error_to_shrink))
         found = super()._with_advice(checked)
         return replace(found, uncertainty_advice=str(advice), uncertainty_remedy=remedy_of(advice))
 
