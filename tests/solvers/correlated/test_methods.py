@@ -1,7 +1,9 @@
 """`full` and `coupled-cluster` through the public functions, on real bands."""
 
 import json
+import shutil
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import spinpolaron as sp
 from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.coupled_cluster import CoupledClusterSpectrum
+from spinpolaron._support.checkpoints import momenta_kept_in
 
 METHODS = ("coupled-cluster", "full")
 HALDANE, GATES = "haldane:orbital_width=0.25,band_index=0..1", "dual-gate:distance=3,epsilon=0.5"
@@ -147,6 +150,32 @@ def test_an_interrupted_run_resumes_from_its_finished_momenta(tmp_path, monkeypa
     whole = sp.solve(haldane("2x3"), method="coupled-cluster")
     assert resumed["delta_e"] == pytest.approx(whole.delta_e, abs=1e-6)
     assert [path.name for path in tmp_path.iterdir()] == ["run.nc"]
+
+
+@pytest.mark.parametrize(("method", "delta_e"), [("coupled-cluster", 0.007597782514853879), ("full", 0)])
+def test_the_momenta_that_release_0_3_0_kept_are_not_searched_again(tmp_path, monkeypatch, method, delta_e):
+    """The file and the energies are that release's."""
+    path = shutil.copy(Path(__file__).parents[2] / "data/released-0.3.0/stopped.nc.momenta", tmp_path)
+    magnet = sp.Ferromagnet(HALDANE, GATES, "2x2", filled=1, flipped="time-reversed")
+    monkeypatch.setattr(responding_spectrum(magnet._torus, method), "_search", None)
+    with momenta_kept_in(path):
+        assert sp.solve(magnet, method=method).delta_e == pytest.approx(delta_e, abs=1e-11)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_levels_of_a_pair_equal_those_of_determinants(method):
+    magnet = sp.Ferromagnet("haldane:orbital_width=0.3,band_index=0..1", "coulomb", 2, filled=1)
+    found = [
+        each.delta_e for each in sp.pair(magnet, method=method, max_flips=1).polarons if each.charge == 2
+    ]
+    twin = Determinants(*magnet._torus.whole_group)
+    levels = twin.exact_levels if method == "full" else twin.coupled_cluster_levels
+    zero, hole, *pairs = (
+        np.concatenate(levels(*change)).real.min() for change in ((0, 0), (-1, 0), (-2, 0), (-3, 1))
+    )
+    assert found == pytest.approx(
+        np.array(pairs) - 2 * hole + zero + 2 * magnet._torus.zero_transfer, abs=1e-6
+    )
 
 
 def test_both_methods_are_swept_saved_and_restored(tmp_path):

@@ -46,7 +46,7 @@ class SolvedState:
             result["delta_e"] - flips * result["zeeman"],
             error or Uncertainty.from_summary(result),
         )
-        scale = max(abs(result["pair_gap"]), result["carrier_bandwidth"], abs(energy))
+        scale = max(abs(result["pair_gap"] or 0.0), result["carrier_bandwidth"], abs(energy))
         if moving is not None:
             advice = Advice("Compare moving states, with {}.", {"momentum": "best"})
             error += Uncertainty.of(STATE, result["delta_e"] - moving, "", advice)

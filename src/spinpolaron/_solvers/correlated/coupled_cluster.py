@@ -106,7 +106,9 @@ class CoupledClusterSpectrum(Spectrum):
         amplitudes = 0.1 + 1.4e-6 * size**3 * self.bands[1] ** 4
         # Each entry of a matrix form is moved twice, and multiplied by one row of a matrix.
         step = sum(entries * (9e-9 + 1.1e-10 * side) for entries, side in self._forms(change, size))
-        return amplitudes, 30 * (8e-4 + step * (1 if change.is_polaron else 2))
+        # With more particles the low levels lie closer together, and take more steps to part.
+        steps = 35 * max(1, (abs(change.full) + abs(change.flipped)) / 3) ** 2
+        return amplitudes, steps * (8e-4 + step * (1 if change.is_polaron else 2))
 
     def _equation(self, change: Change, dtype: type) -> EquationOfMotion:
         """Only the latest is kept, since its matrices are as large as the integrals."""
@@ -213,5 +215,5 @@ class CoupledClusterSpectrum(Spectrum):
 
 
 def _capacity(count: int) -> int:
-    """Of Davidson's space in a large sector. More vectors save no steps there."""
-    return 6 + 6 * count
+    """Of Davidson's space in a large sector. More vectors save almost no steps there."""
+    return 10 + 6 * count

@@ -119,8 +119,8 @@ class FullSpectrum(Spectrum):
         """The factors are measured by `python benchmarks/correlated.py estimates`."""
         size = self.grid.size
         taken, left = self._forms(change, size)
-        step = np.sum(taken * left / size * (6e-9 + 1.5e-10 * taken / size))
-        search = 30 * (5e-4 + float(step))
+        step = np.sum(taken * left / size * (1e-8 + 2e-10 * taken / size))
+        search = 40 * (5e-4 + float(step))
         return search, search
 
     def _diagonalise(self, search: Search) -> Found:

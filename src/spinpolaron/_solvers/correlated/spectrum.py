@@ -242,23 +242,30 @@ class Spectrum(ABC):
         text = json.dumps([*inputs, levels.tolist()], sort_keys=True, default=repr)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
+    def _key(self, change: Change, momentum: int, count: int) -> str:
+        return f"{self._digest} {change.full} {change.flipped} {momentum} {count}"
+
+    def _known(self, change: Change, momentum: int, count: int) -> Found | None:
+        """From this run, or from the checkpoint of one that was stopped."""
+        if found := self._found.get((change, momentum, count)):
+            return found
+        kept = checkpoints.recall(self._key(change, momentum, count))
+        return Found(**kept) if kept else None
+
     def at(
         self, change: Change, momentum: int, count: int = 1, ceiling: float = np.inf, accuracy: float = 0.0
     ) -> Found:
         """Energies above the ferromagnet, without the term q = 0. A level above `ceiling` may be left rough.
 
-        With an `accuracy`, a residual below that energy counts as converged. The error of the level is then smaller
-        still, and typically a hundred times so.
+        With an `accuracy`, a residual below that energy counts as converged. The error is then about a hundredth of
+        it, unless a second level lies within a few times the accuracy.
         """
-        key = f"{self._digest} {change.full} {change.flipped} {momentum} {count}"
-        found = self._found.get((change, momentum, count))
-        if found is None and (kept := checkpoints.recall(key)):
-            found = Found(**kept)
+        found = self._known(change, momentum, count)
         if found is None or not found.settles(ceiling, accuracy):
             label = "{} at momentum {},{}".format(change, *self.grid.label(momentum))
             added = self._added_momentum(change, momentum)
             found = self._search(Search(self.in_reference(change), added, label, count, ceiling, accuracy))
-            checkpoints.keep(key, asdict(found))
+            checkpoints.keep(self._key(change, momentum, count), asdict(found))
         self._found[change, momentum, count] = found
         return replace(found, converged=found.settles(np.inf, accuracy))
 
@@ -273,21 +280,30 @@ class Spectrum(ABC):
                 return np.arange(self.grid.size)
         return hamiltonian.representatives(change.charge)
 
+    def _likeliest_first(self, change: Change) -> list[int]:
+        """The inequivalent momenta: those already searched by their levels, then the others by their frozen levels."""
+
+        def rising(levels: dict[int, float], margin: float) -> list[int]:
+            """Levels within the margin of the lowest keep their order, so that rounding does not choose."""
+            floor = min(levels.values(), default=0.0) + margin * self.torus.scale
+            return sorted(levels, key=lambda momentum: max(levels[momentum], floor))
+
+        momenta = np.unique(self.representatives(change)).tolist()
+        known = {each: found.energies[0] for each in momenta if (found := self._known(change, each, 1))}
+        others = [each for each in momenta if each not in known]
+        if len(others) > 1 and not self.filled[0]:
+            inner = self.in_reference(change)
+            frozen = {each: self.frozen_level(inner, self._added_momentum(change, each)) for each in others}
+            others = rising(frozen, 10 * _DEGENERACY)
+        return rising(known, _DEGENERACY) + others
+
     def lowest(self, change: Change, accuracy: float = 0.0) -> tuple[int, Found]:
         """The momentum with the lowest level. Of momenta that are degenerate, it is the one that is tried first.
 
-        The response can move the lowest level, so every momentum is searched. They are taken in the order of their
-        frozen levels, and each is followed only until it is seen to lie above the best so far.
+        The response can move the lowest level, so every momentum is searched. Each is followed only until it is seen
+        to lie above the best so far.
         """
-        momenta, degeneracy = np.unique(self.representatives(change)).tolist(), _DEGENERACY * self.torus.scale
-        if len(momenta) > 1 and not self.filled[0]:
-            inner = self.in_reference(change)
-            levels = np.array(
-                [self.frozen_level(inner, self._added_momentum(change, each)) for each in momenta]
-            )
-            # Those that cannot be told from the lowest keep their order, so that rounding does not choose.
-            levels = np.maximum(levels, levels.min() + 10 * degeneracy)
-            momenta = [momenta[place] for place in np.argsort(levels, kind="stable")]
+        momenta, degeneracy = self._likeliest_first(change), _DEGENERACY * self.torus.scale
         best, lowest, decided = 0, Found([np.inf], 0.0, False, 0.0), True
         for momentum in counted(momenta, f"{change}, momentum"):
             ceiling = lowest.energies[0] - degeneracy
