@@ -4,7 +4,7 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._support import memory
-from spinpolaron._support.limits import cgroup_limit
+from spinpolaron._support.memory import cgroup_limit
 
 V1 = "36 32 0:33 {top} /sys/fs/cgroup/memory rw,relatime shared:9 - cgroup cgroup rw,memory\n"
 V2 = "42 32 0:39 {top} /sys/fs/cgroup rw,relatime - cgroup2 cgroup2 rw,nsdelegate\n"

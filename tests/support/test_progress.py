@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from spinpolaron._support import progress as module
-from spinpolaron._support import progress_views
 from spinpolaron._support.progress import counted, progress, reporting, show_progress
 
 
@@ -20,8 +19,8 @@ def everything_is_long(monkeypatch):
 @pytest.fixture
 def reports(everything_is_long, monkeypatch):
     seen = []
-    monkeypatch.setattr(progress_views.Lines, "show", lambda _, text, share, __: seen.append((text, share)))
-    monkeypatch.setattr(progress_views.Lines, "pause", lambda *_: 0)
+    monkeypatch.setattr(module.Lines, "show", lambda _, text, share, __: seen.append((text, share)))
+    monkeypatch.setattr(module.Lines, "pause", lambda *_: 0)
     return seen
 
 
