@@ -3,6 +3,7 @@
 import pickle
 
 import pytest
+from commands import invoke_json
 
 import spinpolaron as sp
 from spinpolaron._questions.request import Request
@@ -66,3 +67,19 @@ def test_python_gets_a_command_line_if_its_system_can_be_typed(interaction, reme
     request = Request(sp.magnons, magnet, {"momenta": [(0, 0), "K"]})
     found = request.checked(Doubt(DoubtCode.TOO_LARGE, "Bad.", use(grid="6x6")))
     assert (found, found.remedy) == ("Bad. Use --grid 6x6.", remedy)
+
+
+def test_another_method_keeps_the_plane_that_was_only_the_default():
+    """Without --grid, the method exact would take the gap on 12x12."""
+    found = checked("gap", {"zeeman": "0.02"}, use(method="exact"))
+    assert found == "Bad. Use --grid plane --method exact."
+    assert found.remedy == "spinpolaron gap --grid plane --zeeman 0.02 --method exact"
+
+
+def test_the_quick_estimate_advises_a_tolerance_unless_that_would_change_the_question():
+    (result,) = invoke_json("solve --grid 4x4 --method vortex --size 2")["results"]
+    assert result["uncertainty_advice"].endswith("in place of --grid, --method and --size.")
+    assert result["uncertainty_remedy"].startswith("spinpolaron solve --tolerance ")
+    assert 5 <= result["uncertainty"] / float(result["uncertainty_remedy"].split()[-1]) < 12.5
+    (result,) = invoke_json("solve --grid 4x4 --method exact --momentum 0,0")["results"]
+    assert result["uncertainty_remedy"] == "spinpolaron solve --grid 6x6 --method exact --momentum 0,0"

@@ -76,3 +76,11 @@ def test_flips_get_a_question_mark_where_a_critical_field_is_within_its_error():
     curve = sp.activation_gap(magnet, zeeman=zeeman, method="exact", max_flips=1)
     assert curve._tables()[0].columns["hole_flips"] == ["1", "1?", "0?", "0"]
     assert "<td>0?</td>" in curve.ladders[0].at(zeeman[2])._repr_html_()
+
+
+def test_bands_that_were_never_looked_at_are_not_said_to_add_nothing(tmp_path):
+    line = "solve --band tbg:cutoff=3 --interaction dual-gate:distance=20,epsilon=10 --grid 3 --method exact"
+    assert "Not included" in invoke(line, "--out", tmp_path / "p.nc").stdout
+    (polaron,) = sp.load_polarons(tmp_path / "p.nc")
+    assert "remote bands" in polaron.not_included
+    assert polaron.uncertainty_parts["bands"] is None and polaron.uncertainty is not None

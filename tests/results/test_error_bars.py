@@ -57,7 +57,7 @@ def test_a_torus_that_is_too_small_for_a_wide_charge_is_noticed(method):
     exact = sp.solve(sp.Ferromagnet(*WIDE, "plane"), method="exact").delta_e
     assert 0.05 * abs(exact) < abs(on_a_torus.lowest_delta_e - exact) < on_a_torus.uncertainty
     assert "too-large" in on_a_torus.doubts
-    assert "--grid 9x9" in on_a_torus.uncertainty_advice
+    assert "--tolerance" in on_a_torus.uncertainty_advice
 
 
 def test_each_part_vanishes_with_its_cause():

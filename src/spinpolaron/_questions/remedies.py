@@ -48,6 +48,8 @@ class Remedies:
         if self._magnet is None:
             return {"band": self._request.system}
         models = {name: getattr(self._magnet, f"_{name}", None) for name in self._asked.system}
+        if models["flipped"] == self._magnet.band._default_flipped:
+            del models["flipped"]
         return {name: model for name, model in models.items() if model is not None}
 
     @cached_property

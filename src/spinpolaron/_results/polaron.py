@@ -1,6 +1,6 @@
 """The result of a calculation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -11,6 +11,7 @@ from spinpolaron._results import report
 from spinpolaron._results.states import view_for
 from spinpolaron._results.states.view import Level, StateView
 from spinpolaron._results.texture import Texture
+from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers import Convergent, Energy, Layout, Length, Quantity
 from spinpolaron._support.answers.tables import Table
 from spinpolaron._support.arrays import Array
@@ -121,6 +122,10 @@ class Polaron(Convergent):
     """For an exact level on the plane, the holes' orbital numbers less the electrons'."""
     pinning_energy: Annotated[float | None, Quantity("energy", format="z.4g")] = None
     """With an impurity: the energy of the pinned polaron, less that of the same polaron without the impurity."""
+    uncertainty_remedy: str | None = None
+    """The whole command line that follows `uncertainty_advice`, if there is one."""
+    not_included: str | None = None
+    """The bands of the model that were left out. The uncertainty does not cover them."""
     error_budget: Uncertainty = field(default=NOT_ESTIMATED, repr=False)
     """`uncertainty` with its parts, in a form that carries through sums and differences."""
     magnet: Ferromagnet = field(repr=False)
@@ -149,13 +154,14 @@ class Polaron(Convergent):
     def uncertainty_parts(
         self,
     ) -> Annotated[dict[str, float | None], Quantity("energy", variable="uncertainty")]:
-        """The parts that add up to `uncertainty`: `torus`, `state`, `bands` and `filled_band`."""
-        return dict(self.error_budget.parts)
+        """The parts that add up to `uncertainty`: `torus`, `state`, `bands` and `filled_band`. `bands` has no
+        number if they are `not_included`."""
+        return self.error_budget.reported_parts(self.not_included)
 
     @property
     def uncertainty_advice(self) -> Annotated[str, Quantity()]:
         """Which part of the uncertainty is the largest and how to shrink it, or why there is no estimate."""
-        return self.error_budget.advice
+        return str(self.error_budget.advice)
 
     @property
     def resolved(self) -> Annotated[bool, Quantity()]:
@@ -178,6 +184,15 @@ class Polaron(Convergent):
     @classmethod
     def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
         return report.remarks(answers)
+
+    def _with_advice(self, checked: Callable[[str], str]) -> Self:
+        budget = self.error_budget.with_advice(lambda note: checked(tolerance_first(note, self.uncertainty)))
+        return replace(
+            super()._with_advice(checked),
+            error_budget=budget,
+            uncertainty_remedy=remedy_of(budget.advice),
+            not_included=self.magnet.band._left_out,
+        )
 
     def _tables(self) -> list[Table]:
         return list(report.details(self))

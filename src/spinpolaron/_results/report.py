@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from spinpolaron._support.answers.answer import omission
 from spinpolaron._support.answers.tables import MISSING, Table, table_of
 from spinpolaron._support.doubts import DoubtCode
 
@@ -52,3 +53,5 @@ def remarks(polarons: Sequence["Polaron"]) -> Iterator[str]:
     estimated = [polaron for polaron in last if polaron.uncertainty is not None] or last
     if advice := max(estimated, key=lambda polaron: polaron.uncertainty or 0).uncertainty_advice:
         yield advice
+    if left_out := polarons[0].not_included:
+        yield omission(left_out)

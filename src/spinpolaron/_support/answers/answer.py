@@ -91,7 +91,7 @@ class Estimate(Answer):
     uncertainty_advice: str = ""
     """Which part of the uncertainty is the largest and how to shrink it, or why there is no estimate."""
     uncertainty_remedy: str | None = None
-    """The whole command line that follows that advice, if there is one."""
+    """The whole command line that follows `uncertainty_advice`, if there is one."""
 
     @property
     def not_included(self) -> Annotated[str | None, Quantity()]:
