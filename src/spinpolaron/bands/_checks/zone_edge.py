@@ -3,10 +3,9 @@
 In another convention they jump there, so the smoothest reading of given vectors is the right one.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +32,8 @@ _SAME_STATE = 1e-3
 _WEAKEST_OVERLAP = 0.3
 _ROUNDING = 1e-12
 """The roughness that single precision can leave."""
-_REPEATED = 0.3
-"""A row this much nearer to the first than its neighbours are differs from it by the cut-off only."""
+_REPEATED, _REPEATED_TOO = 0.3, 0.75
+"""A row this much nearer to the first than its neighbours are differs from it by the cut-off only. A true one has 1."""
 _GIVE_MOMENTA = "They were computed at momenta around k = 0, and were read so. Give momenta to confirm it."
 
 
@@ -228,11 +227,19 @@ def _continued(mesh: Mesh, basis: WaveBasis, lattice: Lattice) -> Mesh:
     return replace(mesh, offsets=offsets) if offsets.any() else mesh
 
 
-class _Attempt(NamedTuple):
-    mesh: Mesh
-    basis: WaveBasis
-    distances: list[Array]
-    score: float
+def _distances_in(mesh: Mesh, basis: WaveBasis) -> list[Array]:
+    """The `link_distances` of plane waves, without the cost of a sample."""
+    distances = []
+    for axis, step in enumerate(np.eye(2) / mesh.shape):
+        following, momenta = np.roll(mesh.states, -1, axis=axis), mesh.nominal + mesh.offsets
+        shifts = np.rint(np.roll(momenta, -1, axis=axis) - momenta - step).astype(int)  # [i, j, 2]
+        kept = np.empty(mesh.shape)
+        for shift in np.unique(shifts.reshape(-1, 2), axis=0):
+            links, (rows, moved) = (shifts == shift).all(axis=-1), basis.meeting(shift)
+            overlaps = mesh.states[links][:, moved].conj().mT @ following[links][:, rows]
+            kept[links] = (np.abs(overlaps) ** 2).sum(axis=(1, 2)) / overlaps.shape[-1]
+        distances.append(np.moveaxis(1 - kept, axis, 0))
+    return distances
 
 
 def read_plane_waves(
@@ -241,38 +248,38 @@ def read_plane_waves(
     """The smoothest reading of the waves and the momenta. One that departs from ours must be clearly smoother."""
     if min(mesh.shape) < 3:
         return mesh, layouts[0]
+    may_be_folded = not placed and min(mesh.shape) >= _SMALLEST_SIDE
 
-    def attempts(basis: WaveBasis) -> Iterator[_Attempt]:
-        moved = mesh if placed or min(mesh.shape) < _SMALLEST_SIDE else _continued(mesh, basis, lattice)
-        for read in dict.fromkeys([mesh, moved]):
-            distances = link_distances(plane_wave_sample(read, basis, lattice))
-            departures = (read is not mesh) + int((basis.change != np.eye(2)).any())
-            yield _Attempt(read, basis, distances, sum(map(np.sum, distances)) * SUSPECT**departures)
-
-    def smoothest(turns: Sequence[Array]) -> _Attempt:
-        tried = [
-            each
-            for turn, layout in product(turns, layouts)
-            for each in attempts(replace(layout, change=turn))
-        ]
-        least = min(each.score for each in tried) + 1e-6
-        return next(each for each in tried if each.score <= least)
+    def smoothest(turns: list[Array]) -> tuple[Mesh, WaveBasis]:
+        options, scores = [], []
+        for turn, layout in product(turns, layouts):
+            basis = replace(layout, change=turn)
+            folded = [*mesh.foldings(lattice), _continued(mesh, basis, lattice)] if may_be_folded else []
+            for option in (mesh, *folded):
+                departures = (option is not mesh) + (turn is not turns[0])
+                options.append((option, basis))
+                scores.append(sum(map(np.sum, _distances_in(option, basis))) * SUSPECT**departures)
+        return options[np.argmax(np.array(scores) <= min(scores) + 1e-6)]
 
     signs = [np.eye(2, dtype=int), -np.eye(2, dtype=int)]
-    read, basis, distances, _ = smoothest(signs)
-    if jump_at_the_edge(distances, read) >= JUMP:
+    read, basis = smoothest(signs)
+    if jump_at_the_edge(_distances_in(read, basis), read) >= JUMP:
         # Any other change of the waves could as well be one of the mesh's axes, which gives another model.
         others = [turn for turn in lattice.reciprocal.point_group() if abs(turn.trace()) != 2]
-        read, basis, distances, _ = smoothest(signs + others)
+        read, basis = smoothest(signs + others)
     if read is not mesh:
         read = read.noting(
             DoubtCode.INPUT_ASSUMED, f"The Bloch vectors jump inside the mesh. {_GIVE_MOMENTA}"
         )
-    # Too few waves spoil the states far from k = 0, so the better part of the row decides.
-    ratios = [(along[-1] + 1e-9) / (along[[0, -2]].min(axis=0) + 1e-9) for along in distances]
-    repeated = [
-        axis
-        for axis in (0, 1)
-        if mesh.shape[axis] >= _SMALLEST_SIDE and np.quantile(ratios[axis], 0.3) < _REPEATED
+    return read if placed else read.without_last(_repeated_axes(_distances_in(read, basis))), basis
+
+
+def _repeated_axes(distances: list[Array]) -> list[int]:
+    """Those along which the last row of plane waves is the first again, up to the cut-off."""
+    # Too few waves spoil the states far from k = 0, so the better part of a row decides.
+    ratios = [
+        np.quantile((along[-1] + 1e-9) / (along[[0, -2]].min(axis=0) + 1e-9), 0.3) for along in distances
     ]
-    return read if placed else read.without_last(repeated), basis
+    # A mesh that repeats one edge is likely to repeat the other.
+    bound = _REPEATED_TOO if min(ratios) < _REPEATED else _REPEATED
+    return [axis for axis in (0, 1) if ratios[axis] < bound and len(distances[axis]) >= _SMALLEST_SIDE]
