@@ -81,7 +81,7 @@ class Drawn:
         return self.record["system"]["resolution"]
 
 
-def answers_in(function: str, given: Any, question: str, takes: str) -> list[Drawn]:
+def answers_in(function: str, given: Any, question: str | None, takes: str) -> list[Drawn]:
     """From answers, or from a dataset that holds them. `takes` describes the former for a reader."""
     takes = f"{takes}, or its dataset"
     if isinstance(given, Drawn) or (isinstance(given, list) and given and isinstance(given[0], Drawn)):
@@ -90,7 +90,7 @@ def answers_in(function: str, given: Any, question: str, takes: str) -> list[Dra
         records = [record for record in records_in(tidied(given)) if "result" in record]
     else:
         records = [record_of(answer) for answer in as_results(function, given, takes)]
-    if {question_in(record) for record in records} != {question}:
+    if not records or any(question not in (None, question_in(record)) for record in records):
         raise wrong_type(function, takes, given)
     return [Drawn(record) for record in records]
 

@@ -1,6 +1,5 @@
 """A table of results made ready for a picture, and its axes."""
 
-import textwrap
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
-from spinpolaron._plotting.style import dataset_unit, label, literal, width_in_inches
+from spinpolaron._plotting.style import dataset_unit, label, literal, wrapped
 from spinpolaron._studies.datasets import (
     as_results,
     question_of_dataset,
@@ -35,7 +34,6 @@ _MAIN_QUANTITIES = {
 }
 _COUNTED = ("flips", "charge", "level", "band_index", "filled", "layers", "chern", "p", "q", "geminals")
 _LOGARITHMIC_RATIO = 50
-_TITLE_LETTERS_PER_INCH = 11
 
 
 def is_numeric(array: xr.DataArray) -> bool:
@@ -177,6 +175,4 @@ def set_ticks(axis: Axis, array: xr.DataArray) -> None:
 
 
 def set_title(ax: Axes, dataset: xr.Dataset) -> None:
-    """The study's title, wrapped to the width of the axes."""
-    letters = max(20, int(_TITLE_LETTERS_PER_INCH * width_in_inches(ax)))
-    ax.set_title(literal(textwrap.fill(str(dataset.attrs.get("title", "")), letters)))
+    ax.set_title(wrapped(ax, str(dataset.attrs.get("title", ""))), fontsize="medium")

@@ -2,7 +2,9 @@
 
 import json
 import re
+import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
@@ -50,6 +53,9 @@ _SYMBOLS = {
     "eta_electron": r"$\eta_e$",
 }
 _UNIT_SYMBOLS = {"e^2": "$e^2$", "l_B": r"$\ell_B$", "a": "$a$"}
+COLUMN, PAGE = 4.25, 8.75
+"""Widths in inches. Shrunk to a journal's column (8.6 cm) or page (17.8 cm), Matplotlib's 10 pt text has 8 pt."""
+_TITLE_LETTERS_PER_INCH = 12
 _LEGEND_COLUMNS = 5
 _LETTERS_PER_INCH = 16
 _LETTERS_PER_HANDLE = 7
@@ -110,7 +116,23 @@ def axes(ax: Axes | None) -> Axes:
         )
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(5.6, 4.3), layout="compressed")[1]
+    return plt.subplots(figsize=(COLUMN, 3.6), layout="compressed")[1]
+
+
+def panels(count: int, height: float = 3.4, last_height: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """One panel in a column's width, or more in rows of two across the page. An odd one out takes a whole row."""
+    import matplotlib.pyplot as plt
+
+    rows: Any = [[first, min(first + 1, count - 1)] for first in range(0, count, 2)]
+    heights = [height] * (len(rows) - 1) + [max(height, last_height)]
+    size = PAGE if count > 1 else COLUMN, sum(heights)
+    figure, named = plt.subplot_mosaic(rows, figsize=size, height_ratios=heights, layout="constrained")
+    return figure, list(named.values())
+
+
+def wrapped(ax: Axes, text: str) -> str:
+    """Plain text as a title, in lines as wide as the axes."""
+    return literal(textwrap.fill(text, max(20, int(_TITLE_LETTERS_PER_INCH * width_in_inches(ax)))))
 
 
 def zero_line(ax: Axes) -> None:

@@ -15,6 +15,7 @@ from distributed import Client
 
 import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+from spinpolaron._questions.options import DEFAULT_MINUTES
 from spinpolaron._questions.table import QUESTIONS
 from spinpolaron._results.verdict import magnet_doubts
 from spinpolaron._studies.datasets import counted_warnings, dataset_of
@@ -38,7 +39,6 @@ from spinpolaron._support.progress import progress, reporting
 from spinpolaron._support.workers import RESUME, Resources, Task, TaskFailed, Workers, open_workers
 from spinpolaron.bands import Band
 
-DEFAULT_MINUTES = 10
 _MOST_REASONS = 5
 # Only a remote worker knows its limit. This still refuses what no machine holds.
 _ANY_MACHINE = Limit(1e14, "on any machine")
@@ -136,7 +136,9 @@ def _run_points(points: Sequence[Point], workers: Workers, store: Store, states:
             point = waiting.pop()
             stages = _submit_stages(point, workers, stages)
             *_, built = stages.values()
-            checkpoint = str(store.momenta_file(point.key))
+            # A tighter tolerance goes on from the steps of a looser one.
+            any_tolerance = point.inputs | {"options": point.inputs["options"] | {"tolerance": None}}
+            checkpoint = str(store.momenta_file(point_key(any_tolerance)))
             running[workers.submit(compute, built, point.inputs, point.options, states, checkpoint)] = point
         for task in workers.wait(running, timeout=1):
             point = running.pop(task)
