@@ -251,9 +251,10 @@ class Torus(Problem):
 
     @property
     def carriers_are_alike(self) -> bool:
+        if not self.magnet._is_one_band or self.potentials:
+            return False
         holes, electrons = (self.hamiltonian(carrier).hole for carrier in CARRIERS)
-        are_alike = bool(np.abs(holes - electrons).max() < self.resolution)
-        return self.magnet._is_one_band and are_alike and not self.potentials
+        return bool(np.abs(holes - electrons).max() < self.resolution)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
