@@ -2,12 +2,11 @@
 
     python benchmarks/pairs.py [GROUP...]
 
-`exact`, `crystal` and `coulomb` take minutes each.
+`exact` and `coulomb` take minutes each.
 """
 
 import numpy as np
-from harness import chosen_groups, cpu_timed
-from threadpoolctl import threadpool_limits
+from harness import chosen_groups, cpu_timed, pick
 
 import spinpolaron as sp
 from spinpolaron._solvers.variational.clusters import crystal_seed
@@ -28,7 +27,7 @@ def landau(interaction, grid):
 def cost():
     """One energy with two charges against one, at equal flips. Goal: 1.3 or less."""
     for band in ("landau", "haldane:orbital_width=0.2"):
-        torus = sp.Ferromagnet(band, "dual-gate:distance=5", 15)._torus
+        torus = sp.Ferromagnet(band, "dual-gate:distance=5", pick(15, 5))._torus
         hamiltonian, size = torus.hamiltonian(), 1.7 * torus.grid.lattice.spacing
         one = Vortex(torus.sample).build(np.array([np.log(size), 0.37, 0.21, 0, 0]), 4)[0]
         two = crystal_seed(hamiltonian, [one], 2, 4, "square")
@@ -48,22 +47,18 @@ def cost():
 
 def exact():
     """One exact sector of two charges. Goal: under 600 s."""
-    found, seconds = clocked(sp.solve, landau(CLOSE_GATES, 6), 2, charge=2, method="exact", momentum=(0, 0))
+    found, seconds = clocked(
+        sp.solve, landau(CLOSE_GATES, pick(6, 3)), 2, charge=2, method="exact", momentum=(0, 0)
+    )
     print(
         f"charge 2, 2 flips, 6x6, one momentum: {found.delta_e:.7f}, converged {found.converged}, {seconds:.0f} s"
     )
 
 
-def crystal():
-    """A crystal from both starts. Goal: under 600 s."""
-    found, seconds = clocked(sp.crystal, landau("coulomb", 15), 8, 24)
-    print(f"8 polarons, 24 flips, 15x15: {found.starts}, converged {found.converged}, {seconds:.0f} s")
-
-
 def accuracy():
     """The share of the exact gain from the flips that `free` reaches, at rest and moving. Never above 100%."""
-    for interaction in (CLOSE_GATES, "coulomb"):
-        magnet = landau(interaction, 5)
+    for interaction in pick((CLOSE_GATES, "coulomb"), ["coulomb"]):
+        magnet = landau(interaction, pick(5, 3))
         bare, *exacts = sp.solve(magnet, range(3), charge=2, method="exact")
         for true, free in zip(exacts, sp.solve(magnet, (1, 2), charge=2), strict=True):
             rest, moving = (
@@ -75,7 +70,7 @@ def accuracy():
 
 def plane():
     """E(charge 2, 2n flips) - 2 E(charge 1, n flips), for n = 1, 2, 4, 8."""
-    for interaction in ("coulomb", "dual-gate:distance=5", CLOSE_GATES):
+    for interaction in pick(("coulomb", "dual-gate:distance=5", CLOSE_GATES), ["coulomb"]):
         magnet = landau(interaction, "plane")
         pairs, singles = sp.solve(magnet, (2, 4, 8, 16), charge=2), sp.solve(magnet, (1, 2, 4, 8))
         print(interaction, *(f"{a.delta_e - 2 * b.delta_e:.4f}" for a, b in zip(pairs, singles, strict=True)))
@@ -83,14 +78,16 @@ def plane():
 
 def limit():
     """A compact pair on a growing torus."""
-    for grid in (6, 8, 10, 12, "plane"):
+    for grid in pick((6, 8, 10, 12, "plane"), [4]):
         print(f"charge 2, 6 flips, {grid}: {sp.solve(landau(CLOSE_GATES, grid), 6, charge=2).delta_e:.6f}")
 
 
 def distant():
     """Two polarons with one flip each: their interaction, and that of two point charges."""
     for interaction in ("coulomb", "dual-gate:distance=10"):
-        found = sp.pair_potential(landau(interaction, 15), 1, distance=(12, 16, 20), angle=0)
+        found = sp.pair_potential(
+            landau(interaction, pick(15, 5)), 1, distance=pick((12, 16, 20), 5), angle=0
+        )
         for row in zip(found.distance, found.at_fixed_flips, found.point_charges, strict=True):
             print("{}, 15x15, r = {:g}: {:.5f} against {:.5f}".format(interaction, *row))
 
@@ -104,7 +101,7 @@ def coulomb():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for group in chosen_groups(__doc__, cost, accuracy, plane, limit, distant, exact, crystal, coulomb):
-            print(f"\n{group.__doc__}", flush=True)
-            group()
+    groups = cost, accuracy, plane, limit, distant, exact, *pick([coulomb], [])
+    for group in chosen_groups(__doc__, *groups):
+        print(f"\n{group.__doc__}", flush=True)
+        group()

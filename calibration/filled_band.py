@@ -1,20 +1,18 @@
-"""The methods that let the filled bands respond: their error, their agreement with PySCF, and their cost.
+"""The error of frozen bands and of coupled cluster, against `full`.
 
-    python benchmarks/correlated.py [accuracy] [breakdown] [pyscf] [tbg] [mote2] [pentalayer]
+    python calibration/filled_band.py [accuracy] [breakdown]
 
 `accuracy` derives the shares by which the errors of a frozen and of a coupled-cluster energy are estimated, and holds
-them against systems that took no part in that. `pyscf` needs the `peers` extra. The last three are 6x6 grids.
+them against systems that took no part in that. `breakdown` shows where coupled cluster starts to warn.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from harness import TABLE_HEAD, chosen_names, cpu_timed, in_fresh_process, peak_gigabytes, report, timed
+from harness import TABLE_HEAD, chosen_groups, pick, report
 
 import spinpolaron as sp
-from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.correlated import responding_spectrum
-from spinpolaron._solvers.options import Options
 
 
 def mote2(theta, epsilon, bands=2, layers=True):
@@ -135,7 +133,7 @@ def accuracy():
     calibration, held_out = (
         [compared(*case) for case in cases]
         + [compared(*case, 2) for case in [each for each in cases if each[1] == "2x3"][:2]]
-        for cases in (CALIBRATION, HELD_OUT)
+        for cases in pick((CALIBRATION, HELD_OUT), [[(CALIBRATION[0][0], "2x3", "hole")]] * 2)
     )
     derive_shares(calibration)
     check_shares(held_out)
@@ -143,9 +141,10 @@ def accuracy():
 
 def breakdown():
     """A stronger interaction mixes the bands more, until coupled cluster fails."""
-    for system in [mote2(3.7, epsilon, bands=3) for epsilon in (30, 10, 5, 3)] + [
-        pentalayer(epsilon=epsilon) for epsilon in (12, 8, 5, 3)
-    ]:
+    systems = [mote2(3.7, epsilon, bands=3) for epsilon in (30, 10, 5, 3)]
+    systems += [pentalayer(epsilon=epsilon) for epsilon in (12, 8, 5, 3)]
+    print(TABLE_HEAD)
+    for system in pick(systems, [lattice("haldane", 0.5)]):
         magnet = magnet_of(system, "2x3")
         cluster, full = (sp.solve(magnet, method=method) for method in ("coupled-cluster", "full"))
         excited = responding_spectrum(magnet._torus, "coupled-cluster").amplitudes.excited_share
@@ -156,65 +155,6 @@ def breakdown():
         )
 
 
-def pyscf():
-    from spinpolaron._slow.pyscf_peer import PyscfPeer
-
-    for system in (mote2(3.7, 10, bands=3), pentalayer(chern=1)):
-        magnet = magnet_of(system, 4)
-        torus, peer = magnet._torus, PyscfPeer(magnet)
-        spectrum = responding_spectrum(torus, "coupled-cluster")
-        ours, holes = cpu_timed(lambda spectrum=spectrum: spectrum.carrier_energies("hole"))
-        theirs, (correlation, their_holes) = cpu_timed(peer.solve)
-        differences = (
-            spectrum.total_correlation_energy - correlation,
-            holes.min() - torus.zero_transfer - their_holes[0],
-        )
-        report(
-            f"{system[0]}, 4x4: they differ by {differences[0]:.0e} (CCSD) and {differences[1]:.0e} (hole)",
-            f"{ours:.2g} s against {theirs:.3g} s: {theirs / ours:.0f} times faster",
-            "30 times",
-        )
-
-
-def material(band, interaction, **keys):
-    return band, (band, f"dual-gate:{interaction}"), keys
-
-
-# The samples of examples/materials.
-LARGE = {
-    "tbg": (
-        material(
-            "tbg:theta=1.08,w0=60,band_index=0..1,layer_distance=0.335",
-            "distance=20,epsilon=10",
-            background="filling:nu=1",
-            filled=1,
-        ),
-        "3 minutes",
-    ),
-    "mote2": (mote2(3.7, 10, bands=3), "20 minutes"),
-    "pentalayer": (
-        material("rhombohedral:layer_distance=0.333", "distance=10,epsilon=5", chern=1),
-        "60 minutes, 16 GB",
-    ),
-}
-
-
-def cost(name):
-    system, goal = LARGE[name]
-    magnet = magnet_of(system, 6)
-    estimate = Calculation(magnet, Options(method="coupled-cluster")).memory(1) / 1e9
-    seconds, polaron = timed(lambda: sp.solve(magnet, method="coupled-cluster"))
-    report(
-        f"{system[0]}, 6x6: {polaron.delta_e:.4f} meV, frozen {polaron.frozen_delta_e:.4f}"
-        + ", not converged" * (not polaron.converged),
-        f"{seconds / 60:.1f} minutes, {peak_gigabytes():.1f} GB of an estimated {estimate:.1f}",
-        goal,
-    )
-
-
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (accuracy, breakdown, pyscf)}
-    for name in chosen_names(__doc__, [*groups, *LARGE]):
-        if name != "accuracy":
-            print(TABLE_HEAD, flush=True)
-        groups[name]() if name in groups else in_fresh_process(cost, name)
+    for group in chosen_groups(__doc__, accuracy, breakdown):
+        group()

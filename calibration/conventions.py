@@ -1,10 +1,11 @@
-"""The thresholds by which given Bloch vectors are judged: `python benchmarks/conventions.py`.
+"""The thresholds by which given Bloch vectors are judged: `python calibration/conventions.py`.
 
 For lattice models on several meshes it prints how much rougher the wrong convention is than the right one, and the
 jump at the zone's edge in each. A right reading must stay under SUSPECT and JUMP on every mesh.
 """
 
 import numpy as np
+from harness import pick
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
@@ -26,7 +27,7 @@ MODELS = (
     "hofstadter:q=3,band_index=1",
     "hofstadter:q=7,p=2",
 )
-SIDES = (3, 4, 5, 6, 8, 12, 24)
+SIDES = pick((3, 4, 5, 6, 8, 12, 24), [4])
 
 
 def ratios(band: sp.bands.Band, side: int) -> tuple[float, float, float]:
@@ -46,7 +47,7 @@ def ratios(band: sp.bands.Band, side: int) -> tuple[float, float, float]:
 if __name__ == "__main__":
     print(f"SUSPECT = {zone_edge.SUSPECT}, CERTAIN = {zone_edge.CERTAIN}, JUMP = {zone_edge.JUMP}")
     print("mesh   wrong/right roughness   jump if right   jump if wrong")
-    bands = [sp.bands.band_from_spec(model) for model in MODELS]
+    bands = [sp.bands.band_from_spec(model) for model in pick(MODELS, MODELS[:1])]
     for side in SIDES:
         gain, right, wrong = np.transpose([ratios(band, side) for band in bands])
         print(

@@ -1,23 +1,22 @@
 """Derive the constants of the uncertainty, and hold it against systems that took no part in that.
 
-    python benchmarks/uncertainty.py [fit] [check] [cost]
+    python calibration/uncertainty.py [fit] [check]
 
 `fit` prints the table of `_results/uncertainty/constants.py`. Its solves, and the converged answers of `check`, take a
 quarter of an hour, and are kept in uncertainty.json: delete that file after a change to the solvers or the evidence.
-The part of the filled band is derived and checked by `correlated.py accuracy`.
+The part of the filled band is derived and checked by `filled_band.py accuracy`.
 """
 
-import cProfile
 import json
-import pstats
 from collections import defaultdict
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import uncertainty_cases as cases
-from harness import TABLE_HEAD, chosen_groups, report
+from harness import SMALLEST, pick, report, run_groups
 from scipy.optimize import minimize
 from uncertainty_cases import Case
 
@@ -29,7 +28,7 @@ from spinpolaron._results.uncertainty.evidence import Evidence
 from spinpolaron._solvers.options import Options
 
 STORE = Path(__file__).with_suffix(".json")
-KEPT = json.loads(STORE.read_text()) if STORE.exists() else {}
+KEPT = json.loads(STORE.read_text()) if STORE.exists() and not SMALLEST else {}
 # The share of the errors that each part is fitted to cover. Other systems are covered a little less often.
 COVERAGE = 0.97
 # Smaller errors, as a share of the binding, are lost in those of the references.
@@ -53,7 +52,8 @@ def kept(case):
             "evidence": vars(calculation.evidence()),
         }
         lines = (f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in KEPT.items())
-        STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        if not SMALLEST:
+            STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     return KEPT[str(case)]
 
 
@@ -183,7 +183,7 @@ def fitted(constants, names, formula, samples):
         return np.maximum((1 - COVERAGE) * excess, -COVERAGE * excess).sum() + 0.003 * logarithms @ logarithms
 
     best = np.log(np.full(len(names), 0.5))
-    for method in ("Powell", "Nelder-Mead") * 3:
+    for method in ("Powell", "Nelder-Mead") * pick(3, 1):
         best = minimize(loss, best, method=method).x
     fit = constants._replace(**{name: rounded_up(getattr(trial(best), name)) for name in names})
     report(f"Fit of {names[0]} and {len(names) - 1} more", summary(ratios(fit)))
@@ -198,8 +198,8 @@ def rounded_up(value):
 def deepest_share():
     """The largest share of a skyrmion's gain that one flip binds, as any grid sees it, and a fifth more."""
     shares = []
-    for system in cases.LANDAU_LEVELS + cases.BANDS:
-        for seen in (Sample(Case(system, grid), 0).evidence for grid in (4, 6, 8, 10)):
+    for system in pick(cases.LANDAU_LEVELS + cases.BANDS, cases.LANDAU_LEVELS[:1]):
+        for seen in (Sample(Case(system, grid), 0).evidence for grid in pick((4, 6, 8, 10), [4])):
             if seen.can_dissolve and limit(system) < -ZERO:
                 shares.append((seen.mean_kinetic_energy - limit(system)) / seen.skyrmion_binding)
     return rounded_up(1.2 * max(shares))
@@ -226,7 +226,9 @@ def derive():
         ("cluster_state cluster_state_power", formulas.state_error, cluster_state_samples()),
         ("outer_bands", formulas.bands_error, bands_samples()),
     ):
-        constants = fitted(constants, names.split(), formula, list(samples))
+        constants = fitted(constants, names.split(), formula, list(islice(samples, pick(None, 2))))
+        if SMALLEST:
+            break
     return constants
 
 
@@ -256,7 +258,7 @@ def ratio(estimate, error):
 
 def check():
     ratios = defaultdict(list)
-    for case, exact in held_out_cases():
+    for case, exact in islice(held_out_cases(), pick(None, 1)):
         polaron = solve(case)
         if polaron.uncertainty is None:
             report(str(case), polaron.uncertainty_advice)
@@ -268,7 +270,7 @@ def check():
         kind = "Not bound" if abs(exact) < ZERO else "Bound"
         for name in [kind, *[case.method, f"n = {case.flips}"] * (kind == "Bound")]:
             ratios[name].append(found)
-    for system, lasts in cases.HELD_OUT_GROUPS:
+    for system, lasts in pick(cases.HELD_OUT_GROUPS, []):
         *narrow, wide = (Case(replace(system, band=system.band.format(last)), 4) for last in lasts)
         for case in narrow:
             part = solve(case).uncertainty_parts["bands"]
@@ -277,24 +279,5 @@ def check():
         report(name, summary(np.array(found)), "90% covered, ratio 4" * (name == "Bound"))
 
 
-def cost():
-    """The share of a whole solve that goes into its uncertainty."""
-    for case in (
-        Case(cases.LANDAU_LEVELS[0], 4, 1, "free"),
-        Case(cases.LANDAU_LEVELS[0], 15, 4, "free"),
-        Case(cases.BANDS[0], 12, 2, "vortex"),
-        Case(cases.BANDS[3], 9),
-        Case(cases.FROZEN[1], 9),
-    ):
-        profile = cProfile.Profile()
-        profile.runcall(solve, case)
-        seconds = {name: entry[3] for (_, _, name), entry in pstats.Stats(profile).stats.items()}
-        added = seconds["estimate_uncertainty"] + seconds.get("hole_relaxation", 0)
-        report(str(case), f"adds {added / (pstats.Stats(profile).total_tt - added):.1%}", "30%")
-
-
 if __name__ == "__main__":
-    groups = chosen_groups(__doc__, fit, check, cost)
-    print(TABLE_HEAD, flush=True)
-    for group in groups:
-        group()
+    run_groups(__doc__, fit, check)

@@ -1,14 +1,13 @@
-"""What layers cost, and the figures behind the constants that judge a parent state.
+"""The figures behind the constants that judge a parent state.
 
-    python benchmarks/samples.py [GROUP...]
+    python calibration/parent_state.py [GROUP...]
 
-cost     the pentalayer on 12x12 with and without layers, each in a fresh process
 modes    the error from dropping weak modes of the layers, for SMALLEST_MODE_SHARE
 heights  how far heights move delta_e, against the weakening of V(q) that NOTABLE_WEAKENING judges
 rivals   how far the grid moves two Hartree-Fock minima against each other, for CLOSE_ENERGY
 """
 
-from harness import TABLE_HEAD, chosen_groups, cpu_timed, in_fresh_process, peak_gigabytes, report
+from harness import pick, report, run_groups
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.kernels import modes as density_modes
@@ -34,25 +33,10 @@ def one_flip(magnet):
     return sp.solve(magnet, method="exact").delta_e
 
 
-def pentalayer_run(layer_distance):
-    magnet = magnet_of(PENTALAYER, 12, layer_distance)
-    seconds, delta_e = cpu_timed(lambda: one_flip(magnet))
-    return seconds, peak_gigabytes(), magnet._torus.memory() / 1e9, delta_e
-
-
-def cost():
-    flat, layered = (in_fresh_process(pentalayer_run, distance) for distance in (None, 0.333))
-    for name, (seconds, peak, estimate, delta_e) in (("flat", flat), ("with layers", layered)):
-        measured = f"{seconds:.0f} CPU s, {peak:.1f} GB of an estimated {estimate:.1f}"
-        report(f"Pentalayer on 12x12, {name}: delta_e = {delta_e:.4f} meV", measured)
-    ratios = f"{layered[0] / flat[0]:.1f}x the time, {layered[1] / flat[1]:.1f}x the memory"
-    report("Layers against flat", ratios, "3x each")
-
-
 def modes():
     usual, reference = density_modes.SMALLEST_MODE_SHARE, None
     for density_modes.SMALLEST_MODE_SHARE in (0, usual, 100 * usual):
-        magnet = magnet_of(PENTALAYER, 4, 0.333)
+        magnet = magnet_of(*pick((PENTALAYER, 4, 0.333), (MOTE2, 2, 0.73)))
         torus, delta_e = magnet._torus, one_flip(magnet)
         reference = reference or (delta_e, torus.scale)
         count = torus.whole_group[1].modes.weights.shape[1]
@@ -63,11 +47,12 @@ def modes():
 
 
 def heights():
-    for system, distance in ((BILAYER, 0.333), (DOUBLE_BILAYER, 0.333), (PENTALAYER, 0.333), (MOTE2, 0.73)):
-        flat = magnet_of(system, 6)
+    cases = (BILAYER, 0.333), (DOUBLE_BILAYER, 0.333), (PENTALAYER, 0.333), (MOTE2, 0.73)
+    for system, distance in pick(cases, cases[-1:]):
+        flat = magnet_of(system, pick(6, 2))
         torus = flat._torus
         weakening = weakening_by_heights(torus.magnet, torus.flavours.full.sample)
-        layered = magnet_of(system, 6, distance)
+        layered = magnet_of(system, flat.grid, distance)
         report(
             f"{flat.band.name}: V is weakened by {weakening:.1%}",
             f"delta_e {one_flip(flat):.3f} to {one_flip(layered):.3f} meV, gap {flat.gap:.1f} to {layered.gap:.1f}",
@@ -75,14 +60,15 @@ def heights():
 
 
 def rivals():
-    for system, distance in (
+    cases = (
         (PENTALAYER, 0.333),
         (("mote2:theta=3.7,band_index=0..1,", "dual-gate:distance=30,epsilon=10", {}), 0.73),
-    ):
-        for side in (6, 9):
+    )
+    for system, distance in pick(cases, cases[-1:]):
+        for side in pick((6, 9), [3]):
             magnet = magnet_of(system, side, distance)
             lowest = {abs(each.chern): each.energy for each in reversed(magnet.hartree_fock.minima)}
-            excess = (lowest[1] - lowest[0]) / magnet._torus.scale
+            excess = (lowest[1] - lowest.get(0, float("inf"))) / magnet._torus.scale
             report(
                 f"{magnet.band.name} on {side}x{side}",
                 f"|C| = 1 lies {excess:+.1e} exchange energies above C = 0",
@@ -90,7 +76,4 @@ def rivals():
 
 
 if __name__ == "__main__":
-    groups = chosen_groups(__doc__, cost, modes, heights, rivals)
-    print(TABLE_HEAD, flush=True)
-    for group in groups:
-        group()
+    run_groups(__doc__, modes, heights, rivals)
