@@ -88,7 +88,9 @@ def run_shell(text, command):
                 runpy.run_path(sys.argv[0], run_name="__main__")
         else:
             # CI installs the package and builds the site, and the benchmarks take too long for a test.
-            assert re.match(r"$|#|python3 -m venv|pip install|python benchmarks/|bash \.ci/", line), line
+            assert re.match(
+                r"$|#|python3 -m venv|pip install|python (benchmarks|calibration)/|bash \.ci/", line
+            ), line
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The estimated uncertainty against errors that are known. benchmarks/uncertainty.py does this on many systems."""
+"""The estimated uncertainty against errors that are known. calibration/uncertainty.py does this on many systems."""
 
 import numpy as np
 import pytest

@@ -5,7 +5,7 @@ import numpy as np
 from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._support.arrays import Array
 
-# In units of the relaxation. `python benchmarks/correlated.py accuracy` derives all three.
+# In units of the relaxation. `python calibration/filled_band.py accuracy` derives all three.
 _FROZEN_SHIFT, _BINDING_AT_RISK, _CLUSTER_ERROR = 0.35, 1.4, 1.3
 # In units of the exchange splitting. It keeps the estimate finite where the gap closes.
 _SMALLEST_DENOMINATOR = 0.05

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
-# Heights are pointed out if they would change V(q) by this share: `benchmarks/samples.py heights`.
+# Heights are pointed out if they would change V(q) by this share: `calibration/parent_state.py heights`.
 NOTABLE_WEAKENING = 0.05
 # Here mixing lowers the gap of the Coulomb interaction by a tenth: `calibration/landau_mixing.py`.
 _NOTABLE_KAPPA = 0.3

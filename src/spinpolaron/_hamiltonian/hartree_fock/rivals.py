@@ -6,7 +6,7 @@ from spinpolaron._support.advice import prefixed
 from spinpolaron._support.doubts import Doubt, DoubtCode
 
 # In units of the exchange energy. Another grid moves two minima against each other by about this much:
-# `benchmarks/samples.py rivals`.
+# `calibration/parent_state.py rivals`.
 CLOSE_ENERGY = 2e-3
 
 

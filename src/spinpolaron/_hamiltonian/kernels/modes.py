@@ -19,7 +19,7 @@ from spinpolaron._support.units import Units
 from spinpolaron.interactions import Hubbard, Interaction, layer_potential, potential_of
 
 # A mode of the layers is dropped if it holds less than this share of the exchange energy at one Q. The relative
-# error of the energies is of that order: `benchmarks/samples.py modes`.
+# error of the energies is of that order: `calibration/parent_state.py modes`.
 SMALLEST_MODE_SHARE = 1e-8
 # In lattice spacings, between the centres that two Wannier runs give for one orbital.
 _FARTHEST_PARTNER = 0.2

@@ -1,4 +1,4 @@
-"""The constants of `formulas`. `python benchmarks/uncertainty.py fit` derives them, and prints their values."""
+"""The constants of `formulas`. `python calibration/uncertainty.py fit` derives them, and prints their values."""
 
 from typing import NamedTuple
 

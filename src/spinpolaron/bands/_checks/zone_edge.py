@@ -21,7 +21,7 @@ from spinpolaron.bands._checks.waves import WaveBasis
 from spinpolaron.bands._hoppings import Hoppings
 from spinpolaron.bands._readers.mesh import Mesh
 
-# benchmarks/conventions.py gives the range of each of these ratios, for right and for wrong readings.
+# calibration/conventions.py gives the range of each of these ratios, for right and for wrong readings.
 CERTAIN, SUSPECT = 3.0, 1.2
 """How many times smoother another convention must be, to be taken and to be warned of."""
 JUMP = 2.5

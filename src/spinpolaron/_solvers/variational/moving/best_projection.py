@@ -11,7 +11,7 @@ from spinpolaron._states.projected.translates import QUICK
 
 _TRANSLATIONS_FOR_ONE_CHARGE = 19
 # Seconds on one core: for each N^3 of the matrix products, for each N^2 of the mean field, and for each entry of a
-# group's dense kernels. `benchmarks/speed.py costs` holds them against measurements.
+# group's dense kernels. `calibration/costs.py projections` holds them against measurements.
 _PRODUCTS, _MEAN_FIELD, _KERNEL_ENTRY = 1e-9, 8e-7, 5e-10
 
 

@@ -19,7 +19,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
 
 # Seconds on one core: for each electron-hole pair of the written-out states, and for each entry of one transition
-# density. Only their ratio matters, which `benchmarks/speed.py costs` measures.
+# density. Only their ratio matters, which `calibration/costs.py projections` measures.
 _PAIR, _ENTRY = 3e-8, 3e-7
 _USUAL_TRANSLATIONS = 19
 _SHARE_OF_MEMORY = 0.1
