@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spinpolaron.bands._zone_search import downhill_minimum
+from spinpolaron.bands._bloch import downhill_minimum
 
 STEP = 1 / 12
 

@@ -20,8 +20,7 @@ from spinpolaron._support.errors import InputError, require_choice
 from spinpolaron._support.units import units_of
 from spinpolaron.bands import Band, IdealBand, band_from_spec
 from spinpolaron.bands._base import sample_band
-from spinpolaron.bands._outline import BandPath, UnitCell
-from spinpolaron.bands._report import GeometryMap
+from spinpolaron.bands._report import BandPath, GeometryMap, UnitCell
 
 # An excess below this share of the metric is drawn as next to none, so that a nearly ideal band looks so.
 _VISIBLE_EXCESS = 0.05

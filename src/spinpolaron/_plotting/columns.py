@@ -19,7 +19,7 @@ from spinpolaron._studies.datasets import (
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_choice
-from spinpolaron.bands._groups import read_bands
+from spinpolaron.bands._base import read_bands
 
 Results = xr.Dataset | Answer | Iterable[Answer]
 

@@ -11,8 +11,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import ResultWarning
 from spinpolaron._support.specs import model_text
 from spinpolaron.bands import Band, IdealBand, band_from_spec
-from spinpolaron.bands._outline import BandPath, UnitCell
-from spinpolaron.bands._report import BandReport, GeometryMap
+from spinpolaron.bands._report import BandPath, BandReport, GeometryMap, UnitCell
 
 Mesh = str | int | Sequence[int]
 

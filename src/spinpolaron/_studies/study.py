@@ -25,7 +25,7 @@ from spinpolaron._support.progress import progress
 from spinpolaron._support.ranges import read_integers
 from spinpolaron._support.specs import Model, plain
 from spinpolaron._support.text import read_text
-from spinpolaron.bands._groups import label_of, read_bands
+from spinpolaron.bands._base import label_of, read_bands
 
 MOST_POINTS = 100_000
 _TOP_LEVEL = ("grid", "flipped", "filled", "chern")

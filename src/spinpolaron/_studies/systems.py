@@ -9,7 +9,7 @@ from spinpolaron._hamiltonian.bare_dispersion import _DISPERSIONS
 from spinpolaron._hamiltonian.ferromagnet import FLIPPED, Ferromagnet
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands import band_from_spec
-from spinpolaron.bands._groups import read_bands
+from spinpolaron.bands._base import read_bands
 from spinpolaron.bands._readers.file_spec import FILE_KEYS, existing_file
 from spinpolaron.bands._registry import BANDS, band_parameters
 from spinpolaron.interactions import _INTERACTIONS

@@ -1,8 +1,9 @@
-"""What every band model offers, and what those that come from the user share."""
+"""What every band model offers, what those of the user share, and how `band_index` names a group of bands."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,15 +17,85 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
+from spinpolaron._support.ranges import whole_range
 from spinpolaron._support.specs import Model
 from spinpolaron._support.units import REDUCED, Units
-from spinpolaron.bands._groups import label_of
-from spinpolaron.bands._outline import BandPath, UnitCell
-from spinpolaron.bands._report import Geometry, Survey
+from spinpolaron.bands._report import BandPath, Geometry, Survey, UnitCell
 
+BandIndex = int | str | Sequence[int]
+_MOST_ADDED = 3
+"""How many bands a group takes on at once to end at a gap. Those that stay entangled longer are added singly."""
 _BYTES_PER_SURVEYED_MOMENTUM = 4000
 _OPTIONAL_KEYS = ("holes", "spinors", "heights", "sign_of_r", "convention", "energy_unit")
 """They are described only when given, since stored results are matched against the whole description."""
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def read_bands(given: BandIndex) -> range:
+    """The bands that a `band_index` names."""
+    bands = range(0)
+    if isinstance(given, str):
+        bands = whole_range(given)
+    elif isinstance(given, range):
+        bands = given if given.step == 1 else bands
+    else:
+        listed: list = list(given) if np.iterable(given) else [given]
+        if listed and all(map(_is_whole, listed)) and (np.diff(listed) == 1).all():
+            bands = range(listed[0], listed[-1] + 1)
+    if not bands:
+        raise InputError(
+            "band_index must be a whole number, or a group of consecutive bands from the lowest to the highest, "
+            f"such as 0..2 or [0, 1, 2], not {given!r}."
+        )
+    return bands
+
+
+def label_of(bands: range) -> int | str:
+    """The one way in which results record these bands."""
+    return bands[0] if len(bands) == 1 else f"{bands[0]}..{bands[-1]}"
+
+
+def from_either_end(bands: range, count: int) -> range:
+    """Negative numbers count down from the highest of `count` bands, which is -1."""
+    return range(bands.start + count, bands.stop + count) if -count <= bands[0] and bands[-1] < 0 else bands
+
+
+def require_within(bands: range, available: Sequence[int]) -> None:
+    if bands[0] not in available or bands[-1] not in available:
+        raise InputError(
+            f"band_index must lie between {available[0]} and {available[-1]}, not {label_of(bands)}."
+        )
+
+
+def wider_groups(bands: range, available: Sequence[int], of_holes: bool) -> list[range]:
+    """The group with one more band on its empty side, with two more, and so on."""
+    steps = range(1, _MOST_ADDED + 1)
+    groups = [
+        range(bands.start - n, bands.stop) if of_holes else range(bands.start, bands.stop + n) for n in steps
+    ]
+    return [group for group in groups if group[0] in available and group[-1] in available]
+
+
+def bands_left_out(bands: range, available: Sequence[int]) -> str | None:
+    sides = ["below"] * (bands[0] > available[0]) + ["above"] * (bands[-1] < available[-1])
+    return (
+        f"the bands {' and '.join(sides)} the chosen {'ones' if len(bands) > 1 else 'one'}" if sides else None
+    )
+
+
+def lone_band_advice(count: int, background: str) -> tuple[str, ...]:
+    """A Hartree-Fock band is the best one for the full flavour only."""
+    if count > 1 or background != "hartree-fock":
+        return ()
+    message = (
+        "One Hartree-Fock band confines the flipped spin to the orbitals of the full flavour, which can "
+        "underestimate the binding severalfold. Better: give the group of bare bands from which it was made, as "
+        "in band_index=0..3, with --filled 1 and the background of that calculation."
+    )
+    return (Doubt(DoubtCode.BANDS_LEFT_OUT, message),)
 
 
 class Band(Model, ABC):
@@ -175,18 +246,14 @@ class Band(Model, ABC):
 
 
 def sample_band(band: Band, grid: Grid) -> Sample:
+    """The particles' states. A hole at k is a missing electron at -k, conjugated and with the opposite energy."""
     sample = band._sample(grid)
-    return _as_holes(sample) if band._of_holes else sample
-
-
-def _as_holes(electrons: Sample) -> Sample:
-    """A hole at k is a missing electron at -k, with the conjugate state and the opposite energy."""
-    holes = electrons.time_reversed()
+    if not band._of_holes:
+        return sample
+    holes = sample.time_reversed()
     holes.energies = -holes.energies
-    if holes.bands == 1:
-        return holes
     lowest_first = np.eye(holes.bands)[::-1]
-    return holes.rotated(np.tile(lowest_first, (holes.grid.size, 1, 1)))
+    return holes if holes.bands == 1 else holes.rotated(np.tile(lowest_first, (grid.size, 1, 1)))
 
 
 def finite_array(name: str, value: Any, kind: type, *shape: int | None) -> Array:

@@ -20,11 +20,10 @@ from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
 from spinpolaron._support.specs import digest_of_values
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import OwnBand, finite_array
+from spinpolaron.bands._base import BandIndex, OwnBand, finite_array, from_either_end
 from spinpolaron.bands._checks import spin
 from spinpolaron.bands._checks.centers import length_warnings
 from spinpolaron.bands._checks.waves import Orbitals, WaveBasis, basis_of_hamiltonian, kinetic_sign, layouts
-from spinpolaron.bands._groups import BandIndex, from_either_end
 from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes, window
 
 _GENERIC = np.array([0.13, 0.31])

@@ -38,8 +38,7 @@ from spinpolaron._support.units import (
     UNIT_SYSTEMS,
     Units,
 )
-from spinpolaron.bands._base import Band
-from spinpolaron.bands._groups import BandIndex, label_of, read_bands
+from spinpolaron.bands._base import Band, BandIndex, label_of, read_bands
 from spinpolaron.bands._models.ideal_fit import fit_ideal_band
 from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
 

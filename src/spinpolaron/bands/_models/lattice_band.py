@@ -15,11 +15,11 @@ from spinpolaron._sampling.orbital import OrbitalSample, orbital_bytes_per_momen
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_finite, require_integer, require_positive
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
+from spinpolaron.bands._base import BandIndex
 from spinpolaron.bands._bloch import BlochBand
 from spinpolaron.bands._checks.centers import length_warnings
-from spinpolaron.bands._groups import BandIndex
 from spinpolaron.bands._hoppings import Hoppings, bloch_sum, merged
-from spinpolaron.bands._outline import UnitCell, unit_cell
+from spinpolaron.bands._report import UnitCell, unit_cell
 
 _TRIANGULAR = np.array([[1, 0], [0.5, math.sqrt(3) / 2]])
 _LARGEST_DENOMINATOR = 64

@@ -20,7 +20,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError, require_finite, require_nonnegative
 from spinpolaron._support.progress import progress
 from spinpolaron._support.units import MEV_NM, Units
-from spinpolaron.bands._groups import BandIndex
+from spinpolaron.bands._base import BandIndex
 from spinpolaron.bands._models.plane_wave_band import SLOPE_STEP, PlaneWaveBand, Sizes, sparse_window, window
 
 THIRD_TURN = np.exp(2j * np.pi / 3)

@@ -18,8 +18,7 @@ from spinpolaron._sampling.plane_wave import (
 from spinpolaron._sampling.sample import BYTES_PER_TRANSFER
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
-from spinpolaron.bands._bloch import BlochBand
-from spinpolaron.bands._zone_search import downhill_minimum
+from spinpolaron.bands._bloch import BlochBand, downhill_minimum
 
 SLOPE_STEP = 1e-6
 """In reduced momentum, for the derivative of H(k)."""

@@ -12,7 +12,7 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.answers.quantities import Energy
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, require_integer
-from spinpolaron.bands._groups import BandIndex
+from spinpolaron.bands._base import BandIndex
 from spinpolaron.bands._models.moire import (
     GRAPHENE_CONSTANT,
     THIRD_TURN,

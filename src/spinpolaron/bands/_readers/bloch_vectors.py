@@ -29,7 +29,18 @@ from spinpolaron._support.files import never_expendable, replacing, require_outp
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.specs import build
 from spinpolaron._support.units import UNIT_SYSTEMS, Units
-from spinpolaron.bands._base import OwnBand, finite_array, require_sign
+from spinpolaron.bands._base import (
+    BandIndex,
+    OwnBand,
+    bands_left_out,
+    finite_array,
+    label_of,
+    lone_band_advice,
+    read_bands,
+    require_sign,
+    require_within,
+    wider_groups,
+)
 from spinpolaron.bands._checks import spin
 from spinpolaron.bands._checks.centers import length_warnings
 from spinpolaron.bands._checks.waves import Orbitals, WaveBasis, layouts
@@ -46,18 +57,8 @@ from spinpolaron.bands._checks.zone_edge import (
     read_plane_waves,
     roughness,
 )
-from spinpolaron.bands._groups import (
-    BandIndex,
-    bands_left_out,
-    label_of,
-    lone_band_advice,
-    read_bands,
-    require_within,
-    wider_groups,
-)
-from spinpolaron.bands._outline import BandPath
 from spinpolaron.bands._readers.mesh import Mesh, axes_of, in_rising_order, mesh_at, rows_and_bands
-from spinpolaron.bands._report import BandReport, Geometry, GeometryMap, Survey
+from spinpolaron.bands._report import BandPath, BandReport, Geometry, GeometryMap, Survey
 
 ONE_BAND_FORMAT, GROUP_FORMAT = 1, 2
 _COPIES_WHILE_READING = 9.0
