@@ -131,9 +131,9 @@ def _header(answers: Sequence["Answer"]) -> Iterator[str]:
     from spinpolaron._support.specs import model_text
 
     shared, _ = _described(answers)
-    for key in ("band", "interaction"):
+    for key in ("band", "interaction", "impurity"):
         if key in shared:
-            yield f"{key:12} {model_text(shared.pop(key))}"
+            yield f"{key:12} {model_text(shared.pop(key)).removeprefix('impurity:')}"
     if shared.get("charge") == 1:
         del shared["charge"]
     if shared:

@@ -17,9 +17,10 @@ from spinpolaron._plotting.bands import band_structure_figure, geometry_figure
 from spinpolaron._plotting.lines import energy
 from spinpolaron._plotting.pair_map import pair_map
 from spinpolaron._plotting.phase import phase_diagram
-from spinpolaron._plotting.texture import texture
+from spinpolaron._plotting.texture import texture_figure
 from spinpolaron._questions.dispersion import dispersion
 from spinpolaron._questions.magnons import magnons
+from spinpolaron._results.polaron import Polaron
 from spinpolaron._studies.datasets import (
     as_results,
     counted_warnings,
@@ -162,15 +163,29 @@ def _draw_answers(records: Sequence[Record], kind: str) -> Axes | Figure:
     return draw([Drawn(record) for record in records] if kind == "crystal" else Drawn(records[-1]))
 
 
+def _pinned_ground_state(answers: Sequence[object]) -> Polaron | None:
+    """The lowest of several polarons on one impurity, which is the one that a microscope would see."""
+    pinned = [each for each in answers if isinstance(each, Polaron) and each.state is not None]
+    if len(pinned) < len(answers) or len({each.magnet for each in pinned}) != 1:
+        return None
+    return (
+        min(pinned, key=lambda each: (round(each.delta_e, 9), each.flips))
+        if pinned[0].magnet._problem.potentials
+        else None
+    )
+
+
 def save_picture(found: object, path: Path, kind: str | None = None) -> None:
     """Draw an answer, or a list of answers, as `spinpolaron plot` would draw its file with the states."""
     given: list[Any] = as_results("save_picture", found)
     records = list(map(record_of, given))
     drawn: Axes | Figure
-    if (kind := kind or _usual_kind(records, has_state=True)) is None:
+    if kind is None and (pinned := _pinned_ground_state(given)):
+        drawn = texture_figure(pinned)
+    elif (kind := kind or _usual_kind(records, has_state=True)) is None:
         drawn = energy(dataset_of_list(records))
     elif kind == "texture":
-        drawn = texture(getattr(given[-1], "polaron", given[-1]))
+        drawn = texture_figure(getattr(given[-1], "polaron", given[-1]))
     else:
         drawn = _draw_answers(records, kind)
     save_figure(drawn, path)
@@ -190,7 +205,7 @@ def _draw_points(kind: str, records: list[Record], results: Path, state: Callabl
                 "This answer holds no polaron, so it has no texture. Save one with solve --states."
             )
         polaron = polarons_from(last, state(), rebuild)[-1]
-        return texture(polaron), polaron.warnings
+        return texture_figure(polaron), polaron.warnings
     if kind in ("dispersion", "dispersion-path", "magnons") and (polarons := polaron_records(last)):
         records = [_computed_for(polarons[-1], kind, results)]
     finished = [record for record in records if "result" in record]

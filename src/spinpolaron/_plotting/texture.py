@@ -2,15 +2,26 @@
 
 from collections.abc import Sequence
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.quiver import Quiver
 from scipy.ndimage import map_coordinates
 
 from spinpolaron._geometry.zone import point_name
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._plotting.style import axes, colorbar, diverging, point_text, span, unit_text, with_unit
+from spinpolaron._plotting.style import (
+    HALO,
+    axes,
+    colorbar,
+    diverging,
+    point_text,
+    span,
+    unit_text,
+    with_unit,
+)
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.texture import Texture
 from spinpolaron._support.arguments import one_or_more
@@ -61,6 +72,13 @@ class _Window:
         columns = np.arctan2(y, x) / (2 * np.pi) % 1 * (values.shape[1] - 1)
         return map_coordinates(values, [rows, columns], order=1, mode="nearest")
 
+    def place_of(self, position: Array) -> Array:
+        """Where a Cartesian point of the sample is drawn. On the plane, the impurity is the origin."""
+        if self._periods is None:
+            return np.zeros(2)
+        offset = self._periods.coordinates(position - (self._found.center or (0, 0)))
+        return self._periods.shortest_image(offset) @ self._periods.vectors
+
     def per_filled(self, values: Array, points: Array) -> Array:
         filled = self.at(self._found.filled, points)
         return self.at(values, points) * np.where(
@@ -97,6 +115,8 @@ def texture(
 ) -> Axes:
     """The polaron in real space, with its in-plane spin as arrows. Several charges on a torus show its whole cell.
 
+    A cross marks an impurity.
+
     Args:
         polaron: A result of `solve`, or a list of one.
         quantity: "polarization" (-1 in the ferromagnet, in units of the filled band's density), "spin" or "charge".
@@ -118,14 +138,34 @@ def texture(
     image = ax.imshow(values, colors, extent=(-width, width, -height, height), origin="lower")
     image.set_clim(span(values))
     colorbar(ax, image, text)
-    drawn = [image, _arrows(ax, window, found)] if found.transverse.any() else [image]
+    has_arrows = found.transverse.any() and not (quantity == "charge" and polaron.magnet._impurity)
+    drawn = [image, _arrows(ax, window, found)] if has_arrows else [image]
     if window.cell is not None:
         outline = ax.add_patch(Polygon(window.cell, fill=False, lw=0.8))
         for artist in drawn:
             artist.set_clip_path(outline)
+    if impurity := polaron.magnet._impurity:
+        place = window.place_of(np.array([impurity.x, impurity.y]) @ polaron.magnet.band.lattice.vectors)
+        # On the plane, a polaron that is not pinned lies infinitely far from the impurity.
+        if polaron.pinning_energy:
+            ax.plot(*place, "k+", ms=11, mew=1.5, path_effects=HALO, label="impurity")
     ax.set(xlim=(-width, width), ylim=(-height, height), title=_title(polaron, found))
     ax.set(xlabel=with_unit("$x$", length), ylabel=with_unit("$y$", length))
     return ax
+
+
+def texture_figure(polaron: Polaron) -> Axes | Figure:
+    """The texture, and around an impurity also the charge, as a scanning microscope would map them."""
+    if not polaron.magnet._problem.potentials:
+        return texture(polaron)
+    figure, panels = plt.subplots(1, 2, figsize=(10.4, 4.5), layout="compressed")
+    for ax, quantity, title in zip(panels, ("polarization", "charge"), ("spin", "charge"), strict=True):
+        heading = texture(polaron, quantity=quantity, ax=ax).get_title()
+        ax.set_title(title)
+    if panels[1].lines:
+        panels[1].legend(loc="upper right")
+    figure.suptitle(heading)
+    return figure
 
 
 def _arrows(ax: Axes, window: _Window, found: Texture) -> Quiver:

@@ -100,6 +100,7 @@ def _require_localised(polarons: Sequence[Polaron]) -> None:
     for polaron in polarons:
         if not isinstance(polaron, Polaron):
             raise InputError(f"A product is made of results of solve, not of a {type(polaron).__name__}.")
+        polaron.magnet._problem.require_uniform("A product of polarons")
         if (polaron.magnet.describe(), polaron.carrier) != (first.magnet.describe(), first.carrier):
             raise InputError("The polarons of a product must share their Ferromagnet and their carrier.")
         if polaron.charge > 1 or (polaron.flips and polaron.momentum is not None):
