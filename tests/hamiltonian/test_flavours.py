@@ -8,7 +8,7 @@ import pytest
 from helpers import FLAVOURS, flavoured, nudged, random_geminal_on, slope_along
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.kernels.stored import TriangularKernel
+from spinpolaron._hamiltonian.kernels.assembly import TriangularKernel
 from spinpolaron._slow.fock_space import FockHamiltonian, geminal_vector
 from spinpolaron._solvers.variational.free import optimise_free
 from spinpolaron._states.energy import energy, energy_and_gradient
@@ -70,7 +70,7 @@ def test_a_geminal_s_energy_and_gradient_equal_the_explicit_ones(kind, rng):
 
 @pytest.mark.parametrize(("budget", "dtype", "error"), [(0, complex, 1e-13), (1e9, np.complex64, 1e-7)])
 def test_the_upper_strips_of_a_kernel_stand_for_all_of_it(budget, dtype, error, rng, monkeypatch):
-    monkeypatch.setattr("spinpolaron._hamiltonian.kernels.stored._ROWS_OF_A_STRIP", 5)
+    monkeypatch.setattr("spinpolaron._hamiltonian.kernels.assembly._ROWS_OF_A_STRIP", 5)
     kernel = flavoured("two bands")._torus.hamiltonian().kernels.electrons
     matrices = rng.normal(size=(2, 8, 16)).view(complex)
     strips, expected = TriangularKernel(kernel.source, budget, dtype), kernel.apply(kernel.exchange, matrices)

@@ -4,7 +4,7 @@ from helpers import KINDS, band_of, magnet_of
 from scipy.integrate import quad
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.kernels.stored import StoredBandKernel
+from spinpolaron._hamiltonian.kernels.assembly import StoredBandKernel
 from spinpolaron._slow.densities import exchange_and_direct
 
 

@@ -3,7 +3,7 @@ import tracemalloc
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._hamiltonian.kernels.stored import StoredKernel
+from spinpolaron._hamiltonian.kernels.assembly import StoredKernel
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.options import Options
 
