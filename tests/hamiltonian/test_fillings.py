@@ -8,7 +8,7 @@ from helpers import three_orbitals
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField
-from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
+from spinpolaron._hamiltonian.hartree_fock.search import search_doubts
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
 from spinpolaron._hamiltonian.validity import input_doubts
 from spinpolaron._slow.fock_space import FockHamiltonian

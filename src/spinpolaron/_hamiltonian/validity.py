@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinpolaron._hamiltonian.flavours import Flavours
-from spinpolaron._hamiltonian.hartree_fock.rivals import search_doubts
+from spinpolaron._hamiltonian.hartree_fock.search import search_doubts
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.sample import Sample

@@ -1,4 +1,4 @@
-"""The search for the minima of the Hartree-Fock energy, and the choice among them.
+"""The search for the minima of the Hartree-Fock energy, the choice among them, and the warnings about it.
 
 States of different Chern number can lie very close, so there are many starts, and every minimum is reported.
 No start depends on the gauge of the bands, which differs from one machine's eigensolver to another's.
@@ -13,7 +13,9 @@ import numpy as np
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField, Trial, Vectors
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
 from spinpolaron._sampling.landau import LevelGroupSample
+from spinpolaron._support.advice import prefixed
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.progress import progress
 
@@ -26,6 +28,10 @@ _ROUGH_ROUNDS, _FINAL_ROUNDS = 3, 20
 _ROUGH_RESIDUAL, _FINE_RESIDUAL, _FINAL_RESIDUAL = 1e-4, 1e-6, 1e-8
 _CONVERGED_RESIDUAL = 1e-5
 SAME_ENERGY = 1e-5
+
+# In units of the exchange energy. Another grid moves two minima against each other by about this much:
+# `calibration/parent_state.py rivals`.
+CLOSE_ENERGY = 2e-3
 
 
 def _starts(flavour: FlavourTerms, scale: float, seed: int) -> Iterator[Array]:
@@ -170,3 +176,52 @@ def lowest_state(field: MeanField, chern: int | None, required: bool) -> tuple[V
         above_lowest=0.0 if ranked[0] in minima.at(best.energy) else best.energy - ranked[0].energy,
         minima=tuple(HartreeFockMinimum(energy=m.energy, chern=m.chern, count=m.count) for m in ranked),
     )
+
+
+def _close_rivals(state: HartreeFockState, scale: float) -> list[HartreeFockMinimum]:
+    """The lowest close minimum of each |C|. The state's own image under a symmetry is no rival."""
+    rivals: dict[int, HartreeFockMinimum] = {}
+    for minimum in state.minima:
+        excess = (minimum.energy - state.energy) / scale
+        is_image = abs(excess) < SAME_ENERGY and abs(minimum.chern) == abs(state.chern)
+        if -SAME_ENERGY < excess < CLOSE_ENERGY and not is_image:
+            rivals.setdefault(abs(minimum.chern), minimum)
+    return list(rivals.values())
+
+
+def search_doubts(state: HartreeFockState, scale: float, unit: str, why_not_lowest: str) -> list[Doubt]:
+    found = []
+    if not state.converged:
+        message = "Hartree-Fock did not converge, so the filled bands are not self-consistent."
+        found.append(Doubt(DoubtCode.UNCONVERGED, message))
+    if state.gap <= 0:
+        message = (
+            f"The Hartree-Fock state is a metal: its filled and empty bands overlap by {-state.gap:.3g} {unit}. "
+            "The theory needs an insulator."
+        )
+        found.append(Doubt(DoubtCode.METAL, message))
+    if state.above_lowest > 0:
+        message = (
+            f"This Hartree-Fock state, with C = {state.chern}, lies {state.above_lowest:.3g} {unit} for each particle "
+            f"above the lowest one, which has C = {state.runner_up_chern}."
+        )
+        text = prefixed(message, why_not_lowest)
+        found.append(Doubt(DoubtCode.COMPETING_STATE, text.statement, *text.advice))
+    if rivals := _close_rivals(state, scale):
+        listed = " and ".join(
+            f"one with C = {rival.chern} lies only {max(rival.energy - state.energy, 0):.2g} {unit} higher"
+            for rival in rivals
+        )
+        message = (
+            f"Other Hartree-Fock states come close to this one, which has C = {state.chern}: for each particle, "
+            f"{listed}. Another grid, or more bands, may change their order."
+        )
+        found.append(Doubt(DoubtCode.COMPETING_STATE, message))
+    # There is only one start where symmetry fixes the state.
+    if state.starts > 1 and state.reached_by < CONFIRMATIONS:
+        message = (
+            f"Only {state.reached_by} of {state.starts} Hartree-Fock starts led to this state, so a lower one may "
+            "have been missed."
+        )
+        found.append(Doubt(DoubtCode.COMPETING_STATE, message))
+    return found
