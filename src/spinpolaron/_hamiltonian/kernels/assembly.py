@@ -12,9 +12,8 @@ from scipy.special import gammaincc
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.kernels.base import BandKernel, Kernel
-from spinpolaron._hamiltonian.kernels.landau import LandauKernel
+from spinpolaron._hamiltonian.kernels.convolutions import LandauKernel, OrbitalKernel
 from spinpolaron._hamiltonian.kernels.modes import density_modes, orbital_couplings, transfer_weights
-from spinpolaron._hamiltonian.kernels.orbital import OrbitalKernel
 from spinpolaron._hamiltonian.kernels.table import ModeKernel, Modes, TableKernel
 from spinpolaron._sampling.landau import LandauSample
 from spinpolaron._sampling.orbital import OrbitalSample

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from spinpolaron._hamiltonian.kernels.orbital import orbital_modes
+from spinpolaron._hamiltonian.kernels.convolutions import orbital_modes
 from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.orbital import OrbitalSample

@@ -1,5 +1,8 @@
-"""Exchange in a Landau level or an ideal band, in memory of order N^2.
+"""The kernels that need memory of order N^2 only, since their exchange is a convolution over the grid.
 
+In a tight-binding band it is a pointwise product in real space, for each two orbitals.
+
+The Landau level and the ideal bands come second.
 Stripped of its pair factor, a diagonal P[k, k+Q] has Fourier components that belong to the magnetic
 translations tau_u, u = Q + G. A Landau level multiplies each by a number. An ideal band also couples u to
 u - D for reciprocal vectors D, with a strength that falls like exp(-B D^2 / 8):
@@ -8,20 +11,76 @@ u - D for reciprocal vectors D, with a strength that falls like exp(-B D^2 / 8):
     c_D(p) = F(p) F(p+D) sum_G V(p+G)/A K_G conj(K_{G-D}),     F the level's form factor.
 """
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
+import scipy.fft
 from scipy.sparse import csr_array
 
 from spinpolaron._geometry.lattice import wedge
 from spinpolaron._geometry.weierstrass import parity
-from spinpolaron._hamiltonian.kernels.base import FormFactorKernel
-from spinpolaron._hamiltonian.kernels.fourier import convolved
+from spinpolaron._hamiltonian.kernels.base import BandKernel, FormFactorKernel
+from spinpolaron._hamiltonian.kernels.table import Modes, exchange_blocks
 from spinpolaron._sampling.landau import LandauSample, level_form_factor
+from spinpolaron._sampling.orbital import OrbitalSample
+from spinpolaron._sampling.sample import EVERY
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 
 _WEAKEST_COUPLING = 1e-11
+
+
+def convolved(
+    diagonals: Array, factors: Array, shape: tuple[int, int], couple: Callable[[Array], Array]
+) -> Array:
+    """factors * inverse_fft(couple(fft(conj(factors) * diagonals))), for factors [Q, k]."""
+    on_grid = (len(diagonals), *shape, -1)
+    spectrum = scipy.fft.fft2(
+        (factors.conj()[..., None] * diagonals).reshape(on_grid), axes=(1, 2), overwrite_x=True
+    )
+    spectrum = couple(spectrum.reshape(diagonals.shape))
+    result = scipy.fft.ifft2(spectrum.reshape(on_grid), axes=(1, 2), overwrite_x=True).reshape(
+        diagonals.shape
+    )
+    result *= factors[..., None]
+    return result
+
+
+def orbital_modes(sample: OrbitalSample, couplings: Array, own: slice = EVERY) -> Modes:
+    """The combinations of orbitals that diagonalise the couplings at each Q. `own` are this sample's orbitals."""
+    weights, mixing = np.linalg.eigh(couplings)
+    return Modes(sample.grid, sample.bands, weights, sample.orbital_overlaps() @ mixing[:, own])
+
+
+class OrbitalKernel(BandKernel):
+    """`couplings[Q, a, b]` = (1/A) sum_G V(q) n_a(q) conj(n_b(q)), with n_a the density of orbital a."""
+
+    def __init__(self, sample: OrbitalSample, couplings: Array) -> None:
+        super().__init__(sample.grid)
+        self._sample, self._couplings = sample, couplings
+        self._real_space = np.fft.ifft2(
+            couplings.reshape(*self.grid.shape, -1), axes=(0, 1), norm="forward"
+        ).reshape(couplings.shape)
+        self._modes: Modes | None = None
+
+    def exchange(self, momenta: slice, diagonals: Array) -> Array:
+        vectors = self._sample.vectors
+        shifted = vectors[self.grid.plus[momenta]]
+        result = np.zeros(diagonals.shape, dtype=complex)
+        for a, b in np.argwhere(self._couplings.any(axis=0)):
+            couple = partial(np.multiply, self._real_space[:, a, b, None])
+            result += convolved(diagonals, vectors[:, a].conj() * shifted[..., b], self.grid.shape, couple)
+        return result
+
+    def direct(self, momenta: slice, diagonals: Array) -> Array:
+        overlaps = self._sample.orbital_overlaps(momenta)
+        return overlaps @ (self._couplings[momenta] @ (overlaps.conj().mT @ diagonals))
+
+    def blocks(self, momenta: slice) -> Array:
+        if self._modes is None:
+            self._modes = orbital_modes(self._sample, self._couplings)
+        return exchange_blocks(self._modes, self._modes, momenta)
 
 
 class LandauKernel(FormFactorKernel):
