@@ -13,7 +13,7 @@ from spinpolaron._solvers.correlated.equation_of_motion import EquationOfMotion,
 from spinpolaron._solvers.correlated.packing import Signature, without
 from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Found, Search, Spectrum
 from spinpolaron._solvers.correlated.tensor import signature_of
-from spinpolaron._solvers.diagonalisation.davidson import (
+from spinpolaron._solvers.diagonalisation.eigen import (
     Preconditioner,
     davidson,
     davidson_vectors,

@@ -14,7 +14,7 @@ from spinpolaron._solvers.correlated.packing import Indices, Signature, joined, 
 from spinpolaron._solvers.correlated.reference import Reference
 from spinpolaron._solvers.correlated.spectrum import Change, Found, Search, Spectrum
 from spinpolaron._solvers.correlated.tensor import Tensor, Term, act
-from spinpolaron._solvers.diagonalisation.davidson import (
+from spinpolaron._solvers.diagonalisation.eigen import (
     davidson,
     davidson_vectors,
     diagonal_preconditioner,

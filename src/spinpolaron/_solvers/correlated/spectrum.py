@@ -14,7 +14,7 @@ from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.correlated.equation_of_motion import FrozenStates
 from spinpolaron._solvers.correlated.reference import Orbitals, Reference
-from spinpolaron._solvers.diagonalisation.davidson import (
+from spinpolaron._solvers.diagonalisation.eigen import (
     davidson,
     diagonal_preconditioner,
     lies_above,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.diagonalisation.eigen import Levels, krylov_vectors, lowest_levels
+from spinpolaron._solvers.diagonalisation.eigen import Levels, davidson_vectors, lowest_levels, plain_capacity
 from spinpolaron._solvers.diagonalisation.ground_level import SEARCH_SPACE, GroundLevelSearch
 from spinpolaron._solvers.diagonalisation.one_flip import first_guesses, lowest_one_flip, search_memory
 from spinpolaron._solvers.diagonalisation.sector_operator import (
@@ -25,7 +25,7 @@ _SMALLEST_SEARCHED_GRID = 16
 _DEGENERACY = 1e-9
 # A momentum whose lowest level may lie within this much of the best, in units of the scale, is solved in full.
 _CLOSE = 1e-5
-# Below this many states ARPACK and dense matrices are as quick.
+# Below this many states a plain search is as quick.
 _SMALLEST_SEARCHED_SECTOR = 500
 
 
@@ -34,7 +34,7 @@ def exact_memory(space: Space, levels: int = 1) -> float:
         return 0.0
     if space.flips + space.charge > _MOST_PARTICLES:
         return _BEYOND_COUNTING
-    searched = 2 * SEARCH_SPACE + 10 if levels == 1 else krylov_vectors(1) + 12 + 4 * levels
+    searched = 2 * SEARCH_SPACE + 10 if levels == 1 else davidson_vectors(levels, plain_capacity(levels))
     vectors = COMPLEX_BYTES * space.sector_size * searched
     if space.flips == space.charge == 1:
         vectors = max(vectors, int(search_memory(space)))

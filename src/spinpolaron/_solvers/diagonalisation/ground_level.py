@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spinpolaron._solvers.diagonalisation.davidson import davidson
-from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels
+from spinpolaron._solvers.diagonalisation.eigen import TOLERANCE, Levels, davidson
 from spinpolaron._solvers.diagonalisation.sector_operator import SectorOperator
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._solvers.diagonalisation.davidson import davidson, random_vectors
+from spinpolaron._solvers.diagonalisation.eigen import davidson, random_vectors
 from spinpolaron._solvers.diagonalisation.one_flip import OneFlipOperator
 from spinpolaron._solvers.diagonalisation.sector_operator import LikePairs
 from spinpolaron._solvers.solution import Freedom, Solution

@@ -20,10 +20,10 @@ from dataclasses import replace
 
 import numpy as np
 import scipy
-from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import ive, kve
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
+from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._solvers.diagonalisation.plane_operator import OrbitalScattering, PlaneOperator
 from spinpolaron._solvers.solution import Solution
 from spinpolaron._solvers.variational.plane import plane_free
@@ -31,14 +31,11 @@ from spinpolaron._states.plane_basis import PlaneBasis, sector_size
 from spinpolaron._states.plane_eigenstate import PlaneEigenstate
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.progress import progress
-from spinpolaron._support.threads import serial_scipy
 from spinpolaron._support.uncertainty import STATE, Uncertainty
 
 # Evenly spaced in R. One flip is cheap, and takes longer steps, which magnify rounding less.
 _ONE_FLIP_CUTOFFS = tuple(root**2 for root in range(5, 14))
 _CUTOFFS = tuple(root**2 // 4 for root in range(7, 27))
-_LARGEST_DENSE = 200
 # In units of the cost of a flip: the residual of a level, and what that leaves open of its limit.
 _RESIDUAL, _ROUNDING = 2e-5, 1e-7
 _SLOWEST_DECAY, _FASTEST_DECAY = 1e-3, 5.0
@@ -88,24 +85,11 @@ class CutoffSeries:
         self._extrapolate()
 
     def _lowest(self, operator: PlaneOperator) -> tuple[float, Array]:
-        size, shift = operator.shape[0], self._scattering.flip_energy
-        if size <= _LARGEST_DENSE:
-            energies, vectors = np.linalg.eigh(operator @ np.eye(size))
-            return float(energies[0]), vectors[:, 0]
         label = "exact on the plane, n = {}, charge {}, L = {}".format(*self._sector)
-
-        def shifted(vector: Array) -> Array:
-            progress("%s, %d states", label, size)
-            # ARPACK's tolerance is relative to the level, which may lie at zero.
-            return operator @ vector / shift - vector
-
-        start = np.pad(self._vector, (0, size - len(self._vector)))
-        if not start.any():
-            start = np.random.default_rng(0).normal(size=size)
-        with serial_scipy():
-            problem = LinearOperator(operator.shape, shifted, dtype=float)
-            energies, vectors = eigsh(problem, 1, which="SA", v0=start, tol=_RESIDUAL)
-        return float(energies[0] + 1) * shift, vectors[:, 0]
+        start = np.pad(self._vector, (0, operator.shape[0] - len(self._vector)))
+        scale, starts = self._scattering.flip_energy, start[None] if start.any() else None
+        level = lowest_levels(operator, 1, scale, label, _RESIDUAL, starts)
+        return float(level.energies[0]), level.vectors[0]
 
     def _solve_next(self) -> None:
         self._basis = basis = PlaneBasis(*self._sector, self._planned.pop(0))
