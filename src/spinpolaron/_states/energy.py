@@ -18,8 +18,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.contour import Contour
-from spinpolaron._states.geminal import Geminal, pair_orbitals, pulled_back
-from spinpolaron._states.pair_orbitals import PairOrbitals
+from spinpolaron._states.geminal import Geminal, PairOrbitals, pair_orbitals, pulled_back
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
 
