@@ -64,7 +64,8 @@ class Report:
                 f"The tolerance {self.tolerance:g} was not reached. {error}.", self.uncertainty(worst).advice
             )
             warnings.append(Doubt(DoubtCode.NOT_REACHED, advice.statement, *advice.advice))
-        shown = {step.quantity for step in ledger.steps} | {t.quantity for t in ledger.terms if t.uncertainty}
+        shown = {step.quantity for step in ledger.steps}
+        shown |= {each.quantity for each in ledger.terms if each.term == "sum" and each.value is not None}
         return {
             "tolerance": self.tolerance,
             "reached": reached,

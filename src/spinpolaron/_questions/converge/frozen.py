@@ -8,7 +8,7 @@ One flip is solved exactly on growing grids. Several flips take three terms, eac
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar
 
 from spinpolaron._questions.converge.ledger import Ledger, Point, Rung
@@ -54,6 +54,10 @@ def polaron(carrier: str, flips: int, charge: int = 1) -> Energy:
 
 def difference(key: str) -> Callable[..., float]:
     return lambda first, second: first.values[key] - second.values[key]
+
+
+def _with_dip(key: str, found: Measurement) -> float:
+    return found.values[key] - found.values.get(f"dip of {key}", 0.0)
 
 
 def _as_it_stands(sizes: Any, values: Any, power: float) -> Limit:
@@ -113,7 +117,7 @@ class Frozen:
         self, energy: Energy, shapes: Iterable[Shape | str], *methods: dict[str, Any]
     ) -> Iterator[Rung]:
         """On each grid, the energy by one method, or by the first of two less the second."""
-        read = difference(energy.key) if len(methods) == 2 else lambda found: found.values[energy.key]
+        read = difference(energy.key) if len(methods) == 2 else partial(_with_dip, energy.key)
         for shape in shapes:
             yield Rung(
                 side_of(shape), tuple(self.system.step(energy, shape, **each) for each in methods), read
@@ -209,31 +213,34 @@ class Frozen:
     def _borrowed(self, energy: Energy, variational: Sum, last_term: Sum) -> Sum:
         """What one geminal misses, where the method exact does not reach. It is measured with fewer flips.
 
-        The miss cannot be positive. Under SU(2) it is a smaller share of the binding for each further flip, and else
-        it grows at most as the flips do. The estimate is the middle of that range.
+        The estimate lies half way between a miss that stays as it is and one that grows with the binding, or without
+        SU(2) with the flips. Its error is its whole size, and so reaches up to the variational bound.
         """
         fewer = self._most_exact_flips(energy.charge)
-        name = f"beyond one geminal ({self.title(energy)})"
         if fewer < 1:
-            return Sum(0.0, {Source(name, STATE, math.inf): 1.0})
-        smaller = polaron(energy.carrier, fewer, energy.charge)
-        exact = self.binding(energy.carrier, fewer, energy.charge)
-        geminal = self.known.get(("variational", smaller)) or self._geminal_of_exact(smaller)
-        missed, scale, unseen = exact - geminal, energy.flips / fewer, 0.0
-        if geminal.value > -self.resolution and self.system.has_free_magnon and energy.charge == 1:
-            # The smaller polaron is not bound, and shows nothing. The next term is then no larger than the last.
-            unseen = abs(last_term.value)
-        elif self.system.has_free_magnon and energy.charge == 1:
-            scale = min(max(variational.value / geminal.value, 1.0), scale)
-        half = missed.at(min(missed.value, 0.0)) * (scale / 2) + -unseen / 2
-        width = abs(half.value) if half.is_measured else 0.0
-        return half + half.at(0.0) + Sum(0.0, {Source(name, STATE, width): 1.0})
+            return Sum(0.0, {Source(f"beyond one geminal ({self.title(energy)})", STATE, math.inf): 1.0})
+        geminal, missed = self._missed_by_a_geminal(polaron(energy.carrier, fewer, energy.charge))
+        growth, unseen = energy.flips / fewer, Sum()
+        if self.system.has_free_magnon and energy.charge == 1:
+            if geminal.value < -self.resolution:
+                growth = min(max(variational.value / geminal.value, 1.0), growth)
+            elif last_term.is_measured:
+                # The smaller polaron is not bound, and shows nothing. The next term is then no larger than the last.
+                size = abs(last_term.value) / 2
+                unseen = Sum(-size, {Source(f"beyond one geminal ({self.title(energy)})", STATE, size): 1.0})
+        return missed * ((1 + growth) / 2) + unseen
 
     @once
-    def _geminal_of_exact(self, energy: Energy) -> Sum:
-        return self._leading_term(
-            replace(energy, name=f"{energy.name}, one geminal"), "at rest", method="free"
-        )[0]
+    def _missed_by_a_geminal(self, energy: Energy) -> tuple[Sum, Sum]:
+        """The variational energy, and the exact one less that. Larger polarons share the doubt about carrying it on."""
+        exact = self.binding(energy.carrier, energy.flips, energy.charge)
+        if (geminal := self.known.get(("variational", energy))) is None:
+            one_geminal = replace(energy, name=f"{energy.name}, one geminal")
+            geminal, _ = self._leading_term(one_geminal, "at rest", method="free")
+        missed = exact - geminal
+        size = max(-missed.value, 0.0) if missed.is_measured else 0.0
+        source = Source(f"beyond one geminal ({energy.carrier} with more flips{self.label})", STATE, size)
+        return geminal, missed.at(-size) + Sum(0.0, {source: 1.0})
 
     def _unbound_flips(self, energy: Energy, found: Sum) -> Sum:
         """Flips that add nothing on these grids may bind by less than the cheapest magnon that the torus holds."""

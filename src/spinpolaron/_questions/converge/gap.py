@@ -221,6 +221,8 @@ class Carriers:
         row |= dict.fromkeys(("uncertainty", "best_uncertainty"), known_error(gap))
         for carrier, ladder in (("hole", self.hole), ("electron", self.electron)):
             best, *rivals = ladder.ways(point.zeeman)
+            # Ever larger polarons lead to a large skyrmion, and are no rivals of it.
+            rivals = [way for way in rivals if not (math.isinf(best.fewest) and math.isinf(way.most))]
             fewest, most = (
                 min(way.fewest for way in (best, *rivals)),
                 max(way.most for way in (best, *rivals)),

@@ -39,7 +39,8 @@ _FORMAT = 1
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
     values: dict[str, float] = field(default_factory=dict)
-    """Energies by name. "error" is what the solver itself leaves open."""
+    """Energies by name. "error" is what the solver itself leaves open, and "dip of X" how far the band behind X
+    falls between the momenta of the grid."""
     momenta: list[list[float]] = field(default_factory=list)
     """The reduced momenta at which the lowest states lie. A flat band has none."""
     chern: int | None = None
@@ -218,18 +219,18 @@ def _carriers(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Fou
     """The bare gap, and what each carrier costs more in its other flavour."""
     if not magnet._problem.is_finite:
         return {"energy": magnet.gap, "lean": 0.0, "lean spread": 0.0}, [], True
-    torus, values = magnet._torus, {"energy": 0.0, "error": 0.0}
+    torus, values = magnet._torus, {"energy": 0.0, "dip of energy": 0.0}
     for carrier in CARRIERS:
         costs = (spectrum or torus).bare_carriers(carrier)
         values[carrier] = usual = costs.pop(USUAL_FLAVOUR[carrier])
         values["energy"] += usual
         values |= {f"other {carrier}": cost - usual for cost in costs.values()}
-        values["error"] += missed_minimum(torus.grid, _lowest_band(torus, carrier))
+        values["dip of energy"] += missed_minimum(torus.grid, _lowest_band(torus, carrier))
     momenta = [number for carrier in CARRIERS for number in _band_minimum(torus, carrier)]
     if spectrum:
         if isinstance(magnet.band, LandauLevel):
             values["energy"] = LevelMixing(magnet).gap(torus, values["energy"])
-        return values | {"error": 0.0}, [], True
+        return values | {"dip of energy": 0.0}, [], True
     return values | (_skyrmion_lean(torus) if magnet._flipped == "same" else {}), momenta, True
 
 
@@ -260,7 +261,7 @@ def _magnons(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Foun
         if spectrum:
             return {"level 1": spectrum.magnon_gap}, [], True
         lowest = lowest_magnons(torus)
-        values = {"level 1": lowest.min(), "error": missed_minimum(torus.grid, lowest)}
+        values = {"level 1": lowest.min(), "dip of level 1": missed_minimum(torus.grid, lowest)}
         return values, [int(np.argmin(lowest))], True
     number = int(torus.grid.index(point_index(torus.grid, step.options.momentum)))
     levels, converged = (
