@@ -19,11 +19,11 @@ from helpers import (
 
 import spinpolaron as sp
 from spinpolaron._states.energy import energy
+from spinpolaron._states.few_body_state import exact_structure_factors
 from spinpolaron._states.geminal_sum import GeminalSum
 from spinpolaron._states.projected.expectations import expectations
 from spinpolaron._states.projected.projection import best_mixture, sectors
 from spinpolaron._states.projected.translates import FINE, QUICK, Accuracy, small_contour, translation_phases
-from spinpolaron._states.structure import exact_structure_factors
 
 
 def assert_equals_the_written_out_state(magnet, state, momentum):

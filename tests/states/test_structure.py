@@ -4,8 +4,8 @@ from helpers import flavoured, random_geminal_on
 
 import spinpolaron as sp
 from spinpolaron._slow.densities import density_matrix
+from spinpolaron._states.few_body_state import exact_structure_factors
 from spinpolaron._states.geminal import pair_orbitals
-from spinpolaron._states.structure import exact_structure_factors
 
 
 @pytest.mark.parametrize(("flips", "charge"), [(0, 1), (1, 1), (2, 1), (1, 2)])

@@ -1,13 +1,15 @@
-"""A state of n electrons and n + charge holes at one total momentum, with every amplitude written out."""
+"""A state with every amplitude written out, and the correlations of its densities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
-from spinpolaron._states.basis import Basis, Space
+from spinpolaron._states.basis import Basis, Combinations, Space, grouped
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
 from spinpolaron._states.geminal_sum import Geminals, as_sum
 from spinpolaron._support.arguments import require_type
@@ -17,6 +19,9 @@ from spinpolaron._support.errors import InputError, require_choice, require_inte
 from spinpolaron._support.memory import require_memory
 
 _DETERMINANTS_AT_ONCE = 50_000
+
+Transfer = tuple[int, Array, Array]
+"""The number of q on the grid, and lambda_q[k, a, b] of the electrons' and of the holes' flavour."""
 
 
 def _require_room(space: Space) -> None:
@@ -130,3 +135,45 @@ def _basis_on(magnet: Ferromagnet, flips: int, momentum: tuple[int, int], charge
     space = Space(torus.grid, flips, charge, torus.bands(carrier))
     _require_room(space)
     return Basis(space, int(torus.grid.index(momentum)))
+
+
+def _density_operator(fewer: Combinations, shifted: Array, factors: Array, size: int) -> csr_array:
+    """sum factors[k, a, b] c+_{k a} c_{shifted[k] b}, among the `size` combinations with one particle more."""
+    k, a, b = np.indices(factors.shape).reshape(3, -1)
+    created, removed = k * factors.shape[1] + a, shifted[k] * factors.shape[2] + b
+    ranks, signs = fewer.adding
+    values = signs[:, created] * signs[:, removed] * factors.ravel()
+    return csr_array(
+        (values.ravel(), (ranks[:, created].ravel(), ranks[:, removed].ravel())), shape=(size, size)
+    )
+
+
+def exact_structure_factors(basis: Basis, amplitudes: Array, transfers: Sequence[Transfer]) -> Array:
+    """<rho_a(q)^+ rho_b(q)> as [q, a, b], with a and b the electrons or the holes, each counted positively."""
+    space, electrons, holes = basis.space, basis.electrons, basis.holes
+    shape = len(electrons), len(holes)
+    state = csr_array(
+        (amplitudes / np.linalg.norm(amplitudes), (basis.electron_ranks, basis.hole_ranks)), shape=shape
+    )
+    table, places = grouped(holes.momenta, basis.grid.size)
+
+    def packed(image: csr_array) -> Array:
+        """At one total momentum, the electrons and the holes' place among those of their momentum name a state."""
+        entries, dense = image.tocoo(), np.zeros((len(electrons), table.shape[1]), dtype=complex)
+        dense[entries.row, places[entries.col]] = entries.data
+        return dense.ravel()
+
+    factors = np.empty((len(transfers), 2, 2), dtype=complex)
+    for result, (number, on_electrons, on_holes) in zip(factors, transfers, strict=True):
+        shifted, images = (
+            basis.grid.plus[number],
+            np.zeros((2, len(electrons) * table.shape[1]), dtype=complex),
+        )
+        if space.flips:
+            images[0] = packed(
+                _density_operator(space.electrons(removed=1), shifted, on_electrons, shape[0]) @ state
+            )
+        # A hole goes the opposite way to the particle that moves, which transposes the operator.
+        images[1] = packed(state @ _density_operator(space.holes(removed=1), shifted, on_holes, shape[1]))
+        result[:] = images.conj() @ images.T
+    return factors
