@@ -1,4 +1,4 @@
-"""The basis of n electrons and n + charge holes on the plane, at one angular momentum.
+"""The states of a few electrons and holes on the plane at one angular momentum, and an exact level among them.
 
 Each particle has a guiding-centre orbital m >= 0, a ring of radius sqrt(2m) l_B. The angular momentum is
 L = sum m_hole - sum m_electron, and the cut-off K keeps the states with sum m_electron <= K. That reaches much
@@ -6,11 +6,13 @@ further than a limit on each orbital does with as many states, since the flips s
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.display import displayed
 
 
 def runs(starts: Array, lengths: Array) -> tuple[Array, Array]:
@@ -146,3 +148,39 @@ class PlaneBasis:
             states = np.where(factors != 0, target.index(electron_ranks, hole_ranks), 0)
             image += np.bincount(states, factors * amplitudes, len(target))
         return float(image @ image) / self.charge
+
+
+@displayed("flips", "charge", "angular_momentum", "cutoffs", "energies")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlaneEigenstate:
+    """The lowest level of `charge` carriers with `flips` flips, with its centre of mass at the origin."""
+
+    flips: int
+    charge: int
+    bound_flips: int
+    """The other flips have spread over the plane as magnons of zero momentum."""
+    angular_momentum: int | None
+    """The holes' orbitals less the electrons', summed. None where the charges fly apart."""
+    occupations: Array
+    """The mean number of bound electrons and holes in each orbital at the largest cut-off, [2, m]."""
+    mean_orbital: float
+    """The mean m of those particles, extrapolated in the cut-off."""
+    cutoffs: Array
+    """The limits on the sum of the electrons' orbitals that were solved."""
+    energies: Array
+    """The level at each of them, which is an upper bound."""
+
+    @property
+    def is_apart(self) -> bool:
+        return self.angular_momentum is None
+
+    @property
+    def last_orbital(self) -> float:
+        return self.occupations.shape[1] - 1
+
+    def densities(self, m: Array) -> tuple[Array, Array, Array]:
+        """As for `PlaneState`. With a definite number of flips there is no coherence."""
+        electrons, holes = np.pad(self.occupations, ((0, 0), (0, 1)))[
+            :, np.minimum(m, int(self.last_orbital) + 1)
+        ]
+        return electrons, holes, np.zeros(len(m))

@@ -12,7 +12,7 @@ from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._results.states.view import Readings, StateView
 from spinpolaron._results.texture import Texture
 from spinpolaron._solvers.solution import AnySolution
-from spinpolaron._states.plane_eigenstate import PlaneEigenstate
+from spinpolaron._states.plane_basis import PlaneEigenstate
 from spinpolaron._states.plane_state import PlaneState, restored_state
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError

@@ -27,8 +27,7 @@ from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._solvers.diagonalisation.plane_operator import OrbitalScattering, PlaneOperator
 from spinpolaron._solvers.solution import Solution
 from spinpolaron._solvers.variational.plane import plane_free
-from spinpolaron._states.plane_basis import PlaneBasis, sector_size
-from spinpolaron._states.plane_eigenstate import PlaneEigenstate
+from spinpolaron._states.plane_basis import PlaneBasis, PlaneEigenstate, sector_size
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.uncertainty import STATE, Uncertainty
