@@ -16,8 +16,7 @@ from spinpolaron._solvers.methods.geminal_method import PlaneVortex
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Solution
 from spinpolaron._solvers.variational.free import optimise_free, with_magnons
-from spinpolaron._solvers.variational.real_space import BlochMesh
-from spinpolaron._solvers.variational.seeds import drawn_seeds, localised_seeds
+from spinpolaron._solvers.variational.seeds import BlochMesh, drawn_seeds, localised_seeds
 from spinpolaron._states.energy import energy
 from spinpolaron._states.geminal import Geminal, pair_orbitals
 from spinpolaron._support.advice import ON_A_TORUS, Advice, by_methods

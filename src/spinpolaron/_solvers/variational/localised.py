@@ -11,8 +11,7 @@ from spinpolaron._solvers.solution import Sector, Variational
 from spinpolaron._solvers.variational.clusters import cluster_seeds
 from spinpolaron._solvers.variational.free import dissolved, optimise_free, with_magnons
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
-from spinpolaron._solvers.variational.real_space import BlochMesh
-from spinpolaron._solvers.variational.seeds import drawn_seeds, localised_seeds
+from spinpolaron._solvers.variational.seeds import BlochMesh, drawn_seeds, localised_seeds
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal, normalised
 
