@@ -16,8 +16,7 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.methods.free import Free
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Variational
-from spinpolaron._solvers.variational.crystal import CrystalSearch
-from spinpolaron._solvers.variational.localised import LocalisedSearch
+from spinpolaron._solvers.variational.localised import CrystalSearch, LocalisedSearch
 from spinpolaron._support.advice import ASK_PAIR
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of

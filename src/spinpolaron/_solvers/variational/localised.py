@@ -1,4 +1,4 @@
-"""The search for the best localised geminal: where it starts from."""
+"""The search for the best localised geminal, or the best crystal of them: where it starts from."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,12 +8,15 @@ import numpy as np
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import Sector, Variational
-from spinpolaron._solvers.variational.clusters import cluster_seeds
+from spinpolaron._solvers.variational.clusters import cluster_seeds, crystal_seed, roughened
 from spinpolaron._solvers.variational.free import dissolved, optimise_free, with_magnons
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
 from spinpolaron._solvers.variational.seeds import BlochMesh, drawn_seeds, localised_seeds
 from spinpolaron._states.closed_forms import Vortex
 from spinpolaron._states.geminal import Geminal, normalised
+
+# The phonons and the turning spins are soft, so a crystal takes more steps than a polaron.
+_ATTEMPTS = 3
 
 
 class LocalisedSearch:
@@ -106,3 +109,29 @@ class LocalisedSearch:
         unbound = self._unbound(sector)
         # A search that stopped early may have missed a bound state, so its verdict on itself stands.
         return best if best.energy <= unbound.energy else replace(unbound, converged=best.converged)
+
+
+class CrystalSearch:
+    """One charge and one shape of lattice. Each number of flips starts from its nearest neighbour."""
+
+    def __init__(self, singles: LocalisedSearch, sector: Sector, shape: str) -> None:
+        self._singles, self._sector, self._shape = singles, sector, shape
+        self._solved: dict[int, Variational] = {}
+
+    def _start(self, flips: int) -> Geminal:
+        """A neighbour that is solved already serves, if it has at least two thirds of the flips."""
+        near = [n for n in self._solved if 3 * n >= 2 * flips > 0]
+        if near:
+            state = self._solved[min(near, key=lambda n: abs(n - flips))].state
+            return roughened(*normalised(state), flips)
+        units = self._singles.singles(replace(self._sector, flips=flips))
+        return crystal_seed(self._singles.hamiltonian, units, self._sector.charge, flips, self._shape)
+
+    def with_flips(self, flips: int) -> Variational:
+        if flips not in self._solved:
+            hamiltonian = self._singles.hamiltonian
+            found = optimise_free(hamiltonian, [self._start(flips)])
+            for _ in range(_ATTEMPTS - 1):
+                found = found if found.converged else optimise_free(hamiltonian, [found.state])
+            self._solved[flips] = found
+        return self._solved[flips]
