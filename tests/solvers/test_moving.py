@@ -10,7 +10,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.variational import free
 from spinpolaron._solvers.variational.moving import search as moving
 from spinpolaron._solvers.variational.moving import sums
-from spinpolaron._solvers.variational.moving.best_projection import best_projection
+from spinpolaron._solvers.variational.moving.projections import best_projection
 from spinpolaron._states.energy import energy
 from spinpolaron._states.projected.translates import QUICK
 

@@ -10,8 +10,7 @@ from spinpolaron._solvers.methods.exact import Exact
 from spinpolaron._solvers.methods.geminal_method import GeminalMethod, PlaneGeminalMethod
 from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Shape, Solution, Variational
 from spinpolaron._solvers.variational.localised import LocalisedSearch
-from spinpolaron._solvers.variational.moving.best_projection import best_projection
-from spinpolaron._solvers.variational.moving.projections import one_flip_optimum, recentred
+from spinpolaron._solvers.variational.moving.projections import best_projection, one_flip_optimum, recentred
 from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
 from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 from spinpolaron._states.closed_forms import Vortex
