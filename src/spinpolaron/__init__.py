@@ -77,7 +77,7 @@ if TYPE_CHECKING:
     from spinpolaron._results.texture import Texture as Texture
     from spinpolaron._states.few_body_state import FewBodyState as FewBodyState
     from spinpolaron._states.geminal import Geminal as Geminal
-    from spinpolaron._states.geminal_sum import GeminalSum as GeminalSum
+    from spinpolaron._states.geminal import GeminalSum as GeminalSum
     from spinpolaron._studies.datasets import to_dataset as to_dataset
     from spinpolaron._studies.pair_map import pair_map as pair_map
     from spinpolaron._studies.results import load as load

@@ -20,7 +20,7 @@ from helpers import (
 import spinpolaron as sp
 from spinpolaron._states.energy import energy
 from spinpolaron._states.few_body_state import exact_structure_factors
-from spinpolaron._states.geminal_sum import GeminalSum
+from spinpolaron._states.geminal import GeminalSum
 from spinpolaron._states.projected.expectations import expectations
 from spinpolaron._states.projected.projection import best_mixture, sectors
 from spinpolaron._states.projected.translates import FINE, QUICK, Accuracy, small_contour, translation_phases

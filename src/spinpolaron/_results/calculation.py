@@ -18,7 +18,7 @@ from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Response, Sector
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminals, as_sum
 from spinpolaron._support.advice import smaller_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError

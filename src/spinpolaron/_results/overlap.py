@@ -6,8 +6,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states.gauge import carried
 from spinpolaron._states.few_body_state import FewBodyState
-from spinpolaron._states.geminal import Geminal, geminal_overlap
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, as_sum, geminal_overlap
 from spinpolaron._states.projected.projection import SMALLEST_SHARE, THIN_SHARE, projected_overlaps
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode

@@ -15,7 +15,7 @@ from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.scales import Scales, torus_scales
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
-from spinpolaron._states.geminal_sum import Geminals
+from spinpolaron._states.geminal import Geminals
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 

@@ -10,8 +10,7 @@ from scipy.sparse import csr_array
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._states.basis import Basis, Combinations, Space, grouped
-from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, as_sum, normalised, pair_orbitals
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed

@@ -12,8 +12,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.energy import energy
-from spinpolaron._states.geminal import Geminal, VanishingStateError, normalised, pair_orbitals
-from spinpolaron._states.geminal_sum import GeminalSum
+from spinpolaron._states.geminal import Geminal, GeminalSum, VanishingStateError, normalised, pair_orbitals
 from spinpolaron._states.projected.translates import FINE, Translates
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError

@@ -20,8 +20,7 @@ from spinpolaron._solvers.solution import Shape
 from spinpolaron._solvers.variational.clusters import translated
 from spinpolaron._states.closed_forms import closed_form, leading_amplitude
 from spinpolaron._states.energy import energy
-from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.geminal_sum import GeminalSum
+from spinpolaron._states.geminal import Geminal, GeminalSum
 from spinpolaron._states.products import at_angles, energy_far_apart, energy_of_sum, with_own_flips
 from spinpolaron._states.projected.translates import transition_memory
 from spinpolaron._support.advice import ON_A_TORUS, Advice

@@ -17,8 +17,7 @@ from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._states.few_body_state import FewBodyState
-from spinpolaron._states.geminal import in_other_bands, rephased
-from spinpolaron._states.geminal_sum import Geminals, each_changed
+from spinpolaron._states.geminal import Geminals, each_changed, in_other_bands, rephased
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 

@@ -25,8 +25,7 @@ from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.few_body_state import FewBodyState
-from spinpolaron._states.geminal import Geminal, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals, geminal_arrays, restored_geminals
+from spinpolaron._states.geminal import Geminal, Geminals, geminal_arrays, pair_orbitals, restored_geminals
 from spinpolaron._states.projected.expectations import Expectations
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError

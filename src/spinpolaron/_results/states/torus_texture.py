@@ -18,8 +18,7 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.texture import Texture
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.few_body_state import FewBodyState, exact_structure_factors
-from spinpolaron._states.geminal import Geminal, PairOrbitals, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals
+from spinpolaron._states.geminal import Geminal, Geminals, PairOrbitals, pair_orbitals
 from spinpolaron._states.projected.expectations import Expectations, expectations
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import require_memory

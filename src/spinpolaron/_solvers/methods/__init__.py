@@ -12,7 +12,7 @@ from spinpolaron._solvers.methods.geminal_method import PlaneVortex, Vortex, Wei
 from spinpolaron._solvers.methods.pinned import PINNED_METHODS, require_pinnable
 from spinpolaron._solvers.methods.responding import CoupledCluster, Full
 from spinpolaron._solvers.options import Options
-from spinpolaron._states.geminal_sum import Geminals
+from spinpolaron._states.geminal import Geminals
 from spinpolaron._support.advice import ON_A_TORUS, by_methods
 from spinpolaron._support.errors import InputError, require_choice
 

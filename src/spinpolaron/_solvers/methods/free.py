@@ -14,8 +14,7 @@ from spinpolaron._solvers.variational.moving.projections import best_projection,
 from spinpolaron._solvers.variational.parametric import optimise_closed_form, typical_size
 from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_free
 from spinpolaron._states.closed_forms import Vortex
-from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.geminal_sum import as_sum
+from spinpolaron._states.geminal import Geminal, as_sum
 from spinpolaron._states.projected.translates import ROUGH, transition_memory
 from spinpolaron._support.advice import Advice
 from spinpolaron._support.doubts import Doubt, DoubtCode

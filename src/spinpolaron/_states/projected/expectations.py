@@ -9,7 +9,7 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminals, as_sum
 from spinpolaron._states.projected.translates import Accuracy, Translates, translation_phases
 from spinpolaron._support.arrays import Array
 

@@ -11,8 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._states.geminal import Geminal, pulled_back
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, as_sum, pulled_back
 from spinpolaron._states.projected.translates import (
     FINE,
     QUICK,

@@ -13,8 +13,7 @@ from spinpolaron._solvers.variational.moving.search import MovingSearch, Project
 from spinpolaron._solvers.variational.moving.sums import growing_sums
 from spinpolaron._states.basis import Basis, Space
 from spinpolaron._states.closed_forms import ClosedForm
-from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.geminal_sum import Geminals, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, as_sum
 from spinpolaron._states.projected.projection import THIN_SHARE, sectors
 from spinpolaron._states.projected.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array

@@ -12,8 +12,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
-from spinpolaron._states.geminal import Geminal
-from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, GeminalSum, as_sum
 from spinpolaron._states.projected.projection import Mixture, Sectors, best_mixture, sectors
 from spinpolaron._states.projected.translates import QUICK, Accuracy
 from spinpolaron._support.arrays import Array

@@ -11,8 +11,7 @@ from spinpolaron._solvers.variational.geminal_descent import GeminalDescent
 from spinpolaron._solvers.variational.moving.search import MovingSearch, Projected
 from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector, written_out_memory
 from spinpolaron._states.basis import Space
-from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
-from spinpolaron._states.geminal_sum import Geminals, GeminalSum, as_sum
+from spinpolaron._states.geminal import Geminal, Geminals, GeminalSum, as_sum, normalised, pair_orbitals
 from spinpolaron._states.projected.projection import Mixture
 from spinpolaron._support.descent import Stall
 
