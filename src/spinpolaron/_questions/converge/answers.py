@@ -13,7 +13,7 @@ from spinpolaron._hamiltonian.problem import Infinite
 from spinpolaron._questions.charges.pair import Pairing, pair_verdict
 from spinpolaron._questions.charges.pair_warnings import onset_warnings, zeeman_warnings
 from spinpolaron._questions.charges.splits import Binding, SolvedState, Splits
-from spinpolaron._questions.converge.frozen import BAND_POWER, BARE_GAP, SKYRMION, polaron
+from spinpolaron._questions.converge.frozen import BAND_POWER, BARE_GAP, SKYRMION, Frozen, polaron
 from spinpolaron._questions.converge.ledger import Ledger
 from spinpolaron._questions.converge.limits import Sum, lowest_of
 from spinpolaron._questions.converge.responding import Recipe
@@ -23,7 +23,7 @@ from spinpolaron._questions.magnons import MagnonSpectrum, on_the_plane
 from spinpolaron._questions.request import Plan
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.options import Options
-from spinpolaron._support.advice import Advice, prefixed
+from spinpolaron._support.advice import Advice, Advised
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.uncertainty import STATE, Uncertainty
@@ -49,7 +49,7 @@ class Report:
                 STATE, None, "There is no stable ferromagnet, so the ground state is no polaron."
             )
         parts = {part: size if math.isfinite(size) else None for part, size in energy.parts.items()}
-        return Uncertainty(parts, dict.fromkeys(parts, self._schedule.outlook(energy)))
+        return Uncertainty(parts, dict.fromkeys(parts, Advised("", *self._schedule.outlook(energy).advice)))
 
     def fields(self, targets: Sequence[Sum]) -> dict[str, Any]:
         """Those of `Convergent`, and the warnings."""
@@ -60,10 +60,9 @@ class Report:
             error = (
                 f"The error is {worst.error:.2g}" if worst.is_measured else "The error could not be measured"
             )
-            advice = prefixed(
-                f"The tolerance {self.tolerance:g} was not reached. {error}.", self.uncertainty(worst).advice
-            )
-            warnings.append(Doubt(DoubtCode.NOT_REACHED, advice.statement, *advice.advice))
+            outlook = Advised("") if ledger.is_unstable else self._schedule.outlook(worst)
+            message = f"The tolerance {self.tolerance:g} was not reached. {error}. {outlook.statement}"
+            warnings.append(Doubt(DoubtCode.NOT_REACHED, message.strip(), *outlook.advice))
         shown = {step.quantity for step in ledger.steps}
         shown |= {each.quantity for each in ledger.terms if each.term == "sum" and each.value is not None}
         return {
@@ -102,6 +101,8 @@ def checked_system(magnet: Ferromagnet) -> System:
 
 def _polaron(report: Report, system: System, options: Options, flips: int, energy: Sum) -> Polaron:
     delta_e = energy.value + flips * options.zeeman
+    is_pinned = not system.moves and flips > 0
+    pinning = Frozen(system, report.ledger).pinning(options.carrier, flips).value if is_pinned else None
     return Polaron(
         flips=flips,
         delta_e=delta_e,
@@ -113,6 +114,7 @@ def _polaron(report: Report, system: System, options: Options, flips: int, energ
         zeeman=options.zeeman,
         carrier_bandwidth=math.nan,
         pair_gap=None,
+        pinning_energy=pinning,
         error_budget=report.uncertainty(energy),
         magnet=infinite(system.asked),
         state=None,

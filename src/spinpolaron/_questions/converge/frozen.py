@@ -169,6 +169,8 @@ class Frozen:
         may_dissolve = self.system.has_free_magnon and energy.charge == 1 and not self.system.is_plane
         if not may_dissolve or not found.is_measured or found.high < -self.resolution:
             return found
+        if not self.system.moves:
+            return found + self._too_weak_for_the_torus(energy, found, energy.flips)
         # A torus that is too small to bind gives zero, and so does the next. The level above says how near it is.
         above = {"spin": "own"} if self.system.magnet._has_spin_symmetry else {"levels": 2}
         rungs = self.rungs(energy, self.grids(energy) or (), above)
@@ -243,7 +245,7 @@ class Frozen:
         return geminal, missed.at(-size) + Sum(0.0, {source: 1.0})
 
     def _unbound_flips(self, energy: Energy, found: Sum) -> Sum:
-        """Flips that add nothing on these grids may bind by less than the cheapest magnon that the torus holds."""
+        """Where the flips beyond the first add nothing on these grids, that is no convergence."""
         system = self.system
         if system.is_plane or not system.has_free_magnon or energy.charge > 1 or not found.is_measured:
             return Sum()
@@ -252,13 +254,24 @@ class Frozen:
             return one.at(0.0)
         if found.high < one.low:
             return Sum()
-        leading = next(iter(found.weights))
-        size = (energy.flips - 1) * self.largest[energy].values["first magnon"]
-        source = replace(leading, name=f"flips that may yet bind ({self.title(energy)})", error=size)
-        above_one_flip = min(one.value - found.value, 0.0)
-        return self.ledger.term(
-            self.title(energy), "flips that may yet bind", Sum(above_one_flip, {source: 1.0}), "bound"
+        return self._too_weak_for_the_torus(
+            energy, found, energy.flips - 1, min(one.value - found.value, 0.0)
         )
+
+    def _too_weak_for_the_torus(self, energy: Energy, found: Sum, flips: int, value: float = 0.0) -> Sum:
+        """Each of these flips may bind by less than the cheapest magnon that the largest torus holds."""
+        title, name = self.title(energy), "flips that may yet bind"
+        size = flips * self.largest[energy].values["first magnon"]
+        # The larger grids of the leading term shrink it.
+        source = replace(next(iter(found.weights)), name=f"{name} ({title})", error=size)
+        return self.ledger.term(title, name, Sum(value, {source: 1.0}), "bound")
+
+    def pinning(self, carrier: str, flips: int) -> Sum:
+        """The energy of the pinned polaron less that of the free one, by the method of its leading term."""
+        energy = polaron(carrier, flips)
+        method = "exact" if flips <= self._most_exact_flips(1) else "free"
+        pinning = replace(energy, name=f"pinning of the {energy.name}", key="pinning")
+        return self._leading_term(pinning, method, method=method)[0]
 
     @once
     def far_end(self, carrier: str) -> Sum:

@@ -56,17 +56,22 @@ def limit_of(
 
     The error is the whole tail that this power would leave after either of the last two changes, since a quick decay
     can hide a slow one. Values that are seen to converge more slowly get the tail of their own power.
+    Values that do not move one way are not extrapolated, and their error is at least their range.
     """
     if len(values) < FEWEST_POINTS:
         return Limit(values[-1] if values else math.nan, math.inf, "too few steps")
+    has_turned = len(values) > 3 and observed_power(sizes[-4:-1], values[-4:-1]) is None
     sizes, values = sizes[-3:], values[-3:]
     first, last = np.diff(values)
     error = max(abs(_tail(sizes[:2], first, sizes[2], power)), abs(_tail(sizes[1:], last, sizes[2], power)))
     observed = observed_power(sizes, values)
+    if observed is not None and observed < power and has_turned:
+        # A slow trend that has only just begun is more likely the scatter of grids that hold different momenta.
+        observed = None
     if observed is not None:
         error = max(error, abs(_tail(sizes[1:], last, sizes[2], observed)))
     if observed is None or not extrapolate:
-        return Limit(values[-1], float(max(error, abs(last))), "last step")
+        return Limit(values[-1], float(max(error, np.ptp(values))), "last step")
     used = max(observed, power)
     return Limit(
         float(values[-1] + _tail(sizes[1:], last, sizes[2], used)), float(error), f"power {used:.2g}"

@@ -30,7 +30,7 @@ from spinpolaron._support.uncertainty import BANDS, FILLED_BAND
 
 _CLUSTER, _SMALLEST_SIDE = "coupled-cluster", 3
 # The method full is a check and no term of the sum, so it gets no more time than this, by estimate.
-_SECONDS_FOR_A_CHECK = 60.0
+_SECONDS_FOR_A_CHECK = 15.0
 
 
 class Recipe:

@@ -186,7 +186,7 @@ class Schedule:
             return Advised("")
         part = max(target.parts, key=target.parts.__getitem__)
         source = max((each for each in errors if each.part == part), key=errors.__getitem__)
-        statement = f"It comes mainly from the term {source.name}."
+        statement = f"The main cause is the term {source.name}."
         if not (missing := self._missing(source.next_steps)):
             return Advised(f"{statement} No further step can shrink that.")
         statement += f" The next step is {missing[0]}."

@@ -5,9 +5,10 @@ import hashlib
 import json
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,14 @@ from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.scales import missed_minimum
 from spinpolaron._support.advice import Advice, prefixed
-from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
+from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import memory_budget
 from spinpolaron.bands import LandauLevel
 
 _SMALL_ARRAYS, _SHORTEST_SECONDS = 1e8, 0.05
+# In units of the exchange splitting. The energy of a responding level errs by about a hundredth of its residual.
+_RESIDUAL = 3e-4
 # Stored steps are reused only by a program that means the same by them.
 _FORMAT = 1
 
@@ -155,7 +158,7 @@ def take(step: Step) -> Measurement:
     start, magnet = time.monotonic(), _built_magnet(step)
     problem, spectrum = magnet._problem, step.spectrum(magnet)
     try:
-        values, momenta, converged = _MEASURES[step.subject](step, magnet, spectrum)
+        values, momenta, converged, of_method = _MEASURES[step.subject](step, magnet, spectrum)
     except InputError as error:
         return Measurement(failure=str(error), seconds=time.monotonic() - start)
     if spectrum:
@@ -164,6 +167,7 @@ def take(step: Step) -> Measurement:
         converged &= spectrum.converged
     else:
         warnings = magnet_doubts(magnet)
+    warnings += [text for text in of_method if code_of(text) not in OF_ONE_RESULT]
     if not converged:
         warnings.append(Doubt(DoubtCode.UNCONVERGED, f"The step {step} did not converge."))
     on_torus = problem.is_finite
@@ -176,8 +180,12 @@ def take(step: Step) -> Measurement:
     )
 
 
-Found = tuple[dict[str, Any], list[int], bool]
-"""The values, the numbers of the momenta that matter, and whether the solver converged."""
+class Found(NamedTuple):
+    values: dict[str, Any]
+    momenta: Sequence[int] = ()
+    """The numbers of those at which the lowest states lie."""
+    converged: bool = True
+    warnings: Sequence[str] = ()
 
 
 def _lowest_band(torus: Torus, carrier: str) -> np.ndarray:
@@ -197,14 +205,18 @@ def _first_magnons(torus: Torus) -> list[int]:
 def _polaron(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Found:
     problem, options = magnet._problem, step.options
     if spectrum:
-        (_, polaron), (_, bare) = (spectrum.lowest(change) for change in step.changes(spectrum)[:2])
+        (_, polaron), (_, bare) = (
+            spectrum.lowest(change, _RESIDUAL * problem.scale) for change in step.changes(spectrum)[:2]
+        )
         energy = polaron.energies[0] - options.charge * bare.energies[0]
         energy += magnet._torus.hamiltonian(options.carrier).charging_energy(options.charge)
-        return {"energy": energy}, [], polaron.converged and bare.converged
+        return Found({"energy": energy}, [], polaron.converged and bare.converged)
     found = step.method(magnet).solve(options.sector(problem, step.flips))
     values = {"energy": found.energy, "error": found.uncertainty.total or 0.0}
+    if found.pinning_energy is not None:
+        values["pinning"] = found.pinning_energy
     if not problem.is_finite:
-        return values, [], found.converged
+        return Found(values, [], found.converged, found.warnings)
     torus = magnet._torus
     if options.levels > 1:
         values["energy"] = found.state.energies[-1]
@@ -212,13 +224,13 @@ def _polaron(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Foun
     values["error"] += options.charge * missed_minimum(torus.grid, _lowest_band(torus, options.carrier))
     values["first magnon"] = lowest_magnons(torus)[_first_magnons(torus)].min()
     momenta = _band_minimum(torus, options.carrier) + ([] if found.momentum is None else [found.momentum])
-    return values, momenta, found.converged
+    return Found(values, momenta, found.converged, found.warnings)
 
 
 def _carriers(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Found:
     """The bare gap, and what each carrier costs more in its other flavour."""
     if not magnet._problem.is_finite:
-        return {"energy": magnet.gap, "lean": 0.0, "lean spread": 0.0}, [], True
+        return Found({"energy": magnet.gap, "lean": 0.0, "lean spread": 0.0})
     torus, values = magnet._torus, {"energy": 0.0, "dip of energy": 0.0}
     for carrier in CARRIERS:
         costs = (spectrum or torus).bare_carriers(carrier)
@@ -230,8 +242,8 @@ def _carriers(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Fou
     if spectrum:
         if isinstance(magnet.band, LandauLevel):
             values["energy"] = LevelMixing(magnet).gap(torus, values["energy"])
-        return values | {"dip of energy": 0.0}, [], True
-    return values | (_skyrmion_lean(torus) if magnet._flipped == "same" else {}), momenta, True
+        return Found(values | {"dip of energy": 0.0})
+    return Found(values | (_skyrmion_lean(torus) if magnet._flipped == "same" else {}), momenta)
 
 
 def _skyrmion_lean(torus: Torus) -> dict[str, float]:
@@ -259,23 +271,23 @@ def _magnons(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Foun
     torus, count = magnet._torus, step.options.levels
     if step.options.momentum is None:
         if spectrum:
-            return {"level 1": spectrum.magnon_gap}, [], True
+            return Found({"level 1": spectrum.magnon_gap})
         lowest = lowest_magnons(torus)
         values = {"level 1": lowest.min(), "dip of level 1": missed_minimum(torus.grid, lowest)}
-        return values, [int(np.argmin(lowest))], True
+        return Found(values, [int(np.argmin(lowest))])
     number = int(torus.grid.index(point_index(torus.grid, step.options.momentum)))
     levels, converged = (
         spectrum.magnon_levels(number, count)
         if spectrum
         else magnon_levels(torus.hamiltonian(), number, count)
     )
-    return {f"level {place}": energy for place, energy in enumerate(levels, 1)}, [], converged
+    return Found({f"level {place}": energy for place, energy in enumerate(levels, 1)}, [], converged)
 
 
 def _stiffness(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Found:
     """4 pi rho_s with frozen bands, and the mean magnon at the smallest momenta, whose response scales it."""
     if not magnet._problem.is_finite:
-        return {"energy": 4 * math.pi * magnet._plane.hamiltonian.stiffness}, [], True
+        return Found({"energy": 4 * math.pi * magnet._plane.hamiltonian.stiffness})
     torus, hamiltonian = magnet._torus, magnet._torus.hamiltonian()
     firsts = _first_magnons(torus)
     both_ways = [*firsts, *torus.grid.negative[firsts].tolist()]
@@ -285,16 +297,14 @@ def _stiffness(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Fo
         values = {"first magnon": np.mean([levels[0] for levels, _ in found])}
         if isinstance(magnet.band, LandauLevel):
             values["energy"] = 4 * math.pi * LevelMixing(magnet).stiffness(torus, found[0][0][0])
-        return values, [], all(converged for _, converged in found)
+        return Found(values, [], all(converged for _, converged in found))
 
     def lowest_at(number: int) -> float:
         return float(magnon_levels(hamiltonian, number, 1)[0][0])
 
     stiffness, _ = spin_stiffness(torus.grid, lowest_at)
-    return (
-        {"energy": 4 * math.pi * stiffness, "first magnon": np.mean(list(map(lowest_at, both_ways)))},
-        [],
-        True,
+    return Found(
+        {"energy": 4 * math.pi * stiffness, "first magnon": np.mean(list(map(lowest_at, both_ways)))}
     )
 
 

@@ -83,7 +83,7 @@ class System:
     @property
     def moves(self) -> bool:
         """Whether momentum is conserved. An impurity pins the polaron."""
-        return getattr(self.magnet, "_impurity", None) is None
+        return not self.magnet._problem.potentials
 
     @cached_property
     def level_mixing(self) -> LevelMixing:
