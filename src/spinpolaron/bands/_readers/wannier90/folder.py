@@ -36,7 +36,7 @@ _SUFFIX = re.compile(r"[_.]?(hr|tb)\.dat.*$|\.[^.]*$")
 _SPIN = re.compile(r"[._-](up|dn|down|dw)$|\.[12]$")
 _EV = UNIT_SYSTEMS["eV-angstrom"][1]
 DECOUPLED = 1e-4
-_FROM_HWR = re.compile(r".*transformed from HWR", re.IGNORECASE)
+_FROM_HWR = re.compile(r".*transformed\s+from\s+HWR", re.IGNORECASE)
 
 
 def seed_of(path: str | Path) -> str:
