@@ -155,7 +155,7 @@ MEANINGS = {
         "Leave `--center` out.",
     ),
     DoubtCode.MOVING_UNKNOWN: Meaning(
-        "The energy of the moving polaron would cost too much time or memory, and was not computed.",
+        "The energy of the moving polaron would cost too much time, and was not computed.",
         "Use `--momentum best` on a smaller grid.",
     ),
     DoubtCode.ROUGH_LIMIT: Meaning(

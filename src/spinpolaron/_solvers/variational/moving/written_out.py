@@ -16,13 +16,14 @@ from spinpolaron._states.basis import Space, combinations
 from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals, pulled_back
 from spinpolaron._states.projected.projection import Mixture, lowest_mixture
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget
+from spinpolaron._support.memory import COMPLEX_BYTES
 
 # Seconds on one core: for each electron-hole pair of the written-out states, and for each entry of one transition
 # density. Only their ratio matters, which `calibration/costs.py projections` measures.
 _PAIR, _ENTRY = 3e-8, 3e-7
 _USUAL_TRANSLATIONS = 19
-_SHARE_OF_MEMORY = 0.1
+# It does not depend on the machine, since the two ways may end at different minima.
+_MOST_BYTES = 2e9
 _MOST_HOLES = 8
 
 
@@ -43,7 +44,7 @@ def written_out_memory(space: Space, geminals: int) -> float:
         return 0.0
     vectors = (geminals + 3) * space.sector_size + (2 * geminals + 3) * space.count(1, 1)
     needed = operator_memory(space) + COMPLEX_BYTES * vectors
-    return needed if needed < _SHARE_OF_MEMORY * memory_budget() else 0.0
+    return needed if needed < _MOST_BYTES else 0.0
 
 
 def _minors(grid: Grid, bands: tuple[int, int], f: Array, g: Array, flips: int) -> Array:
