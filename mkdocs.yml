@@ -16,6 +16,7 @@ nav:
       - moving.md
       - pairs.md
       - quantum-hall.md
+      - pinned.md
       - studies.md
       - paper.md
   - Theory:
@@ -23,7 +24,6 @@ nav:
       - conventions.md
       - derivation.md
       - method.md
-      - exact-plane.md
       - coupled-cluster.md
       - uncertainty.md
   - Reference:
