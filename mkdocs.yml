@@ -25,7 +25,7 @@ nav:
       - derivation.md
       - method.md
       - coupled-cluster.md
-      - uncertainty.md
+      - accuracy.md
   - Reference:
       - glossary.md
       - commands.md
