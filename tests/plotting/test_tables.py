@@ -260,3 +260,19 @@ def test_what_cannot_be_drawn_is_named(kind, select, message, tmp_path):
     sp.save(made_up(), tmp_path / "table.nc")
     with pytest.raises(sp.InputError, match=message):
         plot_saved(tmp_path / "table.nc", tmp_path / "figure.png", kind, None, None, select)
+
+
+def test_every_line_of_several_systems_is_named_and_no_label_is_cut():
+    def polarons(interaction):
+        return sp.solve(sp.Ferromagnet("landau", interaction, 3), [0, 1], method="exact")
+
+    own = [each for strength in (1, 2) for each in polarons(lambda q, strength=strength: strength / q)]
+    wells = polarons("coulomb") + polarons("coulomb:well_width=1")
+    for found, names in (
+        (own, ["model = 1", "model = 2"]),
+        (wells, ["no well width", r"well width = 1 $\ell_B$"]),
+    ):
+        ax = sp.plot.energy(sp.to_dataset(found))
+        assert ax.get_legend_handles_labels()[1][:2] == names
+        ax.figure.draw_without_rendering()
+        assert all(ax.figure.bbox.padded(1).contains(*corner) for corner in ax.get_tightbbox().corners())

@@ -14,6 +14,7 @@ from spinpolaron._studies.rows import parameters
 from spinpolaron._support.errors import InputError, require_choice
 
 _MOST_LINES = 16
+_LONGEST_VALUE = 24
 _COLORS = 10
 _MOVING: dict[str, Any] = {"ms": 4, "lw": 1, "mfc": "w", "zorder": 1.9}
 
@@ -21,24 +22,35 @@ Line = tuple[dict[str, Any], xr.Dataset]
 """The values that are held along a line, and its points."""
 
 
-def varied_inputs(dataset: xr.Dataset) -> list[str]:
-    """The inputs that differ within a list of results."""
+def _with_varied_inputs(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """The inputs that differ within a list of results.
+
+    Tables of hoppings and digests of functions make no labels, so a variable `model` numbers them instead.
+    """
     names = ["flips", "charge"]
     for record in filter(None, records_in(dataset)):
         names += [name for name, _, _ in parameters(record["inputs"])]
-    present = (name for name in dict.fromkeys(names) if name in dataset.variables)
-    return [name for name in present if len(set(map(str, dataset[name].values.ravel()))) > 1]
+    texts = {name: dataset[name].values.astype(str).tolist() for name in names if name in dataset.variables}
+    varied = [name for name, values in texts.items() if len(set(values)) > 1]
+    if not (unreadable := [name for name in varied if max(map(len, texts[name])) > _LONGEST_VALUE]):
+        return dataset, varied
+    models = list(zip(*(texts[name] for name in unreadable), strict=True))
+    numbers = {model: str(number) for number, model in enumerate(dict.fromkeys(models), start=1)}
+    dataset = dataset.assign(model=("point", [numbers[model] for model in models]))
+    return dataset, [*(name for name in varied if name not in unreadable), "model"]
 
 
-def _lines_of_list(dataset: xr.Dataset, x: str) -> list[Line]:
-    """Results that differ in nothing but x share a line."""
-    held = [name for name in varied_inputs(dataset) if name != x]
-    members: dict[str, list[int]] = {}
-    for point in range(dataset.sizes["point"]):
-        members.setdefault(str([dataset[name].values[point] for name in held]), []).append(point)
-    if len(members) > _MOST_LINES:
+def _lines_of_list(dataset: xr.Dataset, x: str, varied: list[str]) -> list[Line]:
+    """Results that differ in nothing but x share a line. It is named by as few inputs as tell it from the others."""
+    held: list[str] = []
+    places = [""] * dataset.sizes["point"]
+    for name in varied:
+        finer = [f"{place} {value}" for place, value in zip(places, dataset[name].values, strict=True)]
+        if name != x and len(set(finer)) > len(set(places)):
+            held, places = [*held, name], finer
+    if len(set(places)) > _MOST_LINES:
         return [({}, dataset)]
-    parts = [dataset.isel(point=points) for points in members.values()]
+    parts = [dataset.isel(point=np.array(places) == place) for place in dict.fromkeys(places)]
     return [({name: part[name].values[0] for name in held}, part) for part in parts]
 
 
@@ -60,11 +72,13 @@ def _held_text(held: dict[str, Any], units: dict[str, str | None]) -> str:
     for name, value in held.items():
         # "spin flips $n$" is just "$n$" here.
         symbol = label(name)[max(0, label(name).find(" $")) :].strip()
-        if isinstance(value, str):
-            parts += [f"{symbol} = {literal(value)}"] * bool(value)
-        elif not np.isnan(value):
+        if value == "" or value != value:
+            parts.append(f"no {label(name)}")
+        elif isinstance(value, str):
+            parts.append(f"{symbol} = {literal(value)}")
+        else:
             parts.append(f"{symbol} = {value:g} {unit_text(units[name] or '')}".strip())
-    return ", ".join(parts)
+    return ",\n".join(", ".join(parts[first : first + 2]) for first in range(0, len(parts), 2))
 
 
 def _draw_lines(ax: Axes, dataset: xr.Dataset, lines: list[Line], x: str, y: str) -> None:
@@ -116,12 +130,13 @@ def energy(
     along = [str(name) for name in dataset.dims]
     listed = "point" in along
     if listed:
-        dataset = dataset.dropna("point", subset=[y])
-    varied = varied_inputs(dataset) if listed else columns.swept(dataset)
+        dataset, varied = _with_varied_inputs(dataset.dropna("point", subset=[y]))
+    else:
+        varied = columns.swept(dataset)
     choices = dict.fromkeys([*varied, *["flips"] * (listed and "flips" in dataset.variables), *along])
     x = x or ("flips" if "flips" in varied else next(iter(choices)))
     require_choice("parameter for x", x, choices)
-    lines = _lines_of_list(dataset, x) if listed and x != "point" else _lines_of_sweep(dataset, x)
+    lines = _lines_of_list(dataset, x, varied) if listed and x != "point" else _lines_of_sweep(dataset, x)
     ax = axes(ax)
     _draw_lines(ax, dataset, lines, x, y)
     if y == "delta_e":

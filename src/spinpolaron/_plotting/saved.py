@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from spinpolaron._plotting import answers, columns
 from spinpolaron._plotting.answers import Drawn, general_picture
 from spinpolaron._plotting.bands import band_structure_figure, geometry_figure
+from spinpolaron._plotting.convergence import convergence_figure
 from spinpolaron._plotting.lines import energy
 from spinpolaron._plotting.pair_map import pair_map
 from spinpolaron._plotting.phase import phase_diagram
@@ -55,7 +56,7 @@ PICTURES: dict[str, tuple[str, Callable[..., Axes | Figure]]] = {
     "bands": ("bands", band_structure_figure),
 }
 """For each `--kind`: the question whose answer it shows, and the function that draws it."""
-_KINDS = ("energy", "phase", "pairs", "texture", "geometry", *PICTURES)
+_KINDS = ("energy", "phase", "pairs", "texture", "geometry", "convergence", *PICTURES)
 _LINES_BY_DEFAULT = ("charge", "flips")
 _SIGNATURE = "spinpolaron with Matplotlib"
 
@@ -71,7 +72,7 @@ def save_figure(drawn: Axes | Figure, path: Path) -> None:
     try:
         # A picture that we drew can be drawn again. Any other file of that name is kept as a backup.
         with replacing(path, lambda old, new: _SIGNATURE.encode() in old.read_bytes()) as temporary:
-            figure.savefig(temporary, format=kind, dpi=150, bbox_inches="tight", metadata=signature)
+            figure.savefig(temporary, format=kind, dpi=200, bbox_inches="tight", metadata=signature)
     finally:
         plt.close(figure)
 
@@ -146,13 +147,20 @@ def _usual_kind(records: Sequence[Record], has_state: bool) -> str | None:
     question, systems = question_in(records[-1]), {str(record["inputs"]["magnet"]) for record in records}
     if question == "crystal" and len(systems) == 1:
         return "texture" if len(records) == 1 and has_state else "crystal"
-    if len(records) > 1 or is_polaron(records[0]):
+    if len(records) > 1:
+        return None
+    # A curve over several fields says more than the way to each of its points.
+    if (result := records[0].get("result", {})).get("terms") and len(result.get("points", ())) < 2:
+        return "convergence"
+    if is_polaron(records[0]):
         return None
     return question if question in PICTURES else "general"
 
 
 def _draw_answers(records: Sequence[Record], kind: str) -> Axes | Figure:
-    """Of the last record. Only crystals are drawn several at a time."""
+    """Of the last record. Only crystals and steps are drawn for several at a time."""
+    if kind == "convergence":
+        return convergence_figure(list(map(Drawn, records)))
     if kind == "general":
         return general_picture(Drawn(records[-1]))
     (needed, draw), question = PICTURES[kind], question_in(records[-1])
