@@ -241,8 +241,29 @@ def test_a_model_s_key_makes_way_for_a_quantity_of_the_same_name(scheduler, tmp_
         ({"question": "gaps"}, "Did you mean 'gap'"),
         ({"question": "crystal"}, "needs the key solver.charge"),
         ({"question": "magnons", "solver": {"flips": 1}}, "Unknown solver key 'flips'"),
+        ({"grid": 6, "solver": {"tolerance": 0.1}}, "Leave out either grid or tolerance"),
+        ({"solver": {"tolerance": 0.1, "workers": 2}}, "Give it to the sweep itself"),
     ],
 )
 def test_a_study_of_a_question_is_checked(changes, message, tmp_path):
     with pytest.raises(sp.InputError, match=message):
         sp.sweep({"band": "landau", "interaction": "coulomb"} | changes, tmp_path / "s.nc")
+
+
+def test_a_point_that_was_cut_short_goes_on_under_a_longer_limit(scheduler, tmp_path):
+    def swept(time_limit):
+        study.write_text(
+            f'band = "ideal:gamma=0.1"\ninteraction = "contact"\nsolver = {{ tolerance = 0.01, time_limit = {time_limit} }}'
+        )
+        computed = invoke_json("sweep", study, "--scheduler", scheduler)["computed"]
+        return computed, sp.load(study.with_suffix(".nc"))["reached"].item()
+
+    study = tmp_path / "s.toml"
+    assert [swept(limit) for limit in (2e-9, 2e-9, 1e-9, 3e-9)] == [
+        (1, False),
+        (0, False),
+        (0, False),
+        (1, False),
+    ]
+    (polaron,) = sp.load_polarons(study.with_suffix(".nc"))
+    assert (polaron.magnet.grid, polaron.tolerance, polaron.terms[-1].term) == ("infinite", 0.01, "sum")

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,3 +213,21 @@ class Mine(sp.interactions.Coulomb):
 def test_a_model_that_cannot_be_swept_is_named(changes, message):
     with pytest.raises(sp.InputError, match=message):
         read_study({"band": "landau", "interaction": "coulomb"} | changes)
+
+
+def test_the_strained_example_is_the_built_in_model_at_zero_strain():
+    """The two differ in their plane waves, and in the small angle for its sine."""
+    (point, *_) = read_study(Path(__file__).parents[2] / "examples" / "strained.toml").points
+    built_in = sp.Ferromagnet("mote2:theta=3.7", point.magnet.interaction, 3)
+    assert point.magnet.with_grid(3).gap == pytest.approx(built_in.gap, rel=1e-3)
+
+
+def test_an_impurity_is_swept_beside_the_solver_s_charge(scheduler, tmp_path):
+    study = {"band": "landau", "interaction": "coulomb", "grid": 3, "units": {"impurity_height": "nm"}}
+    study |= {"impurity": {"charge": 1, "height": [2, 3]}, "solver": {"method": "exact", "flips": 0}}
+    dataset = sp.sweep(study, path := tmp_path / "s.nc", scheduler=scheduler)
+    magnet = sp.Ferromagnet("landau", "coulomb", 3, impurity="charge=1,height=3")
+    expected = sp.solve(magnet, 0, method="exact").pinning_energy
+    assert dataset["pinning_energy"].sel(impurity_height=3).item() == pytest.approx(expected)
+    assert (dataset["impurity_height"].attrs["units"], dataset["impurity_charge"].values[0]) == ("nm", 1)
+    assert sp.load_polarons(path)[1].magnet.describe() == magnet.describe()

@@ -41,6 +41,7 @@ class StudyFile(BaseModel):
     title: str = ""
     question: str = "solve"
     states: bool = False
+    units: dict[str, str] = {}
     together: list[list[str]] = []
     grid: Any = None
     flipped: Any = None
@@ -143,6 +144,8 @@ class Study:
     axes: dict[str, list[Any]]
     states: bool = False
     attributes: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the swept arguments of the user's functions, by their names in the dataset."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -285,6 +288,8 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     if "geminals" in swept and swept["geminals"].values != [1]:
         # A sum of geminals always has a momentum. The single geminal must move too, or they could not be compared.
         sections["solver"].setdefault("momentum", "best")
+    for name in file.units:
+        require_choice("swept parameter (in units)", name, swept)
     groups = _groups(swept, file.together)
     lengths = [len(swept[group[0]].values) for group in groups]
     require_few_points(math.prod(lengths), "This study")
@@ -305,4 +310,4 @@ def read_study(source: str | PathLike[str] | Mapping[str, Any]) -> Study:
     }
     only_point = {name: [value] for name, value in points[0].labels.items()}
     attributes = {"title": file.title, "study": json.dumps(content, default=plain)}
-    return Study(points, axes or only_point, file.states, attributes)
+    return Study(points, axes or only_point, file.states, attributes, file.units)

@@ -206,6 +206,8 @@ def collect(study: Study, store: Store, out: Path, computed: int = 0) -> Run:
         # The key ignores where a band file lies, so the record may remember another place.
         records.append(record | {"inputs": record["inputs"] | {"magnet": point.inputs["magnet"]}})
     dataset = dataset_of(records, study.axes, study.attributes)
+    for name, unit in study.units.items():
+        dataset[name].attrs["units"] = unit
     states = ((number, store.state(p.key)) for number, p in enumerate(study.points) if store.has_state(p.key))
     try:
         write_results(dataset, out, states)
