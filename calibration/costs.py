@@ -11,7 +11,7 @@ from spinpolaron._results.calculation import Calculation
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.variational.moving.projections import best_projection, projection_seconds
-from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector, step_seconds
+from spinpolaron._solvers.variational.moving.sums import WrittenOutSector, step_seconds
 from spinpolaron._states.projected.projection import best_mixture
 
 LANDAU, IDEAL = ("landau", "coulomb"), ("ideal:gamma=0.25", "dual-gate:distance=10")

@@ -6,7 +6,7 @@ import spinpolaron as sp
 from spinpolaron._solvers.diagonalisation import pair_removal
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.variational.moving import sums
-from spinpolaron._solvers.variational.moving.written_out import WrittenOutSector
+from spinpolaron._solvers.variational.moving.sums import WrittenOutSector
 from spinpolaron._states.projected.projection import best_mixture
 from spinpolaron._states.projected.translates import FINE
 

@@ -15,7 +15,7 @@ from spinpolaron._solvers.method import SHAPE_OPTIONS, PlaneMethod, TorusMethod
 from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Shape, Variational
 from spinpolaron._solvers.variational.free import descent_from, dissolved
 from spinpolaron._solvers.variational.moving.projections import Projections, projection_seconds, recentred
-from spinpolaron._solvers.variational.moving.written_out import written_out_memory
+from spinpolaron._solvers.variational.moving.sums import written_out_memory
 from spinpolaron._solvers.variational.parametric import optimise_closed_form
 from spinpolaron._solvers.variational.plane import PlaneOptimum, plane_vortex
 from spinpolaron._states.closed_forms import ClosedForm, closed_form
