@@ -156,14 +156,6 @@ def cluster_state_samples():
             yield against(case, energy(replace(case, method="exact")))
 
 
-def bands_samples():
-    """Each against a group with twice the bands or more."""
-    for system, lasts in cases.GROUPS:
-        for grid in (3, 4):
-            *narrow, wide = (Case(replace(system, band=system.band.format(last)), grid) for last in lasts)
-            yield from (against(case, energy(wide)) for case in narrow)
-
-
 def fitted(constants, names, formula, samples):
     """Quantile regression on logarithms: an error that is not covered costs far more than one covered too well."""
     pairs = [(sample.evidence, abs(sample.error)) for sample in samples]
@@ -213,18 +205,17 @@ def derive():
     constants = Constants(deepest=deepest_share())
     for names, formula, samples in (
         (
-            "tail tail_power tail_decay gapped gapped_decay images images_power missed_minimum",
+            "tail tail_power tail_decay gapped gapped_decay images_power missed_minimum",
             formulas.torus_error,
             torus_samples(),
         ),
         ("cluster_tail cluster_tail_power", formulas.torus_error, cluster_torus_samples()),
         (
-            "skyrmion binding broken_spin kinetic projected motion moving last_geminal descent ansatz",
+            "geminal broken_spin kinetic projected moving last_geminal descent",
             formulas.state_error,
             state_samples(),
         ),
         ("cluster_state cluster_state_power", formulas.state_error, cluster_state_samples()),
-        ("outer_bands", formulas.bands_error, bands_samples()),
     ):
         constants = fitted(constants, names.split(), formula, list(islice(samples, pick(None, 2))))
         if SMALLEST:

@@ -106,12 +106,6 @@ HELD_OUT_BANDS = [
 
 # The outermost band_index of each group is left open. MoTe2 at 3.7 degrees needs its layers: without them its Chern
 # state is not the lowest, and on 3x3 its energy jumps by 2 meV between five bands and nine.
-GROUPS = [
-    (System("rhombohedral:band_index=0..{}", PENTALAYER_GATES, chern=1), (3, 4, 6, 11)),
-    (System("rhombohedral:layer_step=44,band_index=0..{}", PENTALAYER_GATES, chern=1), (3, 4, 6, 11)),
-    (System("mote2:theta=3.7,layer_distance=0.73,band_index=0..{}", MOTE2_GATES), (1, 2, 3, 4, 8)),
-    (System("mote2:theta=3.0,band_index=0..{}", "dual-gate:distance=30,epsilon=25"), (1, 2, 3, 4, 8)),
-]
 HELD_OUT_GROUPS = [
     (
         System("mote2:theta=3.4,layer_distance=0.73,band_index=0..{}", "dual-gate:distance=20,epsilon=15"),

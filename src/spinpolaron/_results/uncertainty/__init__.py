@@ -11,7 +11,7 @@ from spinpolaron._hamiltonian.validity import letting_bands_respond, wider_group
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.uncertainty.constants import Constants
 from spinpolaron._results.uncertainty.evidence import Evidence, Freedom
-from spinpolaron._results.uncertainty.formulas import bands_error, torus_and_state_errors
+from spinpolaron._results.uncertainty.formulas import torus_and_state_errors
 from spinpolaron._solvers.diagonalisation.plane_levels import MOST_FLIPS
 from spinpolaron._solvers.scales import attraction_across
 from spinpolaron._solvers.solution import AnySolution
@@ -80,6 +80,6 @@ def estimate_uncertainty(
     if STATE not in found.uncertainty.parts:
         note = _NOT_MEASURED if seen.descent_gain is None else ""
         estimated += Uncertainty.of(STATE, state, note, *_better_states(polaron, seen))
-    if of_bands := bands_error(seen, fit):
+    if of_bands := seen.outer_bands_gain:
         estimated += Uncertainty.of(BANDS, of_bands, "", *wider_group(polaron.magnet))
     return estimated + _filled_band(polaron, found) + found.uncertainty

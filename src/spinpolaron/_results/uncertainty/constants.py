@@ -10,25 +10,19 @@ class Constants(NamedTuple):
     tail_decay: float = 2.73
     gapped: float = 1.31
     gapped_decay: float = 1.72
-    images: float = 0.916
     images_power: float = 1.15
     missed_minimum: float = 4.58
     cluster_tail: float = 0.0236
     cluster_tail_power: float = 1.89
     # The state: one geminal at rest, then what moving, further geminals or a mere ansatz change in its error.
-    skyrmion: float = 0.00951
-    binding: float = 0.00817
+    geminal: float = 0.0105
     broken_spin: float = 0.0721
     kinetic: float = 0.203
     projected: float = 0.64
-    motion: float = 0.623
     moving: float = 0.392
     last_geminal: float = 0.0832
     descent: float = 1.26
-    ansatz: float = 0.000922
     cluster_state: float = 0.252
     cluster_state_power: float = 1.39
-    # The bands that are left out.
-    outer_bands: float = 0.973
     # The largest share of a large skyrmion's gain that one flip was seen to bind.
     deepest: float = 0.314

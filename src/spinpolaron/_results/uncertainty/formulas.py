@@ -27,7 +27,7 @@ def _tail_error(seen: Evidence, fit: Constants) -> float:
 
 def torus_error(seen: Evidence, fit: Constants) -> float:
     usual_spread = (seen.flips + seen.charge - 1) ** fit.images_power * seen.charge**2
-    images = fit.images * seen.image_energy * max(usual_spread, seen.charge_spread)
+    images = seen.image_energy * max(usual_spread, seen.charge_spread)
     return _tail_error(seen, fit) + images + fit.missed_minimum * seen.charge * seen.missed_minimum
 
 
@@ -38,8 +38,8 @@ def _geminal_error(seen: Evidence, fit: Constants) -> float:
         share = fit.cluster_state * (seen.charge / 2) * max(seen.flips, 1) ** -fit.cluster_state_power
         return share * seen.skyrmion_binding * (seen.flips > 0)
     # A geminal is exact for a contact interaction only if the total spin is conserved.
-    share = fit.skyrmion if seen.conserves_spin else fit.broken_spin
-    return share * seen.skyrmion_binding + fit.binding * max(seen.binding, 0.0) / seen.flips
+    share = fit.geminal if seen.conserves_spin else fit.broken_spin
+    return share * seen.skyrmion_binding + fit.geminal * max(seen.binding, 0.0) / seen.flips
 
 
 def state_error(seen: Evidence, fit: Constants) -> float:
@@ -49,16 +49,12 @@ def state_error(seen: Evidence, fit: Constants) -> float:
     if seen.freedom == Freedom.AT_REST:
         error += fit.kinetic * seen.mean_kinetic_energy / seen.flips if seen.charge == 1 else 0.0
     elif seen.freedom == Freedom.PROJECTED:
-        error = fit.projected * error + fit.motion * seen.motion_gain
+        error = fit.projected * (error + seen.motion_gain)
     else:
         error = fit.moving * error / seen.geminals**2 + fit.last_geminal * seen.last_geminal_gain
     if seen.descent_gain is None:
         return max(error, deepest_binding(seen, fit) - seen.binding)
-    return error + seen.is_ansatz * (fit.descent * seen.descent_gain + fit.ansatz * seen.skyrmion_binding)
-
-
-def bands_error(seen: Evidence, fit: Constants) -> float:
-    return fit.outer_bands * seen.outer_bands_gain
+    return error + fit.descent * seen.descent_gain
 
 
 def deepest_binding(seen: Evidence, fit: Constants) -> float:
