@@ -2,7 +2,7 @@
 
     python calibration/uncertainty.py [fit] [check]
 
-`fit` prints the table of `_results/uncertainty/constants.py`. Its solves, and the converged answers of `check`, take a
+`fit` prints the `Constants` of `_results/uncertainty.py`. Its solves, and the converged answers of `check`, take a
 quarter of an hour, and are kept in uncertainty.json: delete that file after a change to the solvers or the evidence.
 The part of the filled band is derived and checked by `filled_band.py accuracy`.
 """
@@ -22,9 +22,8 @@ from uncertainty_cases import Case
 
 import spinpolaron as sp
 from spinpolaron._results.calculation import Calculation
-from spinpolaron._results.uncertainty import formulas
-from spinpolaron._results.uncertainty.constants import Constants
-from spinpolaron._results.uncertainty.evidence import Evidence
+from spinpolaron._results.evidence import Evidence
+from spinpolaron._results.uncertainty import Constants, state_error, torus_error
 from spinpolaron._solvers.options import Options
 
 STORE = Path(__file__).with_suffix(".json")
@@ -206,16 +205,16 @@ def derive():
     for names, formula, samples in (
         (
             "tail tail_power tail_decay gapped gapped_decay images_power missed_minimum",
-            formulas.torus_error,
+            torus_error,
             torus_samples(),
         ),
-        ("cluster_tail cluster_tail_power", formulas.torus_error, cluster_torus_samples()),
+        ("cluster_tail cluster_tail_power", torus_error, cluster_torus_samples()),
         (
             "geminal broken_spin kinetic projected moving last_geminal descent",
-            formulas.state_error,
+            state_error,
             state_samples(),
         ),
-        ("cluster_state cluster_state_power", formulas.state_error, cluster_state_samples()),
+        ("cluster_state cluster_state_power", state_error, cluster_state_samples()),
     ):
         constants = fitted(constants, names.split(), formula, list(islice(samples, pick(None, 2))))
         if SMALLEST:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
+from spinpolaron._results.evidence import Evidence, gather
 from spinpolaron._results.overlap import overlap_with_doubts, state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states import view_of_solution
 from spinpolaron._results.uncertainty import estimate_uncertainty
-from spinpolaron._results.uncertainty.evidence import Evidence, gather
 from spinpolaron._results.verdict import is_bound, motion_doubts, size_doubts, validity_doubts
 from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.solution import AnySolution, Response, Sector
 from spinpolaron._states.geminal import Geminals, as_sum
-from spinpolaron._support.advice import smaller_grids
+from spinpolaron._support.advice import by_methods, smaller_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
@@ -180,8 +180,9 @@ class Calculation:
             **vars(view.readings(found, options.zeeman)),
         )
         polaron = replace(polaron, warnings=(*found.warnings, *validity_doubts(polaron)))
+        advice = by_methods("free") if found.is_ansatz else self.method.better_states(found)
         self.evidence = partial(gather, polaron, self.method, sector, found, view, moving)
-        polaron = replace(polaron, error_budget=estimate_uncertainty(polaron, found, self.evidence))
+        polaron = replace(polaron, error_budget=estimate_uncertainty(polaron, found, self.evidence, advice))
         of_motion = motion_doubts(polaron) if may_move else []
         return replace(polaron, warnings=(*polaron.warnings, *size_doubts(polaron), *of_motion))
 

@@ -13,9 +13,10 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.scales import Scales, torus_scales
-from spinpolaron._solvers.solution import AnySolution, Sector
+from spinpolaron._solvers.solution import AnySolution, Freedom, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.geminal import Geminals
+from spinpolaron._support.advice import Advice, by_methods, small_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 
@@ -79,6 +80,10 @@ class Method(ABC, Generic[Setting]):
         """What an ansatz would gain from one step of the method free. None if that was not measured."""
         return 0.0
 
+    @abstractmethod
+    def better_states(self, found: AnySolution) -> list[Advice]:
+        """The ways to give an optimised state more freedom, best first."""
+
     @property
     @abstractmethod
     def scales(self) -> Scales: ...
@@ -99,6 +104,9 @@ class PlaneMethod(Method[Plane]):
     def hamiltonian(self) -> PlaneHamiltonian:
         return self.problem.hamiltonian
 
+    def better_states(self, found: AnySolution) -> list[Advice]:
+        return [*by_methods("exact"), Advice("No method does better with this many flips.")]
+
     @property
     def scales(self) -> Scales:
         return Scales(skyrmion_binding=max(-self.problem.skyrmion_binding, 0.0))
@@ -114,6 +122,13 @@ class TorusMethod(Method[Torus]):
     @property
     def hamiltonian(self) -> Hamiltonian:
         return self.problem.hamiltonian(self.options.carrier)
+
+    def better_states(self, found: AnySolution) -> list[Advice]:
+        moves = found.freedom == Freedom.MOVING
+        return [
+            Advice("Use {}.", {"geminals": self.options.geminals + 1} if moves else {"momentum": "best"}),
+            *small_grids(self.problem.grid.shape, 36, "Compare with {}.", method="exact", geminals=None),
+        ]
 
     @cached_property
     def scales(self) -> Scales:

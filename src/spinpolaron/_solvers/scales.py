@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import gammaincc
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._geometry.quadrature import gauss_panels
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons
@@ -55,19 +54,11 @@ def _steps(grid: Grid, band: Array, lowest: int) -> Array:
 
 
 def _image_energy(torus: Torus) -> float:
-    """l_B^2 times the Laplacian of the images' potential: the sum of q^2 V(q) less its integral (Ewald's method)."""
+    """l_B^2 times the Laplacian of the images' potential."""
     if isinstance(torus.magnet.interaction, Hubbard):
         return 0.0
     grid, potential = torus.grid, potential_of(torus.magnet.interaction, torus.units)
-    width, waves = 14 / grid.torus.spacing, grid.torus.reciprocal
-
-    def windowed(q: Array) -> Array:
-        return q**2 * potential(q) * gammaincc(3, (q / width) ** 2)
-
-    q, weights = gauss_panels(np.concatenate([[0], 7 * width * 0.5 ** np.arange(24, -1, -1)]), 20)
-    integral = weights @ (q * windowed(q)) / (2 * np.pi)
-    total = windowed(waves.lengths(waves.points(7 * width)[1:])).sum() / grid.area
-    return float(abs(total - integral) * grid.lattice.area / (2 * np.pi))
+    return abs(grid.images_of(lambda q: q**2 * potential(q))) * grid.lattice.area / (2 * np.pi)
 
 
 def missed_minimum(grid: Grid, energies: Array) -> float:
