@@ -9,8 +9,7 @@ from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._solvers.diagonalisation import exact, pair_removal
-from spinpolaron._solvers.diagonalisation.exact import ExactSolver
-from spinpolaron._solvers.diagonalisation.ground_level import GroundLevelSearch
+from spinpolaron._solvers.diagonalisation.exact import ExactSolver, GroundLevelSearch
 
 
 def dense(operator):
