@@ -8,9 +8,9 @@ from helpers import three_orbitals
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField
-from spinpolaron._hamiltonian.hartree_fock.search import search_doubts
+from spinpolaron._hamiltonian.hartree_fock.search import search_warnings
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
-from spinpolaron._hamiltonian.validity import input_doubts
+from spinpolaron._hamiltonian.validity import input_warnings
 from spinpolaron._slow.fock_space import FockHamiltonian
 
 TBG = "tbg:theta=1.08,hbar_v=594.4,rotate_cones=false,band_index=0..1"
@@ -132,7 +132,7 @@ def test_twisted_graphene_has_the_energy_of_an_independent_code(keys, nu, filled
 )
 def test_an_impossible_filling_names_the_right_one(band, nu, filled, remedy):
     magnet = sp.Ferromagnet(band, GATES, 3, background=f"filling:nu={nu}", filled=filled)
-    found = [doubt for doubt in input_doubts(magnet) if doubt.code == "impossible-filling"]
+    found = [doubt for doubt in input_warnings(magnet) if doubt.code == "impossible-filling"]
     assert [remedy in doubt for doubt in found] == ([True] if remedy else [])
 
 
@@ -224,7 +224,7 @@ def test_a_close_rival_is_not_hidden_by_a_nearer_one_and_a_mirror_image_is_none(
         state = HartreeFockState(
             energy=0, chern=1, width=1, gap=1, converged=True, starts=20, reached_by=10, minima=tuple(minima)
         )
-        return search_doubts(state, 50, "meV", "")
+        return search_warnings(state, 50, "meV", "")
 
     assert warnings() == warnings((5, 0)) == []
     (found,) = warnings((0.02, 1), (0.036, 0))

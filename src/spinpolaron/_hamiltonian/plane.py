@@ -7,7 +7,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.plane_orbitals import PlaneHamiltonian
 from spinpolaron._hamiltonian.problem import Problem
-from spinpolaron._hamiltonian.validity import mixing_doubts
+from spinpolaron._hamiltonian.validity import mixing_warnings
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron.bands import LandauLevel
@@ -61,7 +61,7 @@ class Plane(Problem):
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        return tuple(mixing_doubts(self.magnet))
+        return tuple(mixing_warnings(self.magnet))
 
     @property
     def scale(self) -> float:

@@ -22,7 +22,7 @@ from spinpolaron._hamiltonian.kernels.base import BandKernel
 from spinpolaron._hamiltonian.kernels.modes import check_interaction
 from spinpolaron._hamiltonian.problem import CARRIERS, Problem
 from spinpolaron._hamiltonian.terms import Term
-from spinpolaron._hamiltonian.validity import height_doubts, input_doubts, parent_doubts
+from spinpolaron._hamiltonian.validity import height_warnings, input_warnings, parent_warnings
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.advice import LARGER_GRID, Advice, larger_grids, on_grids
 from spinpolaron._support.arrays import Array
@@ -261,9 +261,9 @@ class Torus(Problem):
         notes = dict.fromkeys([*self.sample.notes, *self.flipped_sample.notes])
         return (
             *notes,
-            *input_doubts(self.magnet),
-            *parent_doubts(self.magnet, self.flavours, self.zero_transfer),
-            *height_doubts(self.magnet, self.flavours),
+            *input_warnings(self.magnet),
+            *parent_warnings(self.magnet, self.flavours, self.zero_transfer),
+            *height_warnings(self.magnet, self.flavours),
         )
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinpolaron._hamiltonian.flavours import Flavours
-from spinpolaron._hamiltonian.hartree_fock.search import search_doubts
+from spinpolaron._hamiltonian.hartree_fock.search import search_warnings
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.sample import Sample
@@ -40,7 +40,7 @@ def letting_bands_respond(shape: tuple[int, int]) -> list[Advice]:
     return small_grids(shape, 16, "Let the bands respond, with {}.", method="coupled-cluster")
 
 
-def mixing_doubts(magnet: "Ferromagnet") -> list[Doubt]:
+def mixing_warnings(magnet: "Ferromagnet") -> list[Doubt]:
     """For one Landau level that stands alone. kappa is the Coulomb energy over the cyclotron energy."""
     band, interaction = magnet.band, magnet.interaction
     if not isinstance(band, LandauLevel) or band.band_index is not None:
@@ -68,10 +68,10 @@ def mixing_doubts(magnet: "Ferromagnet") -> list[Doubt]:
     return [Doubt(DoubtCode.STRONG_INTERACTION, message, *advice)]
 
 
-def input_doubts(magnet: "Ferromagnet") -> list[str]:
+def input_warnings(magnet: "Ferromagnet") -> list[str]:
     background = magnet.background
     found = [*magnet.band._advice(background.name, magnet._filled_bands), *magnet._usage_advice]
-    found += mixing_doubts(magnet)
+    found += mixing_warnings(magnet)
     if isinstance(background, FlatHole) and magnet._dispersion.name in ("cosine", "function"):
         message = "The flat-hole background overrides the bare dispersion that was given."
         found.append(Doubt(DoubtCode.INPUT_IGNORED, message))
@@ -111,7 +111,7 @@ def weakening_by_heights(magnet: "Ferromagnet", filled: Sample) -> float:
     return float(1 - shares @ between @ shares / potential_of(interaction, units)(q))
 
 
-def height_doubts(magnet: "Ferromagnet", flavours: Flavours) -> list[Doubt]:
+def height_warnings(magnet: "Ferromagnet", flavours: Flavours) -> list[Doubt]:
     """Heights matter if they weaken V notably, or by more than the distance to a state of another Chern number."""
     if (unused := magnet.band._unused_heights) is None:
         return []
@@ -170,7 +170,7 @@ def _trivial_parent(magnet: "Ferromagnet", flavours: Flavours) -> Doubt:
     return Doubt(DoubtCode.TRIVIAL_PARENT, message)
 
 
-def parent_doubts(magnet: "Ferromagnet", flavours: Flavours, zero_transfer: float) -> list[Doubt]:
+def parent_warnings(magnet: "Ferromagnet", flavours: Flavours, zero_transfer: float) -> list[Doubt]:
     full, unit, found = flavours.full.sample, magnet.band.units.energy, []
     strength, gap = flavours.scale / 2 + zero_transfer, min(full.gap, flavours.empty.sample.gap)
     if flavours.chern == 0:
@@ -179,7 +179,7 @@ def parent_doubts(magnet: "Ferromagnet", flavours: Flavours, zero_transfer: floa
         reason = magnet.band._spurious_states or ""
         if magnet._chern is not None:
             reason = Advised("", Advice("Leave out {} for the lowest state.", {"chern": None}))
-        found += search_doubts(flavours.hartree_fock, flavours.scale, unit, reason)
+        found += search_warnings(flavours.hartree_fock, flavours.scale, unit, reason)
         found.append(_frozen_flavour(flavours, zero_transfer, unit))
     elif strength > gap:
         message = (

@@ -9,11 +9,11 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._results.evidence import Evidence, gather
-from spinpolaron._results.overlap import overlap_with_doubts, state_on
+from spinpolaron._results.overlap import overlap_with_warnings, state_on
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.states import view_of_solution
 from spinpolaron._results.uncertainty import estimate_uncertainty
-from spinpolaron._results.verdict import is_bound, motion_doubts, size_doubts, validity_doubts
+from spinpolaron._results.verdict import is_bound, motion_warnings, size_warnings, validity_warnings
 from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
@@ -179,12 +179,12 @@ class Calculation:
             **self._of_the_ferromagnet(found.response, flips * options.zeeman),
             **vars(view.readings(found, options.zeeman)),
         )
-        polaron = replace(polaron, warnings=(*found.warnings, *validity_doubts(polaron)))
+        polaron = replace(polaron, warnings=(*found.warnings, *validity_warnings(polaron)))
         advice = by_methods("free") if found.is_ansatz else self.method.better_states(found)
         self.evidence = partial(gather, polaron, self.method, sector, found, view, moving)
         polaron = replace(polaron, error_budget=estimate_uncertainty(polaron, found, self.evidence, advice))
-        of_motion = motion_doubts(polaron) if may_move else []
-        return replace(polaron, warnings=(*polaron.warnings, *size_doubts(polaron), *of_motion))
+        of_motion = motion_warnings(polaron) if may_move else []
+        return replace(polaron, warnings=(*polaron.warnings, *size_warnings(polaron), *of_motion))
 
     def _of_the_ferromagnet(self, response: Response | None, zeeman_energy: float) -> dict[str, Any]:
         """The fields of a `Polaron` that depend on whether the filled bands respond."""
@@ -207,7 +207,7 @@ class Calculation:
         twin = self._exact_twin(polaron.momentum)
         exact = self.problem.remembered((twin.options, polaron.flips), lambda: twin.polaron(polaron.flips))
         try:
-            value, messages = overlap_with_doubts(polaron, exact)
+            value, messages = overlap_with_warnings(polaron, exact)
         except InputError as error:
             value, messages = None, [Doubt(DoubtCode.LITTLE_WEIGHT, str(error))]
         return replace(

@@ -64,7 +64,7 @@ def _overlaps_in_sector(
     return np.abs(vectors.conj() @ vectors.T)
 
 
-def overlap_with_doubts(first: Comparable, second: Comparable) -> tuple[float, list[str]]:
+def overlap_with_warnings(first: Comparable, second: Comparable) -> tuple[float, list[str]]:
     if not all(isinstance(item, Comparable) for item in (first, second)):
         raise InputError("overlap takes two polarons, or states such as `polaron.state`.")
     placed = [item for item in (first, second) if isinstance(item, Polaron | FewBodyState)]
@@ -106,6 +106,6 @@ def overlap(first: Comparable, second: Comparable) -> float:
 
     If either has a definite momentum, the other is projected on it and normalised again.
     """
-    value, messages = overlap_with_doubts(first, second)
+    value, messages = overlap_with_warnings(first, second)
     issue_warnings(messages)
     return value

@@ -40,7 +40,7 @@ def magnet_doubts(
     return messages
 
 
-def validity_doubts(polaron: Polaron) -> list[str]:
+def validity_warnings(polaron: Polaron) -> list[str]:
     """What is known before the uncertainty, and may rule out an estimate of it."""
     responds = polaron.frozen_delta_e is not None
     messages = magnet_doubts(polaron.magnet, responds=responds, magnon_gap=polaron.magnon_gap)
@@ -73,7 +73,7 @@ def _magnons_attached(polaron: Polaron) -> Doubt:
     )
 
 
-def _torus_doubts(polaron: Polaron) -> list[Doubt]:
+def _torus_warnings(polaron: Polaron) -> list[Doubt]:
     problem, n = polaron.magnet._problem, polaron.flips
     if {DoubtCode.MAGNONS_ATTACHED, DoubtCode.UNBOUND} & set(polaron.doubts):
         return []  # The method has said how the state falls apart.
@@ -97,7 +97,7 @@ def _torus_doubts(polaron: Polaron) -> list[Doubt]:
     return [Doubt(DoubtCode.TOO_LARGE, message, *problem.larger_grids())]
 
 
-def _group_doubts(polaron: Polaron) -> list[Doubt]:
+def _group_warnings(polaron: Polaron) -> list[Doubt]:
     problem, error = polaron.magnet._problem, polaron.error_budget.parts.get(BANDS) or 0.0
     if error <= max(
         _NOTABLE_BANDS * abs(polaron.delta_e - polaron.flips * polaron.zeeman), problem.resolution
@@ -110,12 +110,12 @@ def _group_doubts(polaron: Polaron) -> list[Doubt]:
     return [Doubt(DoubtCode.MORE_BANDS, message, *wider_group(polaron.magnet))]
 
 
-def size_doubts(polaron: Polaron) -> list[Doubt]:
+def size_warnings(polaron: Polaron) -> list[Doubt]:
     """Whether the torus and the group of bands are large enough for a polaron that has its uncertainty."""
-    return [*_torus_doubts(polaron), *_group_doubts(polaron)]
+    return [*_torus_warnings(polaron), *_group_warnings(polaron)]
 
 
-def motion_doubts(polaron: Polaron) -> list[Doubt]:
+def motion_warnings(polaron: Polaron) -> list[Doubt]:
     """For a localised result that should have a `moving_delta_e`."""
     n = polaron.flips
     if polaron.moving_delta_e is None:

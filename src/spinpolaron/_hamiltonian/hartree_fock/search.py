@@ -189,7 +189,7 @@ def _close_rivals(state: HartreeFockState, scale: float) -> list[HartreeFockMini
     return list(rivals.values())
 
 
-def search_doubts(state: HartreeFockState, scale: float, unit: str, why_not_lowest: str) -> list[Doubt]:
+def search_warnings(state: HartreeFockState, scale: float, unit: str, why_not_lowest: str) -> list[Doubt]:
     found = []
     if not state.converged:
         message = "Hartree-Fock did not converge, so the filled bands are not self-consistent."
