@@ -1,10 +1,13 @@
 """What converging an answer asks of a band: more bands, the grids that it allows, and a copy for a worker."""
 
+from types import SimpleNamespace
+
 import cloudpickle
 import numpy as np
 import pytest
 from own_models import HALDANE, Bilayer, as_arrays, binding, form_factor_sizes, haldane
 
+from spinpolaron._support.answers.answer import MORE_BANDS, bands_not_included
 from spinpolaron.bands import BlochVectors, TightBinding, band_from_spec
 
 MODEL = Bilayer()
@@ -33,6 +36,22 @@ def test_a_group_widens_up_to_the_next_gap(spec, wider, left_out):
 def test_a_group_of_holes_widens_downwards():
     band = TightBinding(**as_arrays(band_from_spec("kagome")), band_index=2, holes=True)
     assert band._widened().band_index == "1..2"
+    assert band._beyond_widening is None
+
+
+@pytest.mark.parametrize(
+    ("spec", "remains"),
+    [
+        ("mote2", None),
+        ("rhombohedral", "the bands below the chosen ones"),
+        ("tbg", "the remote bands of twisted bilayer graphene"),
+    ],
+)
+def test_an_answer_over_wider_groups_names_only_the_bands_that_they_never_reach(spec, remains):
+    answer = SimpleNamespace(band=band_from_spec(spec), terms=[SimpleNamespace(term="frozen")])
+    assert bands_not_included(answer) not in (None, remains)
+    answer.terms.append(SimpleNamespace(term=MORE_BANDS))
+    assert bands_not_included(answer) == remains
 
 
 def given_vectors(shape, count=3):

@@ -13,6 +13,7 @@ from spinpolaron._results.states.view import Level, StateView
 from spinpolaron._results.texture import Texture
 from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers import Convergent, Energy, Layout, Length, Quantity
+from spinpolaron._support.answers.answer import bands_not_included
 from spinpolaron._support.answers.tables import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import reporting
@@ -191,7 +192,7 @@ class Polaron(Convergent):
             super()._with_advice(checked),
             error_budget=budget,
             uncertainty_remedy=remedy_of(budget.advice),
-            not_included=self.magnet.band._left_out,
+            not_included=bands_not_included(self),
         )
 
     def _tables(self) -> list[Table]:

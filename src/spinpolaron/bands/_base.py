@@ -79,8 +79,12 @@ def wider_groups(bands: range, available: Sequence[int], of_holes: bool) -> list
     return [group for group in groups if group[0] in available and group[-1] in available]
 
 
-def bands_left_out(bands: range, available: Sequence[int]) -> str | None:
-    sides = ["below"] * (bands[0] > available[0]) + ["above"] * (bands[-1] < available[-1])
+def bands_left_out(
+    bands: range, available: Sequence[int], below: bool = True, above: bool = True
+) -> str | None:
+    sides = ["below"] * (below and bands[0] > available[0]) + ["above"] * (
+        above and bands[-1] < available[-1]
+    )
     return (
         f"the bands {' and '.join(sides)} the chosen {'ones' if len(bands) > 1 else 'one'}" if sides else None
     )
@@ -211,6 +215,11 @@ class Band(Model, ABC):
     @property
     def _left_out(self) -> str | None:
         """What the model has and the chosen group leaves out, such as "the bands above the chosen ones"."""
+        return None
+
+    @property
+    def _beyond_widening(self) -> str | None:
+        """The part of `_left_out` that no series of `_widened` groups reaches, such as the bands on the filled side."""
         return None
 
     def _widened(self) -> "Band | None":

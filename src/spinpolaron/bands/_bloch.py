@@ -89,6 +89,10 @@ class BlochBand(Band):
     def _left_out(self) -> str | None:
         return bands_left_out(self._bands, self._indices)
 
+    @property
+    def _beyond_widening(self) -> str | None:
+        return bands_left_out(self._bands, self._indices, below=not self._of_holes, above=self._of_holes)
+
     def _widened(self) -> Band | None:
         groups = wider_groups(self._bands, self._indices, self._of_holes)
         for group in groups:

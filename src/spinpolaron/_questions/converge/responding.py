@@ -25,6 +25,7 @@ from spinpolaron._questions.converge.limits import (
 from spinpolaron._questions.converge.steps import Measurement, Step
 from spinpolaron._questions.converge.system import Energy, Shape, System, side_of
 from spinpolaron._solvers.correlated.landau_mixing import LevelMixing
+from spinpolaron._support.answers.answer import MORE_BANDS
 from spinpolaron._support.doubts import DoubtCode, code_of
 from spinpolaron._support.uncertainty import BANDS, FILLED_BAND
 
@@ -218,7 +219,7 @@ class Recipe:
         )
         # In two dimensions the energy of a band grows as its number, and so the tail of a bare carrier falls as 1 / M.
         bands, _ = self.ledger.sequence(
-            title, "more bands", BANDS, rungs, energy.power - 1, rule=up_to_the_last_band
+            title, MORE_BANDS, BANDS, rungs, energy.power - 1, rule=up_to_the_last_band
         )
 
         def from_the_smallest(sizes: Sequence[float], values: Sequence[float], power: float) -> Limit:

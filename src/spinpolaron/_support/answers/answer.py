@@ -15,6 +15,8 @@ from spinpolaron._support.specs import plain
 from spinpolaron._support.units import units_of
 
 _LONGEST_REPR = 140
+MORE_BANDS = "more bands"
+"""The name of the term by which a converged energy adds the bands beyond its group."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -96,7 +98,7 @@ class Estimate(Answer):
     @property
     def not_included(self) -> Annotated[str | None, Quantity()]:
         """The bands of the model that were left out. The uncertainty does not cover them."""
-        return band_of(self)._left_out
+        return bands_not_included(self)
 
     @property
     def _error_to_shrink(self) -> float | None:
@@ -109,6 +111,12 @@ class Estimate(Answer):
         advice = checked(tolerance_first(self.uncertainty_advice, self._error_to_shrink))
         found = super()._with_advice(checked)
         return replace(found, uncertainty_advice=str(advice), uncertainty_remedy=remedy_of(advice))
+
+
+def bands_not_included(answer: Answer) -> str | None:
+    """An answer that was converged over ever wider groups covers the bands on the empty side."""
+    band, widened = band_of(answer), any(row.term == MORE_BANDS for row in getattr(answer, "terms", ()))
+    return band._beyond_widening if widened else band._left_out
 
 
 def omission(not_included: str | None) -> str:

@@ -185,9 +185,12 @@ class TwistedBilayer(TwistedStack):
 
     @property
     def _left_out(self) -> str:
-        other_sector = "the other Chern sector, the kinetic energy and " * self._one_sector
+        return "the other Chern sector, the kinetic energy and " * self._one_sector + self._beyond_widening
+
+    @property
+    def _beyond_widening(self) -> str:
         farther = "" if self._band_count <= len(_FLAT_BANDS) else "farther "
-        return f"{other_sector}the {farther}remote bands of twisted bilayer graphene"
+        return f"the {farther}remote bands of twisted bilayer graphene"
 
     def _widened(self) -> "TwistedBilayer | None":
         """The remote bands are not offered, since the filling background counts only the flat ones."""

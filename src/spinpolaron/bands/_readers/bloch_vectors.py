@@ -166,6 +166,15 @@ class BlochVectors(OwnBand):
             return "the bands that are not among the chosen Bloch vectors"
         return bands_left_out(self._bands, range(given))
 
+    @property
+    def _beyond_widening(self) -> str | None:
+        *_, rows, given = self._states.shape
+        filled_side = bands_left_out(
+            self._bands, range(given), below=not self._of_holes, above=self._of_holes
+        )
+        not_given = "the bands whose Bloch vectors were not given" if given < rows else None
+        return " and ".join(filter(None, [filled_side, not_given])) or None
+
     def _widened(self) -> Self | None:
         groups = wider_groups(self._bands, range(self._states.shape[-1]), self._of_holes)
         if self.energies is None or not groups:
