@@ -10,6 +10,7 @@ from itertools import combinations, product
 
 import pytest
 from commands import invoke
+from released import FILES
 
 import spinpolaron as sp
 from spinpolaron._questions.request import Plan
@@ -129,3 +130,16 @@ def test_advice_on_a_gap_does_not_leave_the_plane_for_a_torus():
     line = "gap --interaction coulomb:epsilon=12.9,well_width=30 --g-factor 0.44 --field 40 --max-flips 1"
     remedies = [remedy for _, remedy in advice_of(f"{line} --method vortex") if remedy]
     assert remedies and all("--grid" not in remedy for remedy in remedies)
+
+
+def test_the_other_carrier_takes_as_many_flips_as_the_grid_holds_for_it():
+    line = "solve --band landau:cyclotron_energy=2,band_index=0..1 --grid 2x2 --flips 1..2 --method exact"
+    found = json.loads(invoke(line, "--carrier", "electron", "--zeeman", "0.05", "--json").stdout)
+    assert found["zeeman"]["activation_gap"] is not None
+
+
+@pytest.mark.parametrize("line", ["solve --grid 3x3 --method weierstrass", "solve --grid 2x2 --method exact"])
+def test_bloch_vectors_are_advised_only_their_own_grids(line):
+    """They are given on 4x4."""
+    for _, remedy in advice_of(f"{line} --band {shlex.quote(str(FILES / 'band.npz'))}"):
+        assert set(re.findall(r"--grid (\S+)", remedy or "")) <= {"2x2", "4x4"}

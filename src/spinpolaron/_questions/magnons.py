@@ -12,16 +12,17 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.verdict import magnet_doubts
-from spinpolaron._solvers.correlated import RESPONDING_METHODS, responding_spectrum
+from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
+from spinpolaron._solvers.methods import method_named
 from spinpolaron._solvers.options import read_pair
-from spinpolaron._support.advice import Advice
+from spinpolaron._support.advice import Advice, by_methods
 from spinpolaron._support.answers import Convergent, Energy, Layout, Quantity
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
-from spinpolaron._support.errors import InputError, require_choice, require_integer
+from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.progress import counted
 
 Momenta = Iterable[Sequence[int] | str]
@@ -230,7 +231,10 @@ def magnons(
             method, and comes with `time_limit`, `workers`, `threads`, `memory` and `scheduler`, as in `solve`.
     """
     require_integer(1, levels=levels)
-    require_choice("method", method, ("exact", *RESPONDING_METHODS))
+    if method_named(method).is_variational:
+        raise InputError(
+            f"The method {method} is a trial state for a polaron, and gives no magnons.", *by_methods("exact")
+        )
     require_magnet(magnet)
     if accuracy:
         from spinpolaron._questions.converge.answers import converged_magnons

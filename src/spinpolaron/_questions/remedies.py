@@ -89,7 +89,9 @@ class Remedies:
         """The advice as it applies here, and its command line. None if it changes nothing, or would be refused."""
         if not (advice.changes or advice.command):
             return advice, None
-        if advice.changes.get("tolerance") and "tolerance" in self._flags:
+        # One tolerance is not advised after another, nor one that only rounding errors would call for.
+        tolerance = advice.changes.get("tolerance")
+        if tolerance and ("tolerance" in self._flags or tolerance < self._request.system._problem.resolution):
             return None
         command = advice.command or self._command
         asked, changes = commands()[command], self._changes(advice, command)
@@ -113,7 +115,7 @@ class Remedies:
         except InputError:
             return None
         # Bloch vectors from a file would refuse another grid only once they are sampled.
-        allowed = self._magnet.band._grids if self._magnet and changes.get("grid") else None
+        allowed = self._magnet.band._grids if self._magnet and "grid" in flags else None
         if allowed is not None and trial.system.grid not in allowed:
             return None
         # In Python, the argument `start` has no flag.

@@ -13,6 +13,7 @@ from spinpolaron._questions.extrapolation import (
     infinite_grid_limit,
     skyrmion_limit,
 )
+from spinpolaron._questions.flip_search import PolaronsByFlips
 from spinpolaron._questions.ladder import GroundStates, zeeman_ladder
 from spinpolaron._questions.options import ACCURACY, SOLVE, SolveOptions
 from spinpolaron._questions.request import Conclusion, Plan, question
@@ -133,7 +134,14 @@ def _ground_states(polarons: list[Polaron], options: Any) -> GroundStates:
     first, partners = polarons[0], []
     if not (first.magnet._problem.carriers_are_alike or first.magnet._problem.potentials):
         other = options | {"carrier": "electron" if first.carrier == "hole" else "hole"}
-        partners = solve(first.magnet, sorted({polaron.flips for polaron in polarons}), **other)
+        # Where the flavours differ, a small grid may hold fewer flips of the other carrier.
+        solved = PolaronsByFlips(
+            Calculation(first.magnet, read_options(first.magnet, other)[0]),
+            max(polaron.flips for polaron in polarons),
+        )
+        for flips in counted(sorted({polaron.flips for polaron in polarons}), other["carrier"]):
+            solved.solve(flips)
+        partners = list(solved.values())
     found = zeeman_ladder(polarons + partners, g_factor=options.get("g_factor", 2.0)).at(first.zeeman)
     of_partners = [
         prefixed(f"For the {partner.carrier}:", text)

@@ -294,15 +294,19 @@ def pair_potential(
     of_both = Calculation(magnet, checked_options({"carrier": carrier, "charge": 2}))
     of_both.check(total := numbers[0] + numbers[-1])
 
-    def steps() -> Iterator[_Row]:
-        chosen = method or (
-            "vortex" if torus.magnet._is_one_band and abs(torus.sample.chern) == 1 else "free"
-        )
-        calculation = Calculation(magnet, checked_options({"method": chosen, "carrier": carrier}))
+    def calculation_by(name: str) -> Calculation:
+        calculation = Calculation(magnet, checked_options({"method": name, "carrier": carrier}))
         calculation.check(max(numbers))
-        in_whole_cells = (
-            calculation.method.takes_start
-        )  # Such a state is no closed form that can be built anywhere.
+        return calculation
+
+    # The default needs the Chern number, and so has to wait until the band is sampled.
+    given = calculation_by(method) if method else None
+
+    def steps() -> Iterator[_Row]:
+        has_vortex = magnet._is_one_band and abs(torus.sample.chern) == 1
+        calculation = given or calculation_by("vortex" if has_vortex else "free")
+        # A state that can go on from any start is no closed form, which could be built anywhere.
+        in_whole_cells = calculation.method.takes_start
         places = _default_distances(torus, in_whole_cells) if distances is None else distances
         if in_whole_cells and numbers[-1]:
             for each in places:

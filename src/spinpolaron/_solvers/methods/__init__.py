@@ -48,7 +48,7 @@ def _accepting(methods: list[type[Method]], options: Options, where: str) -> typ
         if not named:
             others = _names([method for method in methods if option in method.accepts])
             purpose = f" It is for {', '.join(others)} only." if others else ""
-            advice = by_methods(*others[::-1]) if others else ON_A_TORUS
+            advice = by_methods(*others) if others else ON_A_TORUS
             raise InputError(f"{option} is not for {options.method}{where}.{purpose}", *advice)
     return named[0]
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from spinpolaron._geometry.lattice import Lattice, as_complex
+from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers.quantities import Length, Quantity
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -363,11 +364,15 @@ class MoireBand(PlaneWaveBand):
     def _notes(self) -> tuple[str, ...]:
         (cutoff, error), notes = self._converged, []
         if error > 10 * _CUTOFF_TOLERANCE:
-            message = (
-                f"The plane-wave cutoff {cutoff:.2f} is not converged: raising it moves levels by {error:.2g} meV. "
-                "Raise cutoff, or leave it out."
+            message = f"The plane-wave cutoff {cutoff:.2f} is too low: raising it moves levels by {error:.2g} meV."
+            notes.append(
+                Doubt(
+                    DoubtCode.LOW_CUTOFF,
+                    message,
+                    Advice("Raise it, with {}.", {"band": {"cutoff": int(cutoff) + 2}}),
+                    Advice("Raise it, or leave it out."),
+                )
             )
-            notes.append(Doubt(DoubtCode.LOW_CUTOFF, message))
         if (self.layer_distance or 0) > _THICKEST_LAYER:
             message = (
                 f"layer_distance = {self.layer_distance:g} is in nm, but looks like a length in angstrom. The "
