@@ -21,7 +21,7 @@ from spinpolaron._states import geminal
 from spinpolaron._states.closed_forms import Vortex, closed_form
 from spinpolaron._states.contour import contour_points
 from spinpolaron._states.energy import energy, energy_and_gradient
-from spinpolaron._states.geminal import pair_orbitals, rephased
+from spinpolaron._states.geminal import rephased
 
 SEEDS = st.integers(0, 2**32)
 
@@ -137,7 +137,7 @@ def test_a_truncated_decomposition_changes_neither_energy_nor_slopes(monkeypatch
         np.array([0.4, 0.2, 0.1, 0, 0]), 2
     )
     whole = sp.Geminal(truncated.f, truncated.g, 2)
-    assert len(pair_orbitals(truncated).s) < 0.5 * len(pair_orbitals(whole).s)
+    assert len(truncated._orbitals.s) < 0.5 * len(whole._orbitals.s)
     (first, *ours), (second, *theirs) = (
         energy_and_gradient(magnet._torus.hamiltonian(), s) for s in (truncated, whole)
     )
@@ -164,7 +164,7 @@ def test_overlap_and_spin_equal_those_of_explicit_vectors(flips, rng):
     if flips:
         up, down = (annihilators(8, count) for count in (flips, 8 - flips))
         lowered = np.linalg.norm(np.einsum("kau,ud,kdb->ab", up, left, down, optimize=True)) ** 2
-    assert pair_orbitals(bra).raising_norm(np.ones((len(bra.f), 1, 1))) == pytest.approx(lowered, abs=1e-11)
+    assert bra._orbitals.raising_norm(np.ones((len(bra.f), 1, 1))) == pytest.approx(lowered, abs=1e-11)
 
 
 def test_a_geminal_with_too_few_pair_orbitals_is_refused():

@@ -5,7 +5,6 @@ from helpers import flavoured, random_geminal_on
 import spinpolaron as sp
 from spinpolaron._slow.densities import density_matrix
 from spinpolaron._states.few_body_state import exact_structure_factors
-from spinpolaron._states.geminal import pair_orbitals
 
 
 @pytest.mark.parametrize(("flips", "charge"), [(0, 1), (1, 1), (2, 1), (1, 2)])
@@ -31,7 +30,7 @@ def test_structure_factors_equal_those_of_a_displaced_geminal(kind, flips, charg
     itself = sp.FewBodyState.from_geminal(magnet, state, np.add(momentum, step)).amplitudes
     electrons, holes = (
         np.vdot(on, rho).conj()
-        for on, rho in zip((on_electrons, on_holes), pair_orbitals(state).densities(), strict=True)
+        for on, rho in zip((on_electrons, on_holes), state._orbitals.densities(), strict=True)
     )
     images += np.outer([electrons.real, holes.real], itself)
     expected = images.conj() @ images.T / np.linalg.norm(exact.amplitudes) ** 2

@@ -18,7 +18,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.contour import Contour
-from spinpolaron._states.geminal import Geminal, PairOrbitals, pair_orbitals, pulled_back
+from spinpolaron._states.geminal import Geminal, PairOrbitals, pulled_back
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
 
@@ -120,7 +120,7 @@ def energy(hamiltonian: Hamiltonian, state: Geminal, points: int | None = None) 
     if state.flips == 0 and state.charge == 1:
         hole = state.g.reshape(-1, 1).conj()
         return float(np.vdot(hole, hamiltonian.on_holes(hole)).real / np.vdot(hole, hole).real)
-    orbitals, kernels = pair_orbitals(state), hamiltonian.kernels.among(state.flips)
+    orbitals, kernels = state._orbitals, hamiltonian.kernels.among(state.flips)
     contour = Contour.around(orbitals.s**2, state.flips, points)
     wick = Wick(orbitals, contour, slopes=False)
     grams = kernels.density_gram(wick.rho_e, wick.rho_h), kernels.pairs.exchange_gram(wick.kappa)
@@ -219,7 +219,7 @@ def energy_and_gradient(
     hamiltonian: Hamiltonian, state: Geminal, dtype: type = complex
 ) -> tuple[float, Array, Array]:
     """<H> and its derivatives with respect to conj(f) and conj(g). The mean fields take the precision `dtype`."""
-    orbitals = pair_orbitals(state)
+    orbitals = state._orbitals
     contour, down, hole = orbitals.contour, orbitals.down, orbitals.hole
     wick = Wick(orbitals, contour, slopes=True, dtype=dtype)
     fock = _FockMatrices(hamiltonian, orbitals, wick)

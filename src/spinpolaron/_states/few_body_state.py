@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._states.basis import Basis, Combinations, Space, grouped
-from spinpolaron._states.geminal import Geminal, Geminals, as_sum, normalised, pair_orbitals
+from spinpolaron._states.geminal import Geminal, Geminals, as_sum, normalised
 from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
@@ -44,7 +44,7 @@ def written_out(basis: Basis, state: Geminal) -> Array:
         )
         chosen = np.column_stack([electrons, np.tile(charges, (len(electrons), 1))])
         amplitudes[part] = np.linalg.det(rows[chosen[:, :, None], holes[:, None, :]])
-    return amplitudes * np.exp(-pair_orbitals(state).contour.log_norm / 2)
+    return amplitudes * np.exp(-state._orbitals.contour.log_norm / 2)
 
 
 @displayed("flips", "charge", "carrier", "momentum", "amplitudes", more=("magnet",))

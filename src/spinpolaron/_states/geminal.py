@@ -173,11 +173,6 @@ class SmoothGeminal(Geminal):
         return super()._orbitals
 
 
-def pair_orbitals(state: Geminal) -> PairOrbitals:
-    """Found once for each state."""
-    return state._orbitals
-
-
 def normalised(state: Geminal) -> tuple[Array, Array]:
     """f and g[charge, h] of the same state, scaled so that its contour's `log_norm` is that of its norm."""
     return state._orbitals.scale * state._pairing, state._orbitals.hole.conj().T

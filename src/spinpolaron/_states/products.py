@@ -12,7 +12,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.energy import energy
-from spinpolaron._states.geminal import Geminal, GeminalSum, VanishingStateError, normalised, pair_orbitals
+from spinpolaron._states.geminal import Geminal, GeminalSum, VanishingStateError, normalised
 from spinpolaron._states.projected.translates import FINE, Translates
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
@@ -44,7 +44,7 @@ def with_own_flips(units: Sequence[Geminal]) -> GeminalSum:
     log_norms = np.array(
         [
             orbitals.contour.log_norm / 2 - flips.sum() * np.log(orbitals.scale or 1.0)
-            for orbitals in map(pair_orbitals, geminals)
+            for orbitals in (geminal._orbitals for geminal in geminals)
         ]
     )
     return GeminalSum(tuple(geminals), np.exp(log_norms - log_norms.max() - 1j * angles @ flips))
@@ -73,7 +73,7 @@ def energy_far_apart(hamiltonian: Hamiltonian, units: Sequence[Geminal]) -> floa
     def weights_of(unit: Geminal) -> Array:
         """The squared norm with 0 .. total flips, which is e_n(x)."""
         weights = np.eye(1, total + 1)[0]
-        for x in pair_orbitals(unit).s ** 2:
+        for x in unit._orbitals.s**2:
             weights = (weights + x * np.concatenate([[0], weights[:-1]])) / (1 + x)
         return weights
 

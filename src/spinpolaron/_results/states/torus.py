@@ -25,7 +25,7 @@ from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._solvers.solution import AnySolution, Sector
 from spinpolaron._states.basis import Space
 from spinpolaron._states.few_body_state import FewBodyState
-from spinpolaron._states.geminal import Geminal, Geminals, geminal_arrays, pair_orbitals, restored_geminals
+from spinpolaron._states.geminal import Geminal, Geminals, geminal_arrays, restored_geminals
 from spinpolaron._states.projected.expectations import Expectations
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
@@ -70,7 +70,7 @@ class LocalisedGeminal(_OnTorus[Geminal]):
 
     def readings(self, found: AnySolution, zeeman: float) -> Readings:
         raising = self.torus.hamiltonian(self.carrier).raising
-        readings = self._spin(None if raising is None else pair_orbitals(self.state).raising_norm(raising))
+        readings = self._spin(None if raising is None else self.state._orbitals.raising_norm(raising))
         # A dissolved polaron fills the torus, and has no radius of its own.
         is_pinned_beside_magnons = found.pinning_energy is not None and readings.attached_magnons >= 0.5
         if np.count_nonzero(self.state.g) <= self.state.charge or is_pinned_beside_magnons:
@@ -81,7 +81,7 @@ class LocalisedGeminal(_OnTorus[Geminal]):
         return torus_texture(self.torus, self.carrier, self.state)
 
     def occupations(self) -> tuple[Array, Array]:
-        minority, majority = pair_orbitals(self.state).densities()
+        minority, majority = self.state._orbitals.densities()
         return minority.diagonal().real, majority.diagonal().real
 
 

@@ -18,7 +18,7 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._results.texture import Texture
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.few_body_state import FewBodyState, exact_structure_factors
-from spinpolaron._states.geminal import Geminal, Geminals, PairOrbitals, pair_orbitals
+from spinpolaron._states.geminal import Geminal, Geminals, PairOrbitals
 from spinpolaron._states.projected.expectations import Expectations, expectations
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import require_memory
@@ -64,13 +64,13 @@ def torus_texture(
     """`state` is a localised geminal, or the density matrices of the electrons and the holes."""
     grid, samples = torus.grid, torus.samples(carrier)
     mesh = max(_torus_mesh(sample) for sample in samples)
-    matrices = pair_orbitals(state).densities() if isinstance(state, Geminal) else state
+    matrices = state._orbitals.densities() if isinstance(state, Geminal) else state
     electrons, holes = (
         _spectrum(sample, matrix, mesh) for sample, matrix in zip(samples, matrices, strict=True)
     )
     transverse, middle, center = np.zeros(mesh), np.zeros(2), None
     if isinstance(state, Geminal):
-        transverse = _transverse_spectrum(torus, carrier, pair_orbitals(state), mesh)
+        transverse = _transverse_spectrum(torus, carrier, state._orbitals, mesh)
     if is_localised:
         # The phase of the longest waves gives a mean position that respects the periodicity.
         middle = -np.angle((electrons + holes)[(1, 0), (0, 1)]) / (2 * np.pi)

@@ -18,7 +18,7 @@ from spinpolaron._solvers.solution import AnySolution, Freedom, Sector, Solution
 from spinpolaron._solvers.variational.free import optimise_free, with_magnons
 from spinpolaron._solvers.variational.seeds import BlochMesh, drawn_seeds, localised_seeds
 from spinpolaron._states.energy import energy
-from spinpolaron._states.geminal import Geminal, pair_orbitals
+from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.advice import ON_A_TORUS, Advice, by_methods
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
@@ -211,7 +211,7 @@ class PinnedFree(PinnedOnTorus):
         energies = sum(
             np.vecdot(phase, phase @ (potential.T * density)).real
             for phase, potential, density in zip(
-                phases, hamiltonian.potentials, pair_orbitals(state).densities(), strict=True
+                phases, hamiltonian.potentials, state._orbitals.densities(), strict=True
             )
         )
         of_electrons, of_holes = (phase[np.argmin(energies)] for phase in phases)

@@ -16,7 +16,7 @@ import numpy as np
 
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._solvers.diagonalisation.magnons import soft_magnons
-from spinpolaron._states.geminal import Geminal, VanishingStateError, in_normal_form, pair_orbitals
+from spinpolaron._states.geminal import Geminal, VanishingStateError, in_normal_form
 from spinpolaron._states.projected.projection import Mixture
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import progress
@@ -76,7 +76,7 @@ def preconditioned(
     hamiltonian: Hamiltonian, state: Geminal, f_gradient: Array, g_gradient: Array
 ) -> tuple[Array, Array]:
     """The changes of f and of g[charge, h] that would cause these gradients. `state` is in its normal form."""
-    orbitals = pair_orbitals(state)
+    orbitals = state._orbitals
     contour = orbitals.contour
     compactness = max(contour.mean(contour.occupation).max(), _LEAST_COMPACT) if state.flips else 1.0
     unit = compactness * hamiltonian.scale

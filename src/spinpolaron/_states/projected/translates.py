@@ -13,7 +13,7 @@ import numpy as np
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
 from spinpolaron._states.contour import contour_points
-from spinpolaron._states.geminal import Geminal, normalised, pair_orbitals
+from spinpolaron._states.geminal import Geminal, normalised
 from spinpolaron._states.projected.transition import BareTransition, Transition
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
@@ -51,7 +51,7 @@ def transition_memory(states: int, charge: int) -> float:
 def _flip_weights(state: Geminal) -> Array:
     """The squared norm of each number of flips in the determinant, relative to that of the state's own."""
     weights = np.eye(1, state.flips + 2 * contour_points(state.flips))[0]
-    for x in pair_orbitals(state).s ** 2:
+    for x in state._orbitals.s**2:
         weights = (weights + x * np.concatenate([[0], weights[:-1]])) / (1 + x)
     return weights / weights[state.flips]
 
@@ -122,7 +122,7 @@ class Translates:
         of_electrons, of_holes = (np.repeat(phases, bands, axis=1) for bands in hamiltonian.bands)
         of_rows = np.hstack([z[:, None] * of_electrons.conj(), np.ones((len(z), state.charge))])
         factors = of_rows[:, :, None] * of_holes[:, None]
-        log_norm = sum(pair_orbitals(self._geminals[i]).contour.log_norm for i in (bra, ket)) / 2
+        log_norm = sum(self._geminals[i]._orbitals.contour.log_norm for i in (bra, ket)) / 2
         points = 1 if bare else len(self._contours[bra, ket])
         shared_by = points * (1 + (grid.negative[translations] == translations))
         log_weights = -log_norm - state.flips * np.log(z) - np.log(shared_by)

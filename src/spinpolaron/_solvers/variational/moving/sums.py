@@ -25,7 +25,6 @@ from spinpolaron._states.geminal import (
     GeminalSum,
     as_sum,
     normalised,
-    pair_orbitals,
     pulled_back,
 )
 from spinpolaron._states.projected.projection import Mixture, lowest_mixture
@@ -125,7 +124,7 @@ class WrittenOutSector:
         space, dtype = self._space, dtype or self._operator.rough_type
         stacked: Array = np.vstack(normalised(geminal)).astype(dtype)
         f, g = np.split(stacked, [len(geminal.f)])
-        factor = float(np.sqrt(space.grid.size) * np.exp(-pair_orbitals(geminal).contour.log_norm / 2))
+        factor = float(np.sqrt(space.grid.size) * np.exp(-geminal._orbitals.contour.log_norm / 2))
         g[0] *= factor
         rest = _minors(space.grid, space.bands, f, g, space.flips - 1)
         # Any of the electrons may be the one that is added last.
@@ -203,7 +202,7 @@ def _perturbed_copies(geminals: Sequence[Geminal]) -> Iterator[Geminal]:
     random = np.random.default_rng(len(geminals))
     for copy in range(_COPIES):
         state = geminals[copy % len(geminals)]
-        orbitals, (f, g) = pair_orbitals(state), normalised(state)
+        orbitals, (f, g) = state._orbitals, normalised(state)
         count = min(_PERTURBED_ORBITALS + state.flips, *f.shape)
         roots = np.sqrt(orbitals.s[:count])
         noise = random.normal(size=(count, 2 * count)).view(complex) * _PERTURBATION / np.sqrt(2 * count)
