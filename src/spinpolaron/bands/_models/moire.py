@@ -364,7 +364,7 @@ class MoireBand(PlaneWaveBand):
     def _notes(self) -> tuple[str, ...]:
         (cutoff, error), notes = self._converged, []
         if error > 10 * _CUTOFF_TOLERANCE:
-            message = f"The plane-wave cutoff {cutoff:.2f} is too low: raising it moves levels by {error:.2g} meV."
+            message = f"The cutoff {cutoff:.2f} is not converged: more plane waves move levels by {error:.2g} meV."
             notes.append(
                 Doubt(
                     DoubtCode.LOW_CUTOFF,
