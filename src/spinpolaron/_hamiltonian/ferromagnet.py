@@ -14,7 +14,7 @@ from spinpolaron._hamiltonian.impurity import Impurity, ImpurityTerm, as_impurit
 from spinpolaron._hamiltonian.plane import Plane
 from spinpolaron._hamiltonian.problem import CARRIERS, Infinite
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._sampling.layers import Layers
+from spinpolaron._sampling.sample import Layers
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
 from spinpolaron._support.errors import InputError, require_choice, require_integer

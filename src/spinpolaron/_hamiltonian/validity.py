@@ -7,8 +7,7 @@ import numpy as np
 from spinpolaron._hamiltonian.flavours import Flavours
 from spinpolaron._hamiltonian.hartree_fock.search import search_warnings
 from spinpolaron._hamiltonian.relaxation import frozen_error
-from spinpolaron._sampling.layers import Layers
-from spinpolaron._sampling.sample import Sample
+from spinpolaron._sampling.sample import Layers, Sample
 from spinpolaron._support.advice import Advice, Advised, on_grids, small_grids
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError

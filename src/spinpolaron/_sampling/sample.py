@@ -1,6 +1,7 @@
 """A band, or a group of bands, on a momentum grid: all that the many-body code knows of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +16,8 @@ EVERY = slice(None)
 _GRID_STEPS = ((1, 0), (0, 1))
 BYTES_PER_TRANSFER = 200
 """For `Transfers`, and the few arrays of its shape that are in use at one time."""
+# Heights that agree to this many decimals of the length unit are one layer.
+_DECIMALS = 9
 
 
 def rotated_table(table: Array, grid: Grid, mixing: Array) -> Array:
@@ -177,3 +180,30 @@ class Sample(ABC):
         harmonics = np.zeros(grid.size, dtype=complex)
         harmonics[resolved] = -2 * np.fft.fft2(curvature).ravel()[resolved] / (squared * averaging)[resolved]
         return np.fft.ifft2(harmonics.reshape(grid.shape)).real.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """The layers of a sample that has a thickness."""
+
+    heights: Array
+    """Of each layer, ascending, from the middle of the stack."""
+    numbers: list[Array]
+    """For each flavour, the layer of each orbital, or of each component of a plane wave."""
+
+    @classmethod
+    def of(cls, heights: Sequence[Array | None]) -> "Layers | None":
+        """From the heights of each flavour's orbitals or components. None if they all lie in one plane."""
+        given = [np.round(each, _DECIMALS) for each in heights if each is not None]
+        if not given or len(distinct := np.unique(np.concatenate(given))) == 1:
+            return None
+        middle = (distinct[0] + distinct[-1]) / 2
+        return cls(distinct - middle, [np.searchsorted(distinct, each) for each in given])
+
+    @property
+    def count(self) -> int:
+        return len(self.heights)
+
+    def members(self, flavour: int) -> list[Array]:
+        """The orbitals or components of one flavour that lie in each layer."""
+        return [np.flatnonzero(self.numbers[flavour] == layer) for layer in range(self.count)]

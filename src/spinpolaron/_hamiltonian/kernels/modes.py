@@ -7,10 +7,9 @@ import numpy as np
 
 from spinpolaron._hamiltonian.kernels.convolutions import orbital_modes
 from spinpolaron._hamiltonian.kernels.table import Modes
-from spinpolaron._sampling.layers import Layers
 from spinpolaron._sampling.orbital import OrbitalSample
 from spinpolaron._sampling.plane_wave import FormFactorBatch, PlaneWaveSample
-from spinpolaron._sampling.sample import Sample
+from spinpolaron._sampling.sample import Layers, Sample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
