@@ -152,6 +152,8 @@ def variables_of(answer: Answer, units: Mapping[str, str]) -> dict[str, Any]:
         stored[name] = {"dims": list(each.dims), "data": each.values.tolist(), "attrs": attributes}
     for name, quantity in quantities(answer).items():
         if (source := quantity.uncertainty) and name in stored:
+            if quantity.along and getattr(answer, source) is None:
+                continue
             if source not in stored:
                 error = np.array(getattr(answer, source), dtype=float).tolist()
                 attributes = stored[name]["attrs"] | {"long_name": f"The uncertainty of `{name}`."}
