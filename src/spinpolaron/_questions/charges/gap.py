@@ -37,7 +37,7 @@ Values = Annotated[Array, Quantity(along=_POINT)]
 class CriticalField(Transition):
     """A critical Zeeman energy of one carrier."""
 
-    layout = Layout(shown=("field", "carrier", "_flips", "zeeman", "tesla"))
+    layout = Layout(shown=("field", "carrier", "flips", "zeeman", "tesla"))
 
     carrier: str
     """The hole or the electron. In one Landau level the hole stands for both."""
@@ -45,7 +45,7 @@ class CriticalField(Transition):
     """The perpendicular field of a Landau level."""
 
     @property
-    def _flips(self) -> str:
+    def flips(self) -> str:
         return f"{self.more} -> {self.fewer}"
 
 

@@ -281,7 +281,7 @@ def converged_pairing(
                 charge=each.charge,
                 flips=each.flips,
                 energy=each.delta_e,
-                method=METHOD,
+                method="exact",  # Its error has no known sign.
                 error=each.error_budget,
                 scale=abs(each.delta_e),
             )
@@ -291,7 +291,9 @@ def converged_pairing(
         def measured(row: Binding, energy: Sum) -> Binding:
             error = energy.error if energy.is_measured else None
             resolved = error is not None and abs(row.binding) >= error
-            return replace(row, uncertainty=error, resolution=known_error(energy), resolved=resolved)
+            return replace(
+                row, method=METHOD, uncertainty=error, resolution=known_error(energy), resolved=resolved
+            )
 
         verdict = pair_verdict(splits, zeeman, per_tesla)
         verdict = replace(

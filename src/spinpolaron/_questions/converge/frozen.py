@@ -3,6 +3,8 @@
 One flip is solved exactly on growing grids. Several flips take three terms, each on the grids that it can afford:
 
     a geminal at rest  +  (in motion - at rest)  +  (exact - in motion)
+
+Where the last two are out of reach, or not yet worth their cost, they are carried over from fewer flips.
 """
 
 import math
@@ -12,7 +14,15 @@ from functools import partial, wraps
 from typing import Any, TypeVar
 
 from spinpolaron._questions.converge.ledger import Ledger, Point, Rung
-from spinpolaron._questions.converge.limits import Limit, Source, Sum, hidden_binding, most_certain
+from spinpolaron._questions.converge.limits import (
+    Limit,
+    Source,
+    Sum,
+    hidden_binding,
+    limit_of,
+    most_certain,
+    refined,
+)
 from spinpolaron._questions.converge.steps import Measurement, Step
 from spinpolaron._questions.converge.system import SCOUT_SIDE, Energy, Shape, System, side_of
 from spinpolaron._solvers.diagonalisation.plane_levels import MOST_FLIPS
@@ -24,6 +34,7 @@ from spinpolaron._support.uncertainty import STATE, TORUS
 # unbound flip also feels the spacing of the momenta, through the curvature of a band.
 BINDING_POWER, BAND_POWER = 3.0, 2.0
 _SMALLEST_EXACT_SIDE = 4
+_AT_REST, _IN_MOTION = {"method": "free"}, {"method": "free", "momentum": "best"}
 
 BARE_GAP = Energy(name="bare gap", subject="carriers", power=BAND_POWER)
 SKYRMION = Energy(name="large skyrmion", subject="stiffness", power=BAND_POWER)
@@ -111,7 +122,7 @@ class Frozen:
             raise InputError(found.failure)
         period = self.system.family(self.system.place_of(energy) or found.momenta)
         # A texture's area grows with its flips and its charge, and a smaller torus only squeezes it.
-        return self.system.grids(max(SCOUT_SIDE, 2 + 2.5 * math.sqrt(energy.flips * energy.charge)), period)
+        return self.system.grids(max(SCOUT_SIDE, 1 + 2.5 * math.sqrt(energy.flips * energy.charge)), period)
 
     def rungs(
         self, energy: Energy, shapes: Iterable[Shape | str], *methods: dict[str, Any]
@@ -180,69 +191,105 @@ class Frozen:
         return found + hidden
 
     def _variational(self, energy: Energy) -> Sum:
-        title, system = self.title(energy), self.system
-        at_rest, in_motion = {"method": "free"}, {"method": "free", "momentum": "best"}
-        found = last_term = self._leading_term(energy, "at rest", **at_rest)[0]
-        if system.moves and not system.is_plane and (shapes := self.grids(energy)):
-            rungs = self.rungs(energy, shapes, in_motion, at_rest)
-            last_term, _ = self.ledger.sequence(title, "motion", STATE, rungs, energy.power, chern=self.chern)
-            found += last_term
-        self.known["variational", energy] = found
-        if energy.flips <= self._most_exact_flips(energy.charge):
-            shapes = system.grids(_SMALLEST_EXACT_SIDE + energy.charge - 1)
-            rungs = self.rungs(energy, shapes, {"method": "exact"}, in_motion if system.moves else at_rest)
-            found += self.ledger.sequence(
-                title, "beyond one geminal", STATE, rungs, energy.power, chern=self.chern
-            )[0]
-        else:
-            found += self.ledger.term(
-                title, "beyond one geminal", self._borrowed(energy, found, last_term), "scaled"
-            )
-        if system.is_plane and energy.flips <= MOST_FLIPS.get(energy.charge, -1):
-            return self._or_exact(energy, found)
+        """A geminal at rest, and what it misses. That is first carried over from fewer flips, and then measured."""
+        title, system, found = self.title(energy), self.system, self._at_rest(energy)
+        most = self._most_exact_flips(energy.charge)
+        rough = [self._carried_over(energy, most, False)] if most < energy.flips else []
+        if energy.charge == 1 and system.moves and not system.is_plane:
+            rough += [self._carried_over(energy, 1, False)]
+        missed = most_certain(*rough) if rough else None
+        if system.is_plane and energy.flips > MOST_FLIPS.get(energy.charge, -1):
+            assert missed is not None
+            return found + self.ledger.term(title, "beyond one geminal", missed, "from fewer flips")
+        first_term = len(self.ledger.terms)
+        measured = self._measured_miss(energy)
+        if missed is not None and (missed := refined(missed, measured)) is not measured:
+            self.ledger.drop_terms(title, first_term)
+            self.ledger.term(title, "beyond one geminal", missed, "from fewer flips")
+        found += missed or measured
         return found + self._unbound_flips(energy, found)
 
-    def _or_exact(self, energy: Energy, variational: Sum) -> Sum:
-        """Three exact flips on the plane are slow, so they are offered as a next step."""
-        step = self.system.step(energy, "plane")
-        if step in self.ledger.done:
-            return most_certain(self._exact(replace(energy, name=f"{energy.name}, exact")), variational)
-        if not variational.is_measured:
-            return variational
-        source = Source(f"beyond one geminal ({self.title(energy)})", STATE, variational.error, (step,), 0.5)
-        return Sum(variational.value, {source: 1.0})
+    @once
+    def _at_rest(self, energy: Energy) -> Sum:
+        """Where the method exact gives the answer, the geminal stands in a table of its own."""
+        is_exact = energy.flips + energy.charge == 2 or (
+            self.system.is_plane and energy.flips <= self._most_exact_flips(energy.charge)
+        )
+        shown = replace(energy, name=f"{energy.name}, as one geminal") if is_exact else energy
+        return self._leading_term(shown, "at rest", method="free")[0]
 
-    def _borrowed(self, energy: Energy, variational: Sum, last_term: Sum) -> Sum:
-        """What one geminal misses, where the method exact does not reach. It is measured with fewer flips.
+    @once
+    def _motion(self, energy: Energy) -> Sum:
+        if self.system.is_plane or not self.system.moves or (shapes := self.grids(energy)) is None:
+            return Sum()
+        rungs = self.rungs(energy, shapes, _IN_MOTION, _AT_REST)
+        return self.ledger.sequence(
+            self.title(energy), "motion", STATE, rungs, energy.power, chern=self.chern
+        )[0]
+
+    @once
+    def _measured_miss(self, energy: Energy) -> Sum:
+        """The exact energy less that at rest, with the steps that this number of flips allows."""
+        system, title, name = self.system, self.title(energy), "beyond one geminal"
+        most = self._most_exact_flips(energy.charge)
+        if energy.flips + energy.charge == 2 or (system.is_plane and energy.flips <= most):
+            return self.binding(energy.carrier, energy.flips, energy.charge) - self._at_rest(energy)
+        motion = self._motion(energy)
+        if system.is_plane:
+            shapes: Iterable[Shape | str] = ["plane"]
+        elif energy.flips <= most:
+            shapes = system.grids(_SMALLEST_EXACT_SIDE + energy.charge - 1)
+        else:
+            return motion + self.ledger.term(
+                title, name, self._carried_over(energy, most, True), "from fewer flips"
+            )
+        rungs = self.rungs(
+            energy, shapes, {}, _IN_MOTION if system.moves and not system.is_plane else _AT_REST
+        )
+        rule = _as_it_stands if system.is_plane else limit_of
+        return (
+            motion
+            + self.ledger.sequence(title, name, STATE, rungs, energy.power, chern=self.chern, rule=rule)[0]
+        )
+
+    def _carried_over(self, energy: Energy, fewer: int, after_motion: bool) -> Sum:
+        """What a geminal misses, at rest or in motion, from what it misses with `fewer` flips.
 
         The estimate lies half way between a miss that stays as it is and one that grows with the binding, or without
         SU(2) with the flips. Its error is its whole size, and so reaches up to the variational bound.
         """
-        fewer = self._most_exact_flips(energy.charge)
+        name = f"beyond one geminal ({self.title(energy)})"
+        unknown = Sum(0.0, {Source(name, STATE, math.inf): 1.0})
         if fewer < 1:
-            return Sum(0.0, {Source(f"beyond one geminal ({self.title(energy)})", STATE, math.inf): 1.0})
-        geminal, missed = self._missed_by_a_geminal(polaron(energy.carrier, fewer, energy.charge))
-        growth, unseen = energy.flips / fewer, Sum()
-        if self.system.has_free_magnon and energy.charge == 1:
-            if geminal.value < -self.resolution:
-                growth = min(max(variational.value / geminal.value, 1.0), growth)
-            elif last_term.is_measured:
-                # The smaller polaron is not bound, and shows nothing. The next term is then no larger than the last.
-                size = abs(last_term.value) / 2
-                unseen = Sum(-size, {Source(f"beyond one geminal ({self.title(energy)})", STATE, size): 1.0})
-        return missed * ((1 + growth) / 2) + unseen
+            return unknown
+        smaller = polaron(energy.carrier, fewer, energy.charge)
+        missed = self._miss_to_carry(smaller, after_motion)
+        with_the_flips = missed * ((1 + energy.flips / fewer) / 2)
+        if not (self.system.has_free_magnon and energy.charge == 1 and missed.is_measured):
+            return with_the_flips
+        motion = [self._motion(each) if after_motion else Sum() for each in (smaller, energy)]
+        before, now = self._at_rest(smaller) + motion[0], self._at_rest(energy) + motion[1]
+        if before.value < -self.resolution:
+            # On a torus most of the miss at rest is the cost of standing still, which falls as the polaron grows.
+            may_grow = after_motion or self.system.is_plane or not self.system.moves
+            growth = min(max(now.value / before.value, 1.0), energy.flips / fewer) if may_grow else 1.0
+            return missed * ((1 + growth) / 2)
+        # The smaller geminal is not bound, and says little. A term is then taken to be no larger than the one before.
+        if not after_motion and self.system.moves and not self.system.is_plane:
+            return unknown
+        last = motion[1] if after_motion else now
+        if not last.is_measured:
+            return last.at(0.0)
+        size = abs(last.value) / 2
+        return with_the_flips + Sum(-size, {Source(name, STATE, size): 1.0})
 
     @once
-    def _missed_by_a_geminal(self, energy: Energy) -> tuple[Sum, Sum]:
-        """The variational energy, and the exact one less that. Larger polarons share the doubt about carrying it on."""
-        exact = self.binding(energy.carrier, energy.flips, energy.charge)
-        if (geminal := self.known.get(("variational", energy))) is None:
-            one_geminal = replace(energy, name=f"{energy.name}, one geminal")
-            geminal, _ = self._leading_term(one_geminal, "at rest", method="free")
-        missed = exact - geminal
+    def _miss_to_carry(self, energy: Energy, after_motion: bool) -> Sum:
+        """Larger polarons share the doubt about it, so that it cancels between them."""
+        missed = self._measured_miss(energy) - (self._motion(energy) if after_motion else 0.0)
         size = max(-missed.value, 0.0) if missed.is_measured else 0.0
-        source = Source(f"beyond one geminal ({energy.carrier} with more flips{self.label})", STATE, size)
-        return geminal, missed.at(-size) + Sum(0.0, {source: 1.0})
+        source = Source(f"beyond one geminal (carried on from the {self.title(energy)})", STATE, size)
+        return missed.at(-size) + Sum(0.0, {source: 1.0})
 
     def _unbound_flips(self, energy: Energy, found: Sum) -> Sum:
         """Where the flips beyond the first add nothing on these grids, that is no convergence."""

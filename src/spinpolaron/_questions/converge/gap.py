@@ -25,7 +25,7 @@ from spinpolaron._questions.converge.answers import (
 )
 from spinpolaron._questions.converge.frozen import BARE_GAP, SKYRMION
 from spinpolaron._questions.converge.ledger import Ledger
-from spinpolaron._questions.converge.limits import Source, Sum, lowest_of
+from spinpolaron._questions.converge.limits import Source, Sum, lowest_of, way_to_measure
 from spinpolaron._questions.converge.responding import Recipe
 from spinpolaron._questions.converge.schedule import read_goal
 from spinpolaron._questions.ladder import USUAL_FLAVOUR, ZeemanLadder
@@ -111,16 +111,9 @@ class Ladder:
             bound = start + ((above - 1 - below) * (slope + zeeman) + below * zeeman)
         if bound.value < best:
             # Only solving another number can close what lies below the best.
-            waiting = [each for each in self._next.get(below, Sum()).errors if math.isinf(each.error)]
-            ready = all(each.next_steps for each in waiting)
-            first = (
-                min(waiting, key=lambda each: sum(s.cost[0] for s in each.next_steps))
-                if waiting and ready
-                else None
-            )
-            source = replace(first, error=best - bound.value, removable=0.5) if first else None
-            name = f"more than {below} flips ({self.carrier})"
-            source = replace(source or Source(name, STATE, best - bound.value), name=name, part=STATE)
+            name = f"more flips than {below} ({self.carrier})"
+            source = way_to_measure(self._next.get(below, Sum())) or Source(name, STATE, 0.0)
+            source = replace(source, name=name, part=STATE, error=best - bound.value, removable=0.5)
             bound = bound.at(best) + Sum(0.0, {source: 1.0})
         return Way(bound, below + 1, above - 1, is_bound=True)
 

@@ -56,6 +56,10 @@ class Ledger:
         self.terms.append(TermRow(quantity=quantity, term=name, value=value, uncertainty=error, rule=rule))
         return energy
 
+    def drop_terms(self, quantity: str, first: int) -> None:
+        """Take back those that were entered for this quantity from the place `first` on."""
+        self.terms[first:] = [term for term in self.terms[first:] if term.quantity != quantity]
+
     def points(
         self, rungs: Iterable[Rung], chern: int | None, is_a_check: bool = False
     ) -> tuple[list[Point], Rung | None]:
@@ -122,9 +126,9 @@ class Ledger:
             limit = limit_of(sizes, values, power, extrapolate=False)
             self.warnings.append(Doubt(DoubtCode.ROUGH_LIMIT, f"For the {quantity}, {jump}"))
         self.list_steps(quantity, name, points)
-        of_solver = (
-            points[-1].found[0].values.get("error", 0.0) if points and len(points[-1].found) == 1 else 0.0
-        )
+        # What a grid misses between its momenta cancels in a difference, but the plane's own error does not.
+        is_whole = bool(points) and (len(points[-1].found) == 1 or math.isinf(sizes[-1]))
+        of_solver = points[-1].found[0].values.get("error", 0.0) if is_whole else 0.0
         source = Source(
             f"{name} ({quantity})",
             part,
@@ -167,7 +171,7 @@ def _jump_in_momentum(points: Sequence[Point]) -> str | None:
     for before, after in itertools.pairwise(points):
         steps = [point.rung.steps[0] for point in (before, after)]
         places = [point.found[0].momenta[-1:] for point in (before, after)]
-        if all(places) and steps[0].subject == "polaron":
+        if all(places) and steps[0].subject == "polaron" and len(before.found) == 1:
             grid = steps[0].magnet._torus.grid
             # The distance from the zone's centre is the same for momenta that are equivalent by symmetry.
             distances = grid.lattice.reciprocal.lengths(np.concatenate(places))

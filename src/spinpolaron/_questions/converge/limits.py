@@ -6,7 +6,7 @@ converge. `python benchmarks/tolerance.py` counts how often the true error lies 
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -194,5 +194,35 @@ def lowest_of(candidates: Iterable[Sum], bounds: Iterable[Sum] = ()) -> Sum:
 
 
 def most_certain(*estimates: Sum) -> Sum:
-    """Of several estimates of one energy, that with the smallest error. The others' next steps stay on offer."""
-    return min(estimates, key=lambda each: each.error)
+    """Of several estimates of one energy, that with the smallest error, or else the last."""
+    return min(reversed(estimates), key=lambda each: each.error)
+
+
+def way_to_measure(energy: Sum) -> Source | None:
+    """Of the sources that keep its error unknown, that with the cheapest next steps. None if one has no steps."""
+    waiting = [source for source in energy.errors if math.isinf(source.error)]
+    if not waiting or not all(source.next_steps for source in waiting):
+        return None
+    return min(waiting, key=lambda source: sum(step.cost[0] for step in source.next_steps))
+
+
+def refined(rough: Sum, fine: Sum) -> Sum:
+    """The better of two estimates of one energy. Until the fine one is measured, the rough one offers its steps."""
+    if not rough.is_measured:
+        # Unless it cannot be had at all, the rough one comes first.
+        return rough if way_to_measure(rough) else fine
+    if most_certain(rough, fine) is fine:
+        return fine
+    shrinkable = [source for source in fine.errors if source.next_steps]
+    offer = way_to_measure(fine)
+    if fine.is_measured:
+        offer = max(shrinkable, key=fine.errors.__getitem__, default=None)
+    if offer is None:
+        return rough
+    weights = {each if each.next_steps else _offering(each, offer): x for each, x in rough.weights.items()}
+    return Sum(rough.value, weights)
+
+
+def _offering(source: Source, offer: Source) -> Source:
+    # It takes several steps before the better estimate takes over, so each is credited with a part of the gain.
+    return replace(source, next_steps=offer.next_steps, last_steps=offer.last_steps, removable=0.25)

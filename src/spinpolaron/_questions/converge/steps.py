@@ -26,6 +26,7 @@ from spinpolaron._solvers.method import Method
 from spinpolaron._solvers.methods import method_for
 from spinpolaron._solvers.options import Options
 from spinpolaron._solvers.scales import missed_minimum
+from spinpolaron._solvers.solution import Sector
 from spinpolaron._support.advice import Advice, prefixed
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError
@@ -80,8 +81,7 @@ class Step:
 
     @property
     def label(self) -> str:
-        options = self.options
-        return f"{options.method} in motion" if options.momentum == "best" else options.method
+        return f"{self.options.method} in motion" if self.moves else self.options.method
 
     @cached_property
     def system_key(self) -> str:
@@ -94,6 +94,15 @@ class Step:
 
     def method(self, magnet: Ferromagnet) -> Method:
         return method_for(magnet._problem, self.options)
+
+    @property
+    def moves(self) -> bool:
+        """Whether a geminal at rest is then projected on its best momentum, which is quicker than to optimise there."""
+        return self.options.momentum == "best"
+
+    @property
+    def sector(self) -> Sector:
+        return replace(self.options.sector(self.magnet._problem, self.flips), momentum=None)
 
     def spectrum(self, magnet: Ferromagnet) -> Spectrum | None:
         """None if the filled bands are frozen."""
@@ -118,8 +127,10 @@ class Step:
             changes = self.changes(spectrum)
             return seconds + spectrum.seconds(*changes), memory + max(map(spectrum.memory, changes))
         if self.subject == "polaron":
-            method, sector = self.method(self.magnet), self.options.sector(problem, self.flips)
-            return seconds + method.seconds(sector), memory + method.memory(sector)
+            method = self.method(self.magnet)
+            more_memory, more_seconds = method.motion_cost(self.sector) if self.moves else (0.0, 0.0)
+            seconds += method.seconds(self.sector) + more_seconds
+            memory += method.memory(self.sector) + more_memory
         return seconds, memory
 
     def refusal(self) -> str | None:
@@ -129,7 +140,10 @@ class Step:
                 for change in self.changes(spectrum):
                     spectrum.check(change)
             elif self.subject == "polaron":
-                self.method(self.magnet).check(self.options.sector(self.magnet._problem, self.flips))
+                method = self.method(self.magnet)
+                method.check(self.sector)
+                if self.moves and not any(method.motion_cost(self.sector)):
+                    return "The projection on a momentum is too slow on this grid."
         except InputError as error:
             return str(getattr(error.args[0], "statement", error))
         return None
@@ -211,7 +225,11 @@ def _polaron(step: Step, magnet: Ferromagnet, spectrum: Spectrum | None) -> Foun
         energy = polaron.energies[0] - options.charge * bare.energies[0]
         energy += magnet._torus.hamiltonian(options.carrier).charging_energy(options.charge)
         return Found({"energy": energy}, [], polaron.converged and bare.converged)
-    found = step.method(magnet).solve(options.sector(problem, step.flips))
+    method = step.method(magnet)
+    at_rest = ("step", replace(options, momentum=None), step.flips)
+    found = problem.remembered(at_rest, lambda: method.solve(step.sector))
+    if step.moves and (moving := method.in_motion(step.sector, found)) and moving.energy < found.energy:
+        found = moving
     values = {"energy": found.energy, "error": found.uncertainty.total or 0.0}
     if found.pinning_energy is not None:
         values["pinning"] = found.pinning_energy
