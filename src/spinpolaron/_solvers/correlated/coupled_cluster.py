@@ -30,6 +30,8 @@ from spinpolaron._support.memory import COMPLEX_BYTES
 _IN_SINGLE, _IN_DOUBLE, _TIGHT = 1e-5, 1e-6, 1e-8
 # In the same units: how far below the lowest state each part of the preconditioner holds the energy.
 _FROZEN_FLOOR, _DIAGONAL_FLOOR = 0.02, 0.05
+# The length of r2 in a start, against that of r1.
+_START_OUTSIDE = 0.1
 # With fewer states than this, a step costs too little to be worth a better preconditioner or single precision.
 _LARGE_SECTOR = 20_000
 # Where the method's error starts to grow: see `python benchmarks/correlated.py breakdown`.
@@ -46,6 +48,7 @@ class CoupledClusterSpectrum(Spectrum):
     def __init__(self, torus: Torus) -> None:
         super().__init__(torus)
         self._latest_equation: dict[tuple[Change, type], EquationOfMotion] = {}
+        self._far_from_frozen: set[Change] = set()
 
     @cached_property
     def amplitudes(self) -> Amplitudes:
@@ -128,7 +131,9 @@ class CoupledClusterSpectrum(Spectrum):
         options = {"M": scipy.sparse.diags_array(1 / (diagonal - diagonal.min() + scale / 2)), "maxiter": 30}
         return lambda r1: scipy.sparse.linalg.cg(shifted, r1.astype(complex), rtol=0.2, **options)[0]
 
-    def _guides(self, search: Search, diagonals: list[Array], is_large: bool) -> tuple[Preconditioner, Array]:
+    def _guides(
+        self, search: Search, diagonals: list[Array], by_frozen: bool
+    ) -> tuple[Preconditioner, Array]:
         """The preconditioner, from the orbital energies of r1 and r2, and the starts.
 
         The starts are random, so that no symmetry is left out, and lie mostly among the low frozen states.
@@ -137,21 +142,19 @@ class CoupledClusterSpectrum(Spectrum):
         by_orbital_energies = diagonal_preconditioner(np.concatenate(diagonals), floor)
         starts = by_orbital_energies(random_vectors(sum(map(len, diagonals)), search.levels), np.inf)
         r1, r2 = np.split(starts, [frozen_size], axis=1)
-        if not is_large:
-            r2 *= 0.1 * np.linalg.norm(r1) / np.linalg.norm(r2) if r1.size and r2.size else 1
-            return by_orbital_energies, starts
+        if by_frozen:
+            # Orbital energies are a poor guide to r1, since they leave out the attraction that makes a flip cheap.
+            on_r1, on_r2 = self._frozen_inverse(*search[:2]), diagonal_preconditioner(diagonals[1], floor)
+            for _ in range(3):
+                r1[:] = [on_r1(each) for each in r1]
+        if r1.size and r2.size:
+            r2 *= _START_OUTSIDE * np.linalg.norm(r1) / np.linalg.norm(r2)
 
-        # Orbital energies are a poor guide to r1, since they leave out the attraction that makes a flip cheap.
-        on_r1, on_r2 = self._frozen_inverse(*search[:2]), diagonal_preconditioner(diagonals[1], floor)
-        for _ in range(3):
-            r1[:] = [on_r1(each) for each in r1]
-        r2 *= 0.01 * np.linalg.norm(r1) / np.linalg.norm(r2)
-
-        def precondition(vector: Array, energy: float) -> Array:
+        def by_blocks(vector: Array, energy: float) -> Array:
             parts = on_r1(vector[:frozen_size]), on_r2(vector[frozen_size:], energy)
             return np.concatenate(parts, dtype=vector.dtype)
 
-        return precondition, starts
+        return by_blocks if by_frozen else by_orbital_energies, starts
 
     def _search(self, search: Search) -> Found:
         change, momentum, packing = search.change, search.momentum, self.reference.packing
@@ -173,7 +176,8 @@ class CoupledClusterSpectrum(Spectrum):
             (self.intermediates.dressed.orbital_energies(each, momentum) - zero).astype(np.finfo(dtype).dtype)
             for each in equation.signatures
         ]
-        precondition, starts = self._guides(search, diagonals, is_large)
+        by_frozen = is_large and change not in self._far_from_frozen
+        precondition, starts = self._guides(search, diagonals, by_frozen)
         starts = starts.astype(dtype)
         levels = davidson(
             partial(equation.apply, momentum=momentum, zero=zero),
@@ -188,6 +192,10 @@ class CoupledClusterSpectrum(Spectrum):
         )
         weights, residual = np.abs(levels.vectors[0]).astype(float) ** 2, float(levels.residuals.max())
         frozen_weight = float(weights[:frozen_size].sum() / weights.sum())
+        if by_frozen and frozen_weight < _SMALLEST_FROZEN_WEIGHT:
+            # States of r2 have come down to the bottom, and the frozen ones could steer the search past the lowest.
+            self._far_from_frozen.add(change)
+            return self._search(search)
         return Found((levels.energies + zero).tolist(), residual, residual < tolerance, frozen_weight)
 
     def _warnings(self, lowest: dict[Change, Found]) -> list[Doubt]:
