@@ -364,7 +364,9 @@ class MoireBand(PlaneWaveBand):
     def _notes(self) -> tuple[str, ...]:
         (cutoff, error), notes = self._converged, []
         if error > 10 * _CUTOFF_TOLERANCE:
-            message = f"The cutoff {cutoff:.2f} is not converged: more plane waves move levels by {error:.2g} meV."
+            message = (
+                f"The cutoff {cutoff:.2f} is not converged: more plane waves move levels by {error:.2g} meV."
+            )
             notes.append(
                 Doubt(
                     DoubtCode.LOW_CUTOFF,
