@@ -5,7 +5,7 @@ from scipy.special import ive
 
 import spinpolaron as sp
 from spinpolaron._slow.fock_space import FockHamiltonian
-from spinpolaron._solvers.diagonalisation.magnons import magnon_levels, survey_magnons
+from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons, magnon_levels, survey_magnons
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -48,3 +48,11 @@ def test_haldane_hubbard_magnons_of_arxiv_1908_09255(dispersion, expected):
     hamiltonian = sp.Ferromagnet("haldane", "hubbard:u=1.2", 60, dispersion=dispersion)._torus.hamiltonian()
     found = [magnon_levels(hamiltonian, q, 2)[0] for q in hamiltonian.grid.index([(0, 0), (40, 20), (30, 0)])]
     np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("band", ["landau", "landau:aspect=1.7,angle=90,chern=1"])
+@pytest.mark.parametrize("interaction", ["coulomb", "contact"])
+def test_in_the_lowest_landau_level_the_lowest_magnons_are_plane_waves(band, interaction):
+    torus = sp.Ferromagnet(band, interaction, (4, 5))._torus
+    diagonalised = [magnon_levels(torus.hamiltonian(), momentum, 1)[0][0] for momentum in range(20)]
+    assert lowest_magnons(torus) == pytest.approx(diagonalised, abs=1e-10)

@@ -16,6 +16,7 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._support.arrays import Array
+from spinpolaron.interactions import Contact, Coulomb
 
 _SURVEY_STEPS = 30
 _LARGEST_DENSE = 400
@@ -40,22 +41,24 @@ def magnon_levels(hamiltonian: Hamiltonian, momentum: int, count: int) -> tuple[
     return levels.energies, levels.converged
 
 
-def survey_magnons(hamiltonian: Hamiltonian, sample: Sample) -> Array:
+def survey_magnons(hamiltonian: Hamiltonian, sample: Sample, is_plane_wave: bool = False) -> Array:
     """An upper bound on the lowest magnon at every Q, close where it is isolated. For one band with SU(2).
 
-    A short Lanczos run advances all Q together, so that it costs about as much as a few geminal energies.
+    A short Lanczos run advances all Q together, so that it costs about as much as a few geminal energies. If the
+    lowest magnon is known to be a plane wave, its energy is all that is needed.
     """
     grid, kernel = hamiltonian.grid, hamiltonian.kernels.pairs
     # -Q has the same exchange, with the roles of the electron and the hole swapped.
     mirrored = replace(hamiltonian, electron=hamiltonian.hole, hole=hamiltonian.electron)
-    steps, random = min(_SURVEY_STEPS, grid.size), np.random.default_rng(0)
+    steps, noise = (1, 0.0) if is_plane_wave else (min(_SURVEY_STEPS, grid.size), 0.1)
+    random = np.random.default_rng(0)
     lowest = np.empty(grid.size)
     for slab in kernel.slabs:
         diagonal = np.stack([h.pair_energies(slab) for h in (hamiltonian, mirrored)], axis=-1)
         plane_wave = sample.project(
             np.eye(len(sample.transfers.shifts), 1) * np.ones((len(diagonal), 1, 1)), slab
         )
-        vector = plane_wave + 0.1 * np.exp(2j * np.pi * random.random(diagonal.shape))
+        vector = plane_wave + noise * np.exp(2j * np.pi * random.random(diagonal.shape))
         vector /= np.linalg.norm(vector, axis=1, keepdims=True)
         previous = np.zeros_like(vector)
         tridiagonal = np.zeros((len(diagonal), 2, steps + 1, steps + 1))
@@ -79,7 +82,10 @@ def lowest_magnons(problem: Torus | Plane) -> Array:
             return problem.hamiltonian.magnon_energy(np.linspace(0, 10, 201) / problem.hamiltonian.length)
         hamiltonian = problem.hamiltonian()
         if problem.magnet._is_one_band:
-            return survey_magnons(hamiltonian, problem.sample)
+            # The magnons of the lowest Landau level are plane waves, and under a repulsion the longest is the lowest.
+            repels = isinstance(problem.magnet.interaction, Coulomb | Contact)
+            is_lowest_level = problem.is_landau_level and getattr(problem.sample, "levels", None) == (0,)
+            return survey_magnons(hamiltonian, problem.sample, is_plane_wave=repels and is_lowest_level)
         firsts, classes = np.unique(hamiltonian.representatives(charge=0), return_inverse=True)
         return np.array([magnon_levels(hamiltonian, int(first), 1)[0][0] for first in firsts])[classes]
 
