@@ -29,7 +29,7 @@ class Evidence(Scales):
     freedom: Freedom
     is_ansatz: bool
     descent_gain: float | None
-    """For an ansatz: what one step of the method free would gain. None if its size is held."""
+    """For an ansatz: what one step of the method free would gain. None if that was not measured."""
     motion_gain: float
     geminals: int
     last_geminal_gain: float

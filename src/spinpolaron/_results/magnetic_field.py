@@ -19,7 +19,7 @@ def perpendicular_field(magnet: Ferromagnet) -> float | None:
 
 
 def zeeman_at(tesla: float, magnet: Ferromagnet, g_factor: float) -> tuple[float, tuple[Doubt, ...]]:
-    """The Zeeman energy of a total field, and a doubt if no tilt can give that field."""
+    """The Zeeman energy of a total field, and a warning if no tilt can give that field."""
     require_nonnegative(field=tesla)
     if (per_tesla := zeeman_per_tesla(magnet, g_factor)) is None:
         raise InputError(
@@ -28,18 +28,18 @@ def zeeman_at(tesla: float, magnet: Ferromagnet, g_factor: float) -> tuple[float
     perpendicular = perpendicular_field(magnet)
     if perpendicular is None or tesla >= perpendicular * (1 - 1e-9):
         return tesla * per_tesla, ()
-    doubt = Doubt(
+    warning = Doubt(
         DoubtCode.INPUT_SUSPECT,
         f"The total field {tesla:g} T is below the perpendicular field {perpendicular:g} T, which no tilt can "
         "give. For a smaller Zeeman energy, lower g_factor.",
     )
-    return tesla * per_tesla, (doubt,)
+    return tesla * per_tesla, (warning,)
 
 
 def read_zeeman(
     given: float | str, magnet: Ferromagnet, g_factor: float = 2.0
 ) -> tuple[float, tuple[Doubt, ...]]:
-    """The energy in 0.02, "0.02" or the total field "6T", with any doubt about it."""
+    """The energy in 0.02, "0.02" or the total field "6T", with any warning about it."""
     require_positive(g_factor=g_factor)
     if isinstance(given, str):
         text = given.strip()

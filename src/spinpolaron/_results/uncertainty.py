@@ -128,9 +128,10 @@ _NO_ESTIMATE = {
     DoubtCode.UNCONVERGED: "The calculation did not converge.",
 }
 _NOT_MEASURED = (
-    "With the size held, what a better state would gain is not measured, so this part reaches down to the deepest "
+    "With a parameter held, what a better state would gain is not measured, so this part reaches down to the deepest "
     "binding that the band allows."
 )
+_AS_USUAL = "It is the usual error of an ansatz in a Landau level, and was not measured here."
 _ZERO = Uncertainty(dict.fromkeys(PARTS, 0.0))
 
 
@@ -164,7 +165,11 @@ def estimate_uncertainty(
     if polaron.charge > 1:
         estimated += attraction_across(polaron.magnet._problem) * math.comb(polaron.charge, 2)
     if STATE not in found.uncertainty.parts:
-        note = _NOT_MEASURED if measured.descent_gain is None else ""
+        note = (
+            _NOT_MEASURED
+            if measured.descent_gain is None
+            else _AS_USUAL * (found.is_ansatz and not measured.descent_gain)
+        )
         estimated += Uncertainty.of(STATE, state, note, *better_states)
     if of_bands := measured.outer_bands_gain:
         estimated += Uncertainty.of(BANDS, of_bands, "", *wider_group(polaron.magnet))

@@ -149,8 +149,13 @@ class ClosedFormMethod(GeminalMethod):
         return gradients * self.gradient_seconds(sector) + projections * self.projection_seconds(sector)
 
     def descent_gain(self, found: AnySolution) -> float | None:
-        # The step costs about two gradients, which is little only beside a search for the size.
+        """The step costs a few gradients, which is little only beside a search for the size and the centre."""
         if self.options.size is not None:
+            return None
+        if max(np.ptp(self.problem.sample.beta), np.ptp(self.hamiltonian.hole) / self.problem.scale) < 1e-9:
+            # In a uniform band every centre is alike. As on the plane, a geminal's own error covers the ansatz.
+            return 0.0
+        if self.options.center is not None:
             return None
         return descent_from(self.hamiltonian, found.state).expected_gain
 

@@ -152,7 +152,7 @@ class PinnedOnTorus(Pinned, TorusMethod):
     def solve(self, sector: Sector) -> AnySolution:
         found = super().solve(sector)
         # The images' potential is a parabola about the impurity, and each flip spreads the charge further into it.
-        error = sector.flips * sum(term.image_energy(self.problem) for term in self.problem.potentials)
+        error = sector.flips * sum((term.image_energy(self.problem) for term in self.problem.potentials), 0.0)
         if self.hamiltonian.pinning.energy > -self.problem.resolution:
             # On a torus the carrier cannot get away from a repulsive impurity.
             error += abs((found.pinning_energy or 0.0) - self.hamiltonian.pinning.energy)
