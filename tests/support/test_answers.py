@@ -11,8 +11,7 @@ from spinpolaron._questions.request import Plan, Request, question
 from spinpolaron._questions.table import QUESTIONS
 from spinpolaron._support.answers import Answer, Energy, Layout, Quantity
 from spinpolaron._support.answers.quantities import descriptions
-from spinpolaron._support.answers.tables import shown, single_values, tables
-from spinpolaron._support.answers.views import variables
+from spinpolaron._support.answers.views import shown, single_values, tables, variables
 from spinpolaron._support.arrays import Array
 
 

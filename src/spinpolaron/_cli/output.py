@@ -20,7 +20,7 @@ from spinpolaron._support.progress import reporting
 if TYPE_CHECKING:
     from spinpolaron._questions.request import Conclusion
     from spinpolaron._support.answers import Answer
-    from spinpolaron._support.answers.tables import Table
+    from spinpolaron._support.answers.views import Table
 
 JSON = switch("Print one JSON object in place of the tables.")
 Json = Annotated[bool, typer.Option("--json", help=JSON.help)]
@@ -51,7 +51,7 @@ def _without_nan(value: Any) -> Any:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: bool = False) -> None:
     """Print a table at its full width, so that no digit is cut. Columns with no value are left out."""
-    from spinpolaron._support.answers.tables import cell_text
+    from spinpolaron._support.answers.views import cell_text
 
     height = max(header.count("\n") for header in headers) + 1
     columns = []
@@ -127,7 +127,7 @@ def _described(answers: Sequence["Answer"]) -> tuple[dict[str, Any], dict[str, l
 
 def _header(answers: Sequence["Answer"]) -> Iterator[str]:
     from spinpolaron._support.answers.answer import band_of, stored_units
-    from spinpolaron._support.answers.tables import cell_text
+    from spinpolaron._support.answers.views import cell_text
     from spinpolaron._support.specs import model_text
 
     shared, _ = _described(answers)
@@ -160,7 +160,7 @@ def _print_each(tables: Iterable["Table"]) -> None:
 def _print_tables(found: Any, title: str = "") -> None:
     """A list has one row for each answer. A single answer lists its values under its tables."""
     from spinpolaron._support.answers.answer import listed, unit_names
-    from spinpolaron._support.answers.tables import Table, cell_text, shown, single_values, table_of
+    from spinpolaron._support.answers.views import Table, cell_text, shown, single_values, table_of
 
     answers, lines = listed(found), []
     tables = [table for answer in answers for table in answer._tables()]

@@ -14,7 +14,7 @@ from spinpolaron._results.texture import Texture
 from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers import Convergent, Energy, Layout, Length, Quantity
 from spinpolaron._support.answers.answer import bands_not_included
-from spinpolaron._support.answers.tables import Table
+from spinpolaron._support.answers.views import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from spinpolaron._support.answers.answer import omission
-from spinpolaron._support.answers.tables import MISSING, Table, table_of
+from spinpolaron._support.answers.views import MISSING, Table, table_of
 from spinpolaron._support.doubts import DoubtCode
 
 if TYPE_CHECKING:

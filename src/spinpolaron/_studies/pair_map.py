@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY
-from spinpolaron._questions.charges.splits import SolvedState, Splits
+from spinpolaron._questions.charges.splits import ROUND_ONLY, SolvedState, Splits
 from spinpolaron._studies.datasets import column, records_in, tidied
 from spinpolaron._studies.formats import digest
 from spinpolaron._studies.records import Record, polaron_records, warnings_in

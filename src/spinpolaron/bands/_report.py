@@ -7,8 +7,7 @@ import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.answers import Energy, Layout, Quantity
-from spinpolaron._support.answers.tables import table_of
-from spinpolaron._support.answers.views import json_view
+from spinpolaron._support.answers.views import json_view, table_of
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed, html_table, html_warnings
 from spinpolaron._support.doubts import warning_summary

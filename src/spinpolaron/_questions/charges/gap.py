@@ -17,7 +17,7 @@ from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_at, zeeman_per_tesla
 from spinpolaron._support.answers import Convergent, Estimate, Layout, Quantity
-from spinpolaron._support.answers.tables import Table
+from spinpolaron._support.answers.views import Table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt
 from spinpolaron._support.errors import InputError, require_integer, require_positive

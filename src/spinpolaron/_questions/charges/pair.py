@@ -7,8 +7,16 @@ from functools import partial
 from typing import Annotated, Unpack
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
-from spinpolaron._questions.charges.pair_warnings import ROUND_ONLY, onset_warnings, zeeman_warnings
-from spinpolaron._questions.charges.splits import Binding, SolvedState, Splits, parts_text, verdict_text
+from spinpolaron._questions.charges.splits import (
+    ROUND_ONLY,
+    Binding,
+    SolvedState,
+    Splits,
+    onset_warnings,
+    parts_text,
+    verdict_text,
+    zeeman_warnings,
+)
 from spinpolaron._questions.flip_search import PolaronsByFlips, next_flips
 from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question

@@ -11,8 +11,13 @@ from spinpolaron._geometry.zone import named_points, point_index
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import Infinite
 from spinpolaron._questions.charges.pair import Pairing, pair_verdict
-from spinpolaron._questions.charges.pair_warnings import onset_warnings, zeeman_warnings
-from spinpolaron._questions.charges.splits import Binding, SolvedState, Splits
+from spinpolaron._questions.charges.splits import (
+    Binding,
+    SolvedState,
+    Splits,
+    onset_warnings,
+    zeeman_warnings,
+)
 from spinpolaron._questions.converge.frozen import BAND_POWER, BARE_GAP, SKYRMION, Frozen, polaron
 from spinpolaron._questions.converge.ledger import Ledger
 from spinpolaron._questions.converge.limits import Sum, lowest_of

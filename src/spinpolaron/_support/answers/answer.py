@@ -7,8 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers.quantities import Layout, Quantity, quantities
-from spinpolaron._support.answers.tables import Table, shown, single_values, tables
-from spinpolaron._support.answers.views import json_view
+from spinpolaron._support.answers.views import Table, json_view, shown, single_values, tables
 from spinpolaron._support.display import brief, html_table, html_warnings
 from spinpolaron._support.doubts import DoubtCode, code_of, warning_summary
 from spinpolaron._support.specs import plain

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from spinpolaron._support.answers.answer import Answer
 from spinpolaron._support.answers.quantities import Energy, Quantity
-from spinpolaron._support.answers.tables import MISSING, Table, cell_text
+from spinpolaron._support.answers.views import MISSING, Table, cell_text
 
 
 @dataclass(frozen=True, kw_only=True)
