@@ -17,10 +17,16 @@ from spinpolaron._support.arrays import Array
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Curve(Answer):
+    """A curve.
+
+    Attributes:
+        distance: Where it
+            was measured.
+    """
+
     layout = Layout(shown=("distance", "height", "lowest", "bound"), row_axis="distance", rows_key="points")
 
     distance: Annotated[Array, Quantity("length", along=("distance",))]
-    """Where it was measured."""
     angle: Annotated[Array, Quantity("degrees", along=("angle",))]
     height: Annotated[Array, Quantity("energy/length", along=("angle", "distance"), key="heights")]
     error: Energy | None = 0.0004

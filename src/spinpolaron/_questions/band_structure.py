@@ -18,21 +18,25 @@ Mesh = str | int | Sequence[int]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BandStructure(Answer):
-    """The widths, gaps, Chern numbers and quantum geometry of a model's bands, with what their picture shows."""
+    """The widths, gaps, Chern numbers and quantum geometry of a model's bands, with what their picture shows.
+
+    Attributes:
+        bands: Each band, lowest first.
+        group: The chosen bands together, if they are several.
+        commutator: With the key `operator`: the largest norm of its commutator with H(k), for the operator scaled to
+            norm 1.
+        closest_ideal: If it was asked for, the ideal band with the most similar Berry curvature, as `--band` takes it.
+        energy_unit: That of the model's own numbers, which for a Wannier90 file is eV.
+    """
 
     layout = Layout(shown=("_rows", "commutator"))
 
     bands: tuple[BandReport, ...]
-    """Each band, lowest first."""
     group: BandReport | None
-    """The chosen bands together, if they are several."""
     commutator: Energy | None = None
-    """With the key `operator`: the largest norm of its commutator with H(k), for the operator scaled to norm 1."""
     closest_ideal: str | None = None
-    """If it was asked for, the ideal band with the most similar Berry curvature, as `--band` takes it."""
     band: Band = field(repr=False)
     energy_unit: str = field(repr=False)
-    """That of the model's own numbers, which for a Wannier90 file is eV."""
     geometry_map: GeometryMap | None = field(default=None, repr=False)
     path: BandPath | None = field(default=None, repr=False)
     cell: UnitCell | None = field(default=None, repr=False)

@@ -29,7 +29,22 @@ _SMALLEST_RESOLVED_RISE = 0.03
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dispersion(Estimate):
-    """The lowest energy with `flips` spin flips at each total momentum."""
+    """The lowest energy with `flips` spin flips at each total momentum.
+
+    Attributes:
+        flips: The number of spin flips.
+        method: The method that found the energies.
+        carrier: Whether the added charge is a hole or an electron.
+        charge: How many carriers are added.
+        delta_e: The energy at the total momentum (i, j), above the lowest bare carriers. It is NaN where it was not
+            computed.
+        bandwidth: The highest energy less the lowest.
+        minimum: The total momentum (i, j) that has the lowest energy.
+        mass: The effective mass hbar^2 / sqrt(det d^2E/dk^2), from the neighbours of the minimum. A flat band has inf.
+        mass_in_electron_masses: The same in units of the free electron's mass, if the band has physical units.
+        uncertainty: The estimated distance from `lowest_delta_e` to the exact answer of the infinite system.
+        converged: Whether the solver converged at every momentum.
+    """
 
     layout = Layout(
         shown=("delta_e", "lowest_delta_e", "minimum", "bandwidth", "mass", "mass_in_electron_masses"),
@@ -37,27 +52,16 @@ class Dispersion(Estimate):
     )
 
     flips: int
-    """The number of spin flips."""
     method: str
-    """The method that found the energies."""
     carrier: str
-    """Whether the added charge is a hole or an electron."""
     charge: int = 1
-    """How many carriers are added."""
     delta_e: Annotated[Array, Quantity("energy", along=("i", "j"))]
-    """The energy at the total momentum (i, j), above the lowest bare carriers. It is NaN where it was not computed."""
     bandwidth: Energy
-    """The highest energy less the lowest."""
     minimum: tuple[int, int]
-    """The total momentum (i, j) that has the lowest energy."""
     mass: Annotated[float, Quantity("hbar^2 / (energy length^2)", format=".4g")]
-    """The effective mass hbar^2 / sqrt(det d^2E/dk^2), from the neighbours of the minimum. A flat band has inf."""
     mass_in_electron_masses: Annotated[float | None, Quantity(format=".4g")]
-    """The same in units of the free electron's mass, if the band has physical units."""
     uncertainty: Energy | None = None
-    """The estimated distance from `lowest_delta_e` to the exact answer of the infinite system."""
     converged: bool
-    """Whether the solver converged at every momentum."""
     magnet: Ferromagnet = field(repr=False)
 
     @property

@@ -24,22 +24,27 @@ _EXPONENTS = (1.0, 12.0)
 
 @dataclass(frozen=True, kw_only=True)
 class Extrapolation(Estimate):
-    """A limit of delta_e, for an infinite grid or for infinitely many flips."""
+    """A limit of delta_e, for an infinite grid or for infinitely many flips.
+
+    Attributes:
+        delta_e: The limit of the polarons' `delta_e`.
+        error: The error of that extrapolation alone.
+        moving_delta_e: The limit of the polarons' `moving_delta_e`, if they all have one. `delta_e` is then that of
+            states at rest.
+        moving_error: The error of that extrapolation.
+        from_stiffness: For infinitely many flips: 4 pi rho_s - eps_F, which is what the spin stiffness predicts for
+            `delta_e`.
+    """
 
     layout = Layout(shown=("flips", "delta_e", "moving_delta_e", "from_stiffness"))
 
     delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.7g")]
-    """The limit of the polarons' `delta_e`."""
     error: Energy
-    """The error of that extrapolation alone."""
     moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="uncertainty", format="z.7g")] = (
         None
     )
-    """The limit of the polarons' `moving_delta_e`, if they all have one. `delta_e` is then that of states at rest."""
     moving_error: Energy | None = None
-    """The error of that extrapolation."""
     from_stiffness: Energy | None = None
-    """For infinitely many flips: 4 pi rho_s - eps_F, which is what the spin stiffness predicts for `delta_e`."""
     polarons: tuple[Polaron, ...] = field(repr=False)
 
     @property

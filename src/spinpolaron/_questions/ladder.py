@@ -42,18 +42,21 @@ IN_THE_OTHER_FLAVOUR = {
 
 @dataclass(frozen=True)
 class Transition:
-    """A critical Zeeman energy, at which the ground state changes its number of flips."""
+    """A critical Zeeman energy, at which the ground state changes its number of flips.
+
+    Attributes:
+        fewer: The number of flips above it.
+        more: The number of flips below it.
+        zeeman: The critical Zeeman energy.
+        tesla: The total field that gives it, if the band has physical units.
+        uncertainty: The estimated error of `zeeman`, from those of the two polarons.
+    """
 
     fewer: int
-    """The number of flips above it."""
     more: int
-    """The number of flips below it."""
     zeeman: Annotated[float, Quantity("energy", uncertainty="uncertainty", label="critical zeeman")]
-    """The critical Zeeman energy."""
     tesla: Annotated[float | None, Quantity("T", uncertainty="_uncertainty_in_tesla")]
-    """The total field that gives it, if the band has physical units."""
     uncertainty: Energy | None = None
-    """The estimated error of `zeeman`, from those of the two polarons."""
 
     @property
     def _uncertainty_in_tesla(self) -> float | None:
@@ -73,42 +76,48 @@ class _TransitionRow(Transition):
 
 @dataclass(frozen=True)
 class CarrierLadder:
-    """One carrier at one Zeeman energy."""
+    """One carrier at one Zeeman energy.
+
+    Attributes:
+        flips: The number of flips in its ground state.
+        transitions: All of its critical Zeeman energies, highest first.
+        resolved: Whether the uncertainties leave that number of flips as it is.
+        flavour: The flavour that the carrier is added to, "full" or "flipped".
+    """
 
     flips: int
-    """The number of flips in its ground state."""
     transitions: tuple[Transition, ...]
-    """All of its critical Zeeman energies, highest first."""
     resolved: bool = True
-    """Whether the uncertainties leave that number of flips as it is."""
     flavour: str | None = None
-    """The flavour that the carrier is added to, "full" or "flipped"."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GroundStates(Estimate):
-    """What a `ZeemanLadder` says at one Zeeman energy."""
+    """What a `ZeemanLadder` says at one Zeeman energy.
+
+    Attributes:
+        hole: The ground state of an added hole.
+        electron: The ground state of an added electron.
+        energy: The Zeeman energy.
+        tesla: The total field that gives it, if the band has physical units.
+        g_factor: The magnitude of g that relates the two.
+        bare_gap: The gap without polarons, with the Zeeman energy of the spin that the two carriers reverse.
+        activation_gap: The cost of the cheapest hole and the cheapest electron far apart.
+        uncertainty: The estimated error of `activation_gap`, from those of the two polarons and of the bare gap.
+    """
 
     layout = Layout(
         shown=("transitions", "energy", "tesla", "hole_flips", "electron_flips", "activation_gap", "bare_gap")
     )
 
     hole: CarrierLadder | None = None
-    """The ground state of an added hole."""
     electron: CarrierLadder | None = None
-    """The ground state of an added electron."""
     energy: Annotated[float, Quantity("energy", label="zeeman")]
-    """The Zeeman energy."""
     tesla: float | None
-    """The total field that gives it, if the band has physical units."""
     g_factor: float
-    """The magnitude of g that relates the two."""
     bare_gap: Energy
-    """The gap without polarons, with the Zeeman energy of the spin that the two carriers reverse."""
     activation_gap: Annotated[float | None, Quantity("energy", uncertainty="uncertainty")]
-    """The cost of the cheapest hole and the cheapest electron far apart."""
     uncertainty: Energy | None
-    """The estimated error of `activation_gap`, from those of the two polarons and of the bare gap."""
     magnet: Ferromagnet = field(repr=False)
 
     @property

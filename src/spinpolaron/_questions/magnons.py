@@ -30,7 +30,25 @@ Momenta = Iterable[Sequence[int] | str]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MagnonSpectrum(Convergent):
-    """The energies of one spin flip with no added charge. Its momentum Q is the hole's minus the electron's."""
+    """The energies of one spin flip with no added charge. Its momentum Q is the hole's minus the electron's.
+
+    Attributes:
+        momenta: The indices (i, j) of each Q on the grid. The plane has none, nor has a converged answer.
+        wavevectors: The Cartesian components of each Q.
+        energies: The lowest magnon energies at each Q.
+        stiffness: The spin stiffness rho_s in omega = 2 rho_s A_cell Q^2. It is NaN if the magnons curve down or have a
+            gap.
+        stiffness_error: The uncertainty of the stiffness from its extrapolation to Q = 0 on this grid.
+        carrier_gap: Half the cost of a bare hole and a bare electron far apart, which is eps_F in a Landau level.
+        converged: Whether the eigensolver converged at every Q.
+        uncertainty: With a tolerance, the measured error of each of the `energies`.
+        carrier_gap_error: With a tolerance, the measured error of `carrier_gap`.
+        magnon_gap_error: With a tolerance, the measured error of `magnon_gap`.
+        magnon_gap: The lowest magnon energy on the whole grid. With frozen bands it is left out where symmetry makes it
+            zero.
+        method: The method that found the energies.
+        stops: The names of the momenta at which the path turns, by their place in it.
+    """
 
     layout = Layout(
         shown=(
@@ -45,36 +63,23 @@ class MagnonSpectrum(Convergent):
     momenta: Annotated[
         tuple[tuple[int, int], ...] | None, Quantity(along=("point",), key="momentum", label="momentum")
     ]
-    """The indices (i, j) of each Q on the grid. The plane has none, nor has a converged answer."""
     wavevectors: Annotated[
         Array, Quantity("1/length", along=("point",), key="wavevector", label="wavevector", format="z.4f")
     ]
-    """The Cartesian components of each Q."""
     energies: Annotated[
         Array, Quantity("energy", along=("point", "level"), uncertainty="uncertainty", format="z.8f")
     ]
-    """The lowest magnon energies at each Q."""
     stiffness: Annotated[float, Quantity("energy", uncertainty="stiffness_error")]
-    """The spin stiffness rho_s in omega = 2 rho_s A_cell Q^2. It is NaN if the magnons curve down or have a gap."""
     stiffness_error: Energy
-    """The uncertainty of the stiffness from its extrapolation to Q = 0 on this grid."""
     carrier_gap: Annotated[float, Quantity("energy", uncertainty="carrier_gap_error")]
-    """Half the cost of a bare hole and a bare electron far apart, which is eps_F in a Landau level."""
     converged: bool
-    """Whether the eigensolver converged at every Q."""
     uncertainty: Annotated[Array | None, Quantity("energy", along=("point", "level"))] = None
-    """With a tolerance, the measured error of each of the `energies`."""
     carrier_gap_error: Energy | None = None
-    """With a tolerance, the measured error of `carrier_gap`."""
     magnon_gap_error: Energy | None = None
-    """With a tolerance, the measured error of `magnon_gap`."""
     magnon_gap: Annotated[float | None, Quantity("energy", uncertainty="magnon_gap_error")] = None
-    """The lowest magnon energy on the whole grid. With frozen bands it is left out where symmetry makes it zero."""
     method: str = field(default="exact", repr=False)
-    """The method that found the energies."""
     magnet: Ferromagnet = field(repr=False)
     stops: dict[int, str] = field(default_factory=dict, repr=False)
-    """The names of the momenta at which the path turns, by their place in it."""
 
     @property
     def skyrmion_energy(self) -> Annotated[float, Quantity("energy", uncertainty="_skyrmion_error")]:

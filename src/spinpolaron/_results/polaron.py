@@ -23,7 +23,54 @@ from spinpolaron._support.units import Units
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Polaron(Convergent):
-    """`charge` carriers with `flips` spin flips. Energies and lengths are in `units`; None means "does not apply"."""
+    """`charge` carriers with `flips` spin flips. Energies and lengths are in `units`; None means "does not apply".
+
+    Attributes:
+        flips: The number n of flipped spins.
+        delta_e: The energy above the lowest bare carriers, including the Zeeman energy of the flips. Negative means
+            bound. With an impurity, it is measured from the lowest pinned bare carrier.
+        bound: Whether the lower of `delta_e` and `moving_delta_e` is negative.
+        converged: Whether the optimisation or the eigensolver converged.
+        method: The method that found the state.
+        carrier: Whether the added charge is a hole or an electron.
+        charge: The number of added carriers.
+        zeeman: The Zeeman energy of one flip.
+        moving_delta_e: The energy that a localised state of the method free reaches at its best total momentum.
+        magnon_gap: The energy of the lowest magnon, without its Zeeman energy. It is given where total spin is not
+            conserved.
+        stable: Whether the polaron lies below every smaller one with free magnons beside it. It comes with
+            `magnon_gap`.
+        hartree_fock: The filled bands, if they were found by Hartree-Fock.
+        carrier_bandwidth: The width of the bare carrier's lowest band.
+        pair_gap: The charge gap without flips: the cost of a bare hole and a bare electron far apart.
+        momentum: The indices (i, j) of the total momentum on the grid. A localised state has none.
+        size: The length L at which the texture of an ansatz is cut off.
+        center: The centre of an ansatz, in lattice coordinates.
+        eta_hole: The exponent with which an ansatz weights its holes by the Berry curvature's potential.
+        eta_electron: The exponent with which an ansatz weights its electrons by the Berry curvature's potential.
+        radius: The root-mean-square radius of the spin density: about its centre, or at fixed momentum about the
+            charge.
+        spin_squared: The mean of the squared total spin, where that is conserved.
+        attached_magnons: How many of the flips are free magnons of zero momentum. It is 0 for a polaron that binds them
+            all.
+        residual: For an exact level, the norm |H v - E v|, which bounds the eigensolver's error.
+        levels: For the method exact, the lowest levels of the sector.
+        geminal_energies: For a sum of geminals, `delta_e` after each geminal that was added.
+        exact_delta_e: With `compare_exact`, the energy of the exact polaron on the same grid.
+        overlap: With `compare_exact`, the overlap with the exact polaron.
+        frozen_delta_e: Where the filled bands respond, `delta_e` of the method exact, in which they are frozen.
+        correlation_energy: Where the filled bands respond, the ferromagnet's energy less its Hartree-Fock energy, for
+            each particle.
+        frozen_weight: Where the filled bands respond, the share of the state in which they stay as they are.
+        angular_momentum: For an exact level on the plane, the holes' orbital numbers less the electrons'.
+        pinning_energy: With an impurity: the energy of the pinned polaron, less that of the same polaron without the
+            impurity.
+        uncertainty_remedy: The whole command line that follows `uncertainty_advice`, if there is one.
+        not_included: The bands of the model that were left out. The uncertainty does not cover them.
+        error_budget: `uncertainty` with its parts, in a form that carries through sums and differences.
+        state: A `Geminal` (before its projection on `momentum`), a `GeminalSum`, a `FewBodyState`, or a state of the
+            plane. None if it was loaded without its state, or if its method keeps none.
+    """
 
     layout = Layout(
         shown=(
@@ -53,88 +100,46 @@ class Polaron(Convergent):
     )
 
     flips: int
-    """The number n of flipped spins."""
     delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.6g")]
-    """The energy above the lowest bare carriers, including the Zeeman energy of the flips. Negative means bound.
-
-    With an impurity, it is measured from the lowest pinned bare carrier.
-    """
     bound: Annotated[bool, Quantity(resolved="resolved", text=report.partly_bound)]
-    """Whether the lower of `delta_e` and `moving_delta_e` is negative."""
     converged: bool
-    """Whether the optimisation or the eigensolver converged."""
     method: str
-    """The method that found the state."""
     carrier: str
-    """Whether the added charge is a hole or an electron."""
     charge: int = 1
-    """The number of added carriers."""
     zeeman: Energy = 0.0
-    """The Zeeman energy of one flip."""
     moving_delta_e: Annotated[float | None, Quantity("energy", uncertainty="uncertainty", format="z.6g")] = (
         None
     )
-    """The energy that a localised state of the method free reaches at its best total momentum."""
     magnon_gap: Energy | None = None
-    """The energy of the lowest magnon, without its Zeeman energy. It is given where total spin is not conserved."""
     stable: bool | None = None
-    """Whether the polaron lies below every smaller one with free magnons beside it. It comes with `magnon_gap`."""
     hartree_fock: HartreeFockState | None = None
-    """The filled bands, if they were found by Hartree-Fock."""
     carrier_bandwidth: Energy = 0.0
-    """The width of the bare carrier's lowest band."""
     pair_gap: Energy | None
-    """The charge gap without flips: the cost of a bare hole and a bare electron far apart."""
     momentum: Annotated[tuple[int, int] | None, Quantity(variable=("momentum_i", "momentum_j"))] = None
-    """The indices (i, j) of the total momentum on the grid. A localised state has none."""
     size: Length | None = None
-    """The length L at which the texture of an ansatz is cut off."""
     center: Annotated[
         tuple[float, float] | None, Quantity(format="z.3f", variable=("center_1", "center_2"))
     ] = None
-    """The centre of an ansatz, in lattice coordinates."""
     eta_hole: float | None = None
-    """The exponent with which an ansatz weights its holes by the Berry curvature's potential."""
     eta_electron: float | None = None
-    """The exponent with which an ansatz weights its electrons by the Berry curvature's potential."""
     radius: Length | None = None
-    """The root-mean-square radius of the spin density: about its centre, or at fixed momentum about the charge."""
     spin_squared: float | None = None
-    """The mean of the squared total spin, where that is conserved."""
     attached_magnons: Annotated[float, Quantity(text=report.attached_magnons)] = 0.0
-    """How many of the flips are free magnons of zero momentum. It is 0 for a polaron that binds them all."""
     residual: Energy | None = None
-    """For an exact level, the norm |H v - E v|, which bounds the eigensolver's error."""
     levels: Annotated[tuple[Level, ...], Quantity(variable=())] = ()
-    """For the method exact, the lowest levels of the sector."""
     geminal_energies: Annotated[tuple[float, ...], Quantity("energy", variable=())] = ()
-    """For a sum of geminals, `delta_e` after each geminal that was added."""
     exact_delta_e: Annotated[float | None, Quantity("energy", format="z.6g")] = None
-    """With `compare_exact`, the energy of the exact polaron on the same grid."""
     overlap: float | None = None
-    """With `compare_exact`, the overlap with the exact polaron."""
     frozen_delta_e: Energy | None = None
-    """Where the filled bands respond, `delta_e` of the method exact, in which they are frozen."""
     correlation_energy: Energy | None = None
-    """Where the filled bands respond, the ferromagnet's energy less its Hartree-Fock energy, for each particle."""
     frozen_weight: Annotated[float | None, Quantity(format="z.3f")] = None
-    """Where the filled bands respond, the share of the state in which they stay as they are."""
     angular_momentum: int | None = None
-    """For an exact level on the plane, the holes' orbital numbers less the electrons'."""
     pinning_energy: Annotated[float | None, Quantity("energy", format="z.4g")] = None
-    """With an impurity: the energy of the pinned polaron, less that of the same polaron without the impurity."""
     uncertainty_remedy: str | None = None
-    """The whole command line that follows `uncertainty_advice`, if there is one."""
     not_included: str | None = None
-    """The bands of the model that were left out. The uncertainty does not cover them."""
     error_budget: Uncertainty = field(default=NOT_ESTIMATED, repr=False)
-    """`uncertainty` with its parts, in a form that carries through sums and differences."""
     magnet: Ferromagnet = field(repr=False)
     state: Any = field(repr=False)
-    """A `Geminal` (before its projection on `momentum`), a `GeminalSum`, a `FewBodyState`, or a state of the plane.
-
-    None if it was loaded without its state, or if its method keeps none.
-    """
 
     @property
     def units(self) -> Units:

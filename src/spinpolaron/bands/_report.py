@@ -45,7 +45,24 @@ class GeometryMap:
 
 @dataclass(frozen=True, kw_only=True)
 class BandReport:
-    """One band, or a group of bands as a whole. A gap is None where there is no band on that side."""
+    """One band, or a group of bands as a whole. A gap is None where there is no band on that side.
+
+    Attributes:
+        index: The value of `band_index` that chooses it.
+        isolated: Whether a direct gap separates it from the other bands at every momentum.
+        chern: The Chern number, which only an isolated band has.
+        emin: Its lowest energy.
+        emax: Its highest energy.
+        direct_gap_below: The smallest distance to the band below at one momentum.
+        direct_gap_above: The smallest distance to the band above at one momentum.
+        indirect_gap_below: Its minimum less the maximum of the band below.
+        indirect_gap_above: The minimum of the band above less its maximum.
+        curvature_spread: The standard deviation of the Berry curvature Omega over the zone, in units of 2 pi / (area of
+            the zone).
+        trace_excess: The integral of (tr g - |Omega|) / 2 pi, where g is the quantum metric. It vanishes for an ideal
+            band.
+        gap: The smallest direct gap to another band, where one is known.
+    """
 
     layout = Layout(
         shown=(
@@ -56,29 +73,17 @@ class BandReport:
     )
 
     index: Annotated[int | str, Quantity(label="band")]
-    """The value of `band_index` that chooses it."""
     isolated: bool
-    """Whether a direct gap separates it from the other bands at every momentum."""
     chern: Annotated[int | None, Quantity(label="Chern")]
-    """The Chern number, which only an isolated band has."""
     emin: Annotated[float, Quantity("energy", label="min")]
-    """Its lowest energy."""
     emax: Annotated[float, Quantity("energy", label="max")]
-    """Its highest energy."""
     direct_gap_below: Annotated[float | None, Quantity("energy", label="direct gap\nbelow")] = None
-    """The smallest distance to the band below at one momentum."""
     direct_gap_above: Annotated[float | None, Quantity("energy", label="direct gap\nabove")] = None
-    """The smallest distance to the band above at one momentum."""
     indirect_gap_below: Energy | None = None
-    """Its minimum less the maximum of the band below."""
     indirect_gap_above: Annotated[float | None, Quantity("energy", label="indirect gap\nabove")] = None
-    """The minimum of the band above less its maximum."""
     curvature_spread: Annotated[float | None, Quantity(label="curvature\nspread")] = None
-    """The standard deviation of the Berry curvature Omega over the zone, in units of 2 pi / (area of the zone)."""
     trace_excess: Annotated[float | None, Quantity(label="trace\nexcess")] = None
-    """The integral of (tr g - |Omega|) / 2 pi, where g is the quantum metric. It vanishes for an ideal band."""
     gap: Energy | None = None
-    """The smallest direct gap to another band, where one is known."""
 
     @property
     def bandwidth(self) -> Annotated[float, Quantity("energy", label="width")]:

@@ -9,42 +9,49 @@ from spinpolaron._support.answers.quantities import Energy, Quantity
 
 @dataclass(frozen=True, kw_only=True)
 class HartreeFockMinimum:
-    """One local minimum of the Hartree-Fock energy."""
+    """One local minimum of the Hartree-Fock energy.
+
+    Attributes:
+        energy: The energy for each particle.
+        chern: The Chern number of the filled bands of both flavours together.
+        count: How many of the starts led to it.
+    """
 
     energy: Energy
-    """The energy for each particle."""
     chern: int
-    """The Chern number of the filled bands of both flavours together."""
     count: int
-    """How many of the starts led to it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class HartreeFockState:
-    """The filled bands. Energies are for each particle, with V(0) in the exchange and no uniform Hartree term."""
+    """The filled bands. Energies are for each particle, with V(0) in the exchange and no uniform Hartree term.
+
+    Attributes:
+        energy: The Hartree-Fock energy for each particle.
+        chern: The Chern number of the filled bands of both flavours together.
+        width: The width of the filled bands, in the flavour that is partly filled.
+        gap: The indirect gap to the empty bands of the same flavour. It is negative in a metal.
+        converged: Whether the state is self-consistent.
+        starts: The number of starting states from which the energy was minimised.
+        reached_by: How many of the starts led to this state, or to its image under a symmetry.
+        runner_up_energy: The energy of the lowest other minimum. It is None if every start led to this one.
+        runner_up_chern: The Chern number of that other minimum.
+        above_lowest: How far this state lies above the lowest that was found. It is positive only if a Chern number
+            chose it.
+        minima: Every distinct minimum that was found, lowest first. Files of releases before 0.3.0 hold none.
+    """
 
     energy: Energy
-    """The Hartree-Fock energy for each particle."""
     chern: int
-    """The Chern number of the filled bands of both flavours together."""
     width: Energy
-    """The width of the filled bands, in the flavour that is partly filled."""
     gap: Energy
-    """The indirect gap to the empty bands of the same flavour. It is negative in a metal."""
     converged: bool
-    """Whether the state is self-consistent."""
     starts: int
-    """The number of starting states from which the energy was minimised."""
     reached_by: int
-    """How many of the starts led to this state, or to its image under a symmetry."""
     runner_up_energy: Energy | None = None
-    """The energy of the lowest other minimum. It is None if every start led to this one."""
     runner_up_chern: int | None = None
-    """The Chern number of that other minimum."""
     above_lowest: Energy = 0.0
-    """How far this state lies above the lowest that was found. It is positive only if a Chern number chose it."""
     minima: Annotated[tuple[HartreeFockMinimum, ...], Quantity(variable=())] = ()
-    """Every distinct minimum that was found, lowest first. Files of releases before 0.3.0 hold none."""
 
     def summary(self) -> dict[str, Any]:
         """The fields as plain values."""

@@ -30,7 +30,13 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Crystal(Estimate):
-    """The lowest geminal that a square and a triangular arrangement of polarons led to."""
+    """The lowest geminal that a square and a triangular arrangement of polarons led to.
+
+    Attributes:
+        polaron: The whole cell as one state, to draw or to save.
+        starts: The `energy_per_charge` that each arrangement led to. The polarons were free to move away from it.
+        strains: By how much the torus stretched each arrangement: 0 where it fits, and 0.27 from square to triangular.
+    """
 
     layout = Layout(
         shown=(
@@ -41,11 +47,8 @@ class Crystal(Estimate):
     )
 
     polaron: Polaron = field(repr=False)
-    """The whole cell as one state, to draw or to save."""
     starts: Annotated[dict[str, float], Quantity("energy")]
-    """The `energy_per_charge` that each arrangement led to. The polarons were free to move away from it."""
     strains: dict[str, float]
-    """By how much the torus stretched each arrangement: 0 where it fits, and 0.27 from square to triangular."""
 
     @property
     def magnet(self) -> Ferromagnet:

@@ -35,14 +35,17 @@ Values = Annotated[Array, Quantity(along=_POINT)]
 
 @dataclass(frozen=True, kw_only=True)
 class CriticalField(Transition):
-    """A critical Zeeman energy of one carrier."""
+    """A critical Zeeman energy of one carrier.
+
+    Attributes:
+        carrier: The hole or the electron. In one Landau level the hole stands for both.
+        field: The perpendicular field of a Landau level.
+    """
 
     layout = Layout(shown=("field", "carrier", "flips", "zeeman", "tesla"))
 
     carrier: str
-    """The hole or the electron. In one Landau level the hole stands for both."""
     field: Annotated[float | None, Quantity("T")]
-    """The perpendicular field of a Landau level."""
 
     @property
     def flips(self) -> str:
@@ -63,7 +66,39 @@ def _flips_text(fewest: float, most: float) -> str:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GapCurve(Estimate, Convergent):
-    """The gap for a hole and an electron of charge 1, as arrays over the points. NaN means "does not apply"."""
+    """The gap for a hole and an electron of charge 1, as arrays over the points. NaN means "does not apply".
+
+    Attributes:
+        field: The perpendicular field of a Landau level.
+        total_field: The total field, which sets the Zeeman energy.
+        zeeman: The cost of one spin flip.
+        gap: The cost of the cheapest hole and the cheapest electron far apart. Transport is activated with half of it.
+        best_gap: The gap to quote. On the plane, free takes exact levels for one and two flips here. Else it is `gap`.
+        bare_gap: The gap without polarons.
+        hole_flips: The number of spin flips that the hole binds.
+        electron_flips: The number of spin flips that the electron binds.
+        hole_flips_resolved: Whether the uncertainties leave `hole_flips` as it is.
+        electron_flips_resolved: Whether the uncertainties leave `electron_flips` as it is.
+        hole_flavour: Where the cheapest hole sits: in the "full" flavour, or bare in a filled band of the "flipped"
+            one.
+        electron_flavour: Where the cheapest electron sits: in the "flipped" flavour, or bare in the next band of the
+            "full" one.
+        uncertainty: The estimated error of `gap`.
+        best_uncertainty: The estimated error of `best_gap`.
+        critical_zeeman: The Zeeman energy above which neither carrier binds a flip, at this perpendicular field.
+        critical_uncertainty: The estimated error of `critical_zeeman`.
+        hole_flips_range: With a tolerance, the fewest and the most flips that the errors allow the hole. A large
+            skyrmion has infinitely many, which JSON gives as null.
+        electron_flips_range: The same for the electron.
+        skyrmion_gap: With a tolerance, the cost 8 pi rho_s of a pair of large skyrmions at zero Zeeman energy.
+        skyrmion_uncertainty: The measured error of `skyrmion_gap`.
+        skyrmions_win: With a tolerance, whether that pair lies below every other that was solved, at zero Zeeman
+            energy.
+        skyrmions_resolved: Whether the errors leave `skyrmions_win` as it is.
+        critical_fields: With a tolerance, where each carrier changes its number of flips, among the numbers that were
+            solved.
+        ladders: The energies behind each point, whose `transitions()` are the critical fields.
+    """
 
     layout = Layout(
         shown=(
@@ -77,57 +112,32 @@ class GapCurve(Estimate, Convergent):
     )
 
     field: Fields
-    """The perpendicular field of a Landau level."""
     total_field: Fields
-    """The total field, which sets the Zeeman energy."""
     zeeman: Energies
-    """The cost of one spin flip."""
     gap: Annotated[Array, Quantity("energy", along=_POINT, uncertainty="uncertainty")]
-    """The cost of the cheapest hole and the cheapest electron far apart. Transport is activated with half of it."""
     best_gap: Annotated[Array | None, Quantity("energy", along=_POINT, uncertainty="best_uncertainty")] = None
-    """The gap to quote. On the plane, free takes exact levels for one and two flips here. Else it is `gap`."""
     bare_gap: Energies
-    """The gap without polarons."""
     hole_flips: Annotated[Array, Quantity(along=_POINT, resolved="hole_flips_resolved")]
-    """The number of spin flips that the hole binds."""
     electron_flips: Annotated[Array, Quantity(along=_POINT, resolved="electron_flips_resolved")]
-    """The number of spin flips that the electron binds."""
     hole_flips_resolved: Values | None = None
-    """Whether the uncertainties leave `hole_flips` as it is."""
     electron_flips_resolved: Values | None = None
-    """Whether the uncertainties leave `electron_flips` as it is."""
     hole_flavour: Values | None = None
-    """Where the cheapest hole sits: in the "full" flavour, or bare in a filled band of the "flipped" one."""
     electron_flavour: Values | None = None
-    """Where the cheapest electron sits: in the "flipped" flavour, or bare in the next band of the "full" one."""
     uncertainty: Energies | None = None
-    """The estimated error of `gap`."""
     best_uncertainty: Energies | None = None
-    """The estimated error of `best_gap`."""
     critical_zeeman: Energies | None = None
-    """The Zeeman energy above which neither carrier binds a flip, at this perpendicular field."""
     critical_uncertainty: Energies | None = None
-    """The estimated error of `critical_zeeman`."""
     hole_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
-    """With a tolerance, the fewest and the most flips that the errors allow the hole. A large skyrmion has
-    infinitely many, which JSON gives as null."""
     electron_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
-    """The same for the electron."""
     skyrmion_gap: Annotated[
         Array | None, Quantity("energy", along=_POINT, uncertainty="skyrmion_uncertainty")
     ] = None
-    """With a tolerance, the cost 8 pi rho_s of a pair of large skyrmions at zero Zeeman energy."""
     skyrmion_uncertainty: Energies | None = None
-    """The measured error of `skyrmion_gap`."""
     skyrmions_win: Annotated[Array | None, Quantity(along=_POINT, resolved="skyrmions_resolved")] = None
-    """With a tolerance, whether that pair lies below every other that was solved, at zero Zeeman energy."""
     skyrmions_resolved: Values | None = None
-    """Whether the errors leave `skyrmions_win` as it is."""
     critical_fields: Annotated[tuple[CriticalField, ...], Quantity(label="Critical Zeeman energies")] = ()
-    """With a tolerance, where each carrier changes its number of flips, among the numbers that were solved."""
     method: str = dataclass_field(default="free", repr=False)
     ladders: tuple[ZeemanLadder, ...] = dataclass_field(repr=False)
-    """The energies behind each point, whose `transitions()` are the critical fields."""
 
     @property
     def magnet(self) -> Ferromagnet:

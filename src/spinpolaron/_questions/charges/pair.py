@@ -40,20 +40,24 @@ _PRECISION = 1 / 8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PairVerdict:
-    """Whether and where a cluster binds. Each comparison has the same method on both of its sides."""
+    """Whether and where a cluster binds. Each comparison has the same method on both of its sides.
+
+    Attributes:
+        rows: One for each number of flips that was solved, at that total spin and without the Zeeman energy.
+        critical_zeeman: The cluster is bound below this Zeeman energy. It is None if no cluster was found to bind.
+        uncertainty: The estimated error of `critical_zeeman`.
+        critical_flips: The number of flips in the cluster just below `critical_zeeman`.
+        critical_tesla: The total magnetic field that gives `critical_zeeman`, if the band is in meV.
+        at_zeeman: The comparison at the Zeeman energy that was given, where each side takes the flips that suit it
+            best.
+    """
 
     rows: Annotated[tuple[Binding, ...], Quantity(key="results")] = field(repr=False)
-    """One for each number of flips that was solved, at that total spin and without the Zeeman energy."""
     critical_zeeman: Annotated[float, Quantity("energy", uncertainty="uncertainty")] | None
-    """The cluster is bound below this Zeeman energy. It is None if no cluster was found to bind."""
     uncertainty: Energy | None = None
-    """The estimated error of `critical_zeeman`."""
     critical_flips: int | None
-    """The number of flips in the cluster just below `critical_zeeman`."""
     critical_tesla: Tesla | None
-    """The total magnetic field that gives `critical_zeeman`, if the band is in meV."""
     at_zeeman: Annotated[Binding | None, Quantity()] = field(repr=False)
-    """The comparison at the Zeeman energy that was given, where each side takes the flips that suit it best."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,19 +65,22 @@ class Pairing(PairVerdict, Estimate, Convergent):
     """A cluster of `charge` carriers against smaller clusters and single polarons far apart.
 
     Its own fields are what `method` gives. `best` also takes in the exact levels of the plane, so quote that.
+
+    Attributes:
+        charge: The number of carriers in the cluster.
+        zeeman: The Zeeman energy at which a verdict was asked for.
+        best: The same answer with exact levels for up to two flips, for the method free on the plane. Else it repeats
+            it.
+        polarons: Every state that `method` solved, of every charge.
     """
 
     layout = Layout(shown=("_best_rows", "bound", "reached"), settings=("method", "carrier", "charge"))
 
     magnet: Ferromagnet = field(repr=False)
     charge: int
-    """The number of carriers in the cluster."""
     zeeman: Energy | None
-    """The Zeeman energy at which a verdict was asked for."""
     best: PairVerdict | None = None
-    """The same answer with exact levels for up to two flips, for the method free on the plane. Else it repeats it."""
     polarons: tuple[Polaron, ...] = field(repr=False)
-    """Every state that `method` solved, of every charge."""
 
     @property
     def _best(self) -> PairVerdict:

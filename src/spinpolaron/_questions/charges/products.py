@@ -177,7 +177,20 @@ def product_state(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PairPotential(Estimate):
-    """The energy of two rigid polarons, less that of the same state at an infinite distance."""
+    """The energy of two rigid polarons, less that of the same state at an infinite distance.
+
+    Attributes:
+        method: The method that gave the polarons their shape.
+        carrier: Whether they are holes or electrons.
+        flips: The number of spin flips in each polaron.
+        distance: The distance between their centres.
+        angle: The angle between their in-plane spins.
+        at_angle: The interaction at each angle, where only the total number of flips is fixed.
+        at_fixed_flips: The interaction where each polaron keeps its own flips, and so has no angle.
+        point_charges: The interaction V(r) of two point charges, with what the torus's periodic images add to it.
+        uncertainty: The error of the two polarons' own energies. Overlapping polarons also gain by changing shape,
+            which it omits.
+    """
 
     layout = Layout(
         shown=("distance", "at_angle", "at_fixed_flips", "point_charges", "uncertainty"),
@@ -187,23 +200,14 @@ class PairPotential(Estimate):
 
     magnet: Ferromagnet = field(repr=False)
     method: str
-    """The method that gave the polarons their shape."""
     carrier: str = "hole"
-    """Whether they are holes or electrons."""
     flips: tuple[int, int]
-    """The number of spin flips in each polaron."""
     distance: Annotated[Array, Quantity("length", along=("distance",))]
-    """The distance between their centres."""
     angle: Annotated[Array, Quantity("degrees", along=("angle",))]
-    """The angle between their in-plane spins."""
     at_angle: Annotated[Array, Quantity("energy", along=("angle", "distance"))]
-    """The interaction at each angle, where only the total number of flips is fixed."""
     at_fixed_flips: Annotated[Array, Quantity("energy", along=("distance",), label="fixed flips")]
-    """The interaction where each polaron keeps its own flips, and so has no angle."""
     point_charges: Annotated[Array, Quantity("energy", along=("distance",), label="point charges")]
-    """The interaction V(r) of two point charges, with what the torus's periodic images add to it."""
     uncertainty: Annotated[float, Quantity("energy", format=".1g")] | None = None
-    """The error of the two polarons' own energies. Overlapping polarons also gain by changing shape, which it omits."""
 
 
 def _default_distances(torus: Torus, in_whole_cells: bool) -> Array:

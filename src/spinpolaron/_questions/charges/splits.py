@@ -113,36 +113,42 @@ def verdict_text(row: "Binding") -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Binding:
-    """A cluster against the cheapest way of falling apart."""
+    """A cluster against the cheapest way of falling apart.
+
+    Attributes:
+        flips: The number of spin flips in the cluster.
+        method: The method by which both the cluster and its parts were solved.
+        delta_e: The energy of the cluster, measured from as many bare carriers.
+        apart: The `delta_e` of the parts together, infinitely far from one another.
+        parts: The charge and the flips of each part.
+        binding: `delta_e` less `apart`. The cluster is bound if this is negative.
+        uncertainty: The estimated error of `binding`.
+        resolution: The part of that error which could change the sign of `binding`. It is NaN if the error is not
+            known.
+        bound: Whether the cluster lies below its parts.
+        resolved: Whether `binding` exceeds `resolution`, so that `bound` can be trusted.
+        spread: Whether the charges keep as far apart as they can. On a torus, `binding` is then their interaction
+            across it.
+        below_zeeman: Above this Zeeman energy, separate polarons with fewer flips lie lower. None if some always lie
+            lower.
+    """
 
     layout = Layout(
         shown=("flips", "method", "delta_e", "apart", "parts", "binding", "bound", "below_zeeman")
     )
 
     flips: int
-    """The number of spin flips in the cluster."""
     method: str = "free"
-    """The method by which both the cluster and its parts were solved."""
     delta_e: Energy
-    """The energy of the cluster, measured from as many bare carriers."""
     apart: Energy
-    """The `delta_e` of the parts together, infinitely far from one another."""
     parts: Annotated[tuple[tuple[int, int], ...], Quantity(label="as", text=parts_text)]
-    """The charge and the flips of each part."""
     binding: Annotated[float, Quantity("energy", uncertainty="uncertainty")]
-    """`delta_e` less `apart`. The cluster is bound if this is negative."""
     uncertainty: Energy | None = None
-    """The estimated error of `binding`."""
     resolution: Energy
-    """The part of that error which could change the sign of `binding`. It is NaN if the error is not known."""
     bound: Annotated[bool, Quantity(text=verdict_text)]
-    """Whether the cluster lies below its parts."""
     resolved: bool
-    """Whether `binding` exceeds `resolution`, so that `bound` can be trusted."""
     spread: bool
-    """Whether the charges keep as far apart as they can. On a torus, `binding` is then their interaction across it."""
     below_zeeman: Energy | None
-    """Above this Zeeman energy, separate polarons with fewer flips lie lower. None if some always lie lower."""
 
 
 class _Sides(NamedTuple):

@@ -16,18 +16,21 @@ State = TypeVar("State")
 
 @dataclass(frozen=True)
 class Level:
-    """One exact level on a torus."""
+    """One exact level on a torus.
+
+    Attributes:
+        delta_e: Its energy above the lowest bare carriers.
+        residual: The norm |H v - E v|, which bounds the eigensolver's error.
+        spin_squared: The mean of the squared total spin, where that is conserved.
+        attached_magnons: How many of its flips are free magnons of zero momentum.
+    """
 
     layout = Layout(shown=("delta_e", "attached_magnons", "residual"))
 
     delta_e: Annotated[float, Quantity("energy", format="z.9g")]
-    """Its energy above the lowest bare carriers."""
     residual: Annotated[float, Quantity("energy", format=".2g")]
-    """The norm |H v - E v|, which bounds the eigensolver's error."""
     spin_squared: float | None
-    """The mean of the squared total spin, where that is conserved."""
     attached_magnons: Annotated[float, Quantity(format="z.2f")]
-    """How many of its flips are free magnons of zero momentum."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

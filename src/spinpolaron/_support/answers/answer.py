@@ -23,14 +23,16 @@ class Answer:
     """A frozen dataclass of quantities, from which its tables, its JSON and its files are all drawn.
 
     A subclass has the system as `magnet`, or else as `band`, in a field with `repr=False`.
+
+    Attributes:
+        warnings: Reasons not to trust the result, each in a sentence or two.
+        options: The keyword arguments with which it was asked for.
     """
 
     layout: ClassVar[Layout] = Layout()
 
     warnings: tuple[str, ...] = ()
-    """Reasons not to trust the result, each in a sentence or two."""
     options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """The keyword arguments with which it was asked for."""
 
     def __init_subclass__(cls) -> None:
         # Otherwise @dataclass would write a repr of every field.
@@ -87,12 +89,16 @@ class Answer:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate(Answer):
-    """An answer with an uncertainty, which says how to shrink it."""
+    """An answer with an uncertainty, which says how to shrink it.
+
+    Attributes:
+        uncertainty_advice: Which part of the uncertainty is the largest and how to shrink it, or why there is no
+            estimate.
+        uncertainty_remedy: The whole command line that follows `uncertainty_advice`, if there is one.
+    """
 
     uncertainty_advice: str = ""
-    """Which part of the uncertainty is the largest and how to shrink it, or why there is no estimate."""
     uncertainty_remedy: str | None = None
-    """The whole command line that follows `uncertainty_advice`, if there is one."""
 
     @property
     def not_included(self) -> Annotated[str | None, Quantity()]:

@@ -11,54 +11,63 @@ from spinpolaron._support.answers.views import MISSING, Table, cell_text
 
 @dataclass(frozen=True, kw_only=True)
 class StepRow:
-    """One point in the sequence of one term."""
+    """One point in the sequence of one term.
+
+    Attributes:
+        quantity: The energy that the term belongs to.
+        term: The name of the term.
+        grid: The grid on which it was computed.
+        bands: The number of bands in the group.
+        method: The method, or the two whose difference was taken.
+        size: What the sequence is extrapolated in: the side of the torus in unit cells, or the number of bands.
+        value: What this step gives for the term.
+        seconds: The time that its calculations took.
+    """
 
     quantity: str
-    """The energy that the term belongs to."""
     term: str
-    """The name of the term."""
     grid: str
-    """The grid on which it was computed."""
     bands: int
-    """The number of bands in the group."""
     method: str
-    """The method, or the two whose difference was taken."""
     size: float | None
-    """What the sequence is extrapolated in: the side of the torus in unit cells, or the number of bands."""
     value: Energy
-    """What this step gives for the term."""
     seconds: Annotated[float, Quantity("s")]
-    """The time that its calculations took."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TermRow:
-    """One term of a converged energy, or their sum."""
+    """One term of a converged energy, or their sum.
+
+    Attributes:
+        quantity: The energy that the term belongs to.
+        term: The name of the term.
+        value: Its limit.
+        uncertainty: The measured error of that limit. It is missing until three steps are known.
+        rule: How the limit was found, for example by extrapolating with a power of the size.
+    """
 
     quantity: str
-    """The energy that the term belongs to."""
     term: str
-    """The name of the term."""
     value: Energy | None
-    """Its limit."""
     uncertainty: Energy | None
-    """The measured error of that limit. It is missing until three steps are known."""
     rule: str
-    """How the limit was found, for example by extrapolating with a power of the size."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Convergent(Answer):
-    """An answer that can be asked for with a tolerance. Without one, these fields are empty."""
+    """An answer that can be asked for with a tolerance. Without one, these fields are empty.
+
+    Attributes:
+        tolerance: The error that was asked for.
+        reached: Whether the measured error is within `tolerance`.
+        steps: With a tolerance, the calculations behind the answer.
+        terms: With a tolerance, the limits of those calculations, which add up to the answer.
+    """
 
     tolerance: Energy | None = None
-    """The error that was asked for."""
     reached: bool | None = None
-    """Whether the measured error is within `tolerance`."""
     steps: Annotated[tuple[StepRow, ...], Quantity(variable=())] = ()
-    """With a tolerance, the calculations behind the answer."""
     terms: Annotated[tuple[TermRow, ...], Quantity(variable=())] = ()
-    """With a tolerance, the limits of those calculations, which add up to the answer."""
 
 
 def convergence_tables(answers: Sequence[Answer]) -> Iterator[Table]:

@@ -1,21 +1,22 @@
-"""What a result reports. Each quantity is declared once: by its name, its annotation and its docstring.
+"""What a result reports. A quantity has its unit and its axes in its annotation.
 
     delta_e: Energy
     gap: Annotated[Array, Quantity("energy", along=("point",))]
 
 Every field of a dataclass is reported, unless it has `repr=False` and no `Quantity`. A property is reported if its
-return type has a `Quantity`.
+return type has a `Quantity`. A field is described under "Attributes:" in the docstring of its class, and a property
+in its own.
 """
 
-import ast
 import inspect
 import re
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
-from itertools import pairwise
 from typing import Annotated, Any, get_args, get_origin
+
+# An entry under "Attributes:", with the further indented lines that continue it.
+_ATTRIBUTE = re.compile(r"^    (\w+): (.*(?:\n        .*)*)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -101,25 +102,11 @@ def quantities(result: Any) -> dict[str, Quantity]:
     return _quantities(result if isinstance(result, type) else type(result))
 
 
-def _field_docstrings(kind: type) -> dict[str, str]:
-    """Python discards the docstring under a field, so it is read from the source, if there is one."""
-    try:
-        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
-    except (OSError, TypeError, SyntaxError):
-        return {}
-    found = {}
-    for statement, following in pairwise(getattr(definition, "body", ())):
-        match statement, following:
-            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
-                found[name] = text
-    return found
-
-
 @cache
 def _descriptions(kind: type) -> dict[str, str]:
     texts: dict[str, str] = {}
     for parent in reversed(kind.__mro__):
-        texts |= _field_docstrings(parent)
+        texts |= dict(_ATTRIBUTE.findall((inspect.getdoc(parent) or "").partition("Attributes:")[2]))
         texts |= {
             name: each.__doc__ or "" for name, each in vars(parent).items() if isinstance(each, property)
         }
@@ -127,5 +114,5 @@ def _descriptions(kind: type) -> dict[str, str]:
 
 
 def descriptions(result: Any) -> dict[str, str]:
-    """The docstring of each of its `quantities`, on one line."""
+    """The description of each of its `quantities`, on one line."""
     return _descriptions(result if isinstance(result, type) else type(result))
