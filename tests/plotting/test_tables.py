@@ -131,7 +131,7 @@ def test_the_moving_energy_decides_a_phase_diagram_and_stands_beside_the_other_i
     ax = sp.plot.phase_diagram(table, "gamma", "distance")
     np.testing.assert_allclose(ax.collections[0].get_array()[0], [-0.5, -0.4, 0.2])
     np.testing.assert_allclose(boundary(ax)[:, 0], 0.7)
-    assert "moving" in ax.collections[0].colorbar.ax.get_ylabel()
+    assert "lowest" in ax.collections[0].colorbar.ax.get_ylabel()
     localised, moving = sp.plot.energy(table.sel(distance=3), x="gamma").lines[:2]
     np.testing.assert_allclose(
         [localised.get_ydata(), moving.get_ydata()], [[-0.5, -0.2, 0.4], [np.nan, -0.4, 0.2]]

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from commands import invoke_json
+from commands import invoke, invoke_json
 from released import ESTIMATES, FOLDERS, OFFERED, assert_still_holds, offered
 
 import spinpolaron as sp
@@ -43,6 +43,12 @@ def test_results_are_written_again_with_every_variable_and_value(name, stored):
     assert old.variables.keys() <= new.variables.keys()
     for key in old.variables.keys() - {"record", "uncertainty_advice"}:
         assert new[key].variable.equals(old[key].variable), key
+
+
+@pytest.mark.parametrize(("release", "name"), [("0.2.0", "pair"), ("0.3.0", "pair"), ("0.3.0", "crystal")])
+def test_answers_with_polarons_of_an_earlier_format_are_drawn(name, stored):
+    assert invoke(f"plot {name}.nc --out picture.svg").exit_code == 0
+    assert Path("picture.svg").stat().st_size
 
 
 @pytest.mark.parametrize("release", FOLDERS)

@@ -253,7 +253,8 @@ def test_a_study_of_a_question_is_checked(changes, message, tmp_path):
 def test_a_point_that_was_cut_short_goes_on_under_a_longer_limit(scheduler, tmp_path):
     def swept(time_limit):
         study.write_text(
-            f'band = "ideal:gamma=0.1"\ninteraction = "contact"\nsolver = {{ tolerance = 0.01, time_limit = {time_limit} }}'
+            f'band = "ideal:gamma=0.1"\ninteraction = "contact"\n'
+            f"solver = {{ tolerance = 0.01, time_limit = {time_limit} }}"
         )
         computed = invoke_json("sweep", study, "--scheduler", scheduler)["computed"]
         return computed, sp.load(study.with_suffix(".nc"))["reached"].item()

@@ -6,8 +6,7 @@ from typing import Any
 
 from spinpolaron._paper.claims import Claim, claims_of
 from spinpolaron._paper.figures import FIGURES
-from spinpolaron._paper.quantities import geometry_data
-from spinpolaron._paper.studies import paper_studies
+from spinpolaron._paper.studies import geometry_data, paper_studies
 from spinpolaron._plotting.saved import save_figure
 from spinpolaron._studies.csv_tables import write_csv
 from spinpolaron._studies.netcdf import write_netcdf

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spinpolaron._paper.quantities import (
+from spinpolaron._paper.studies import (
+    DISTANCE,
     critical_gammas,
     extrapolated_share,
+    fitted_size,
     geometry_data,
     shifted_bandwidth,
     skyrmion_share,
 )
-from spinpolaron._paper.studies import DISTANCE, fitted_size
 
 Data = Mapping[str, xr.Dataset]
 Finding = tuple[str, str, str, object]

@@ -9,9 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron import plot
-from spinpolaron._paper.quantities import extrapolated_share, shifted_bandwidth, skyrmion_share
-from spinpolaron._paper.studies import GEOMETRY_GAMMAS, MAGNETIC_LENGTH, fitted_size
-from spinpolaron._plotting.style import label, legend, with_unit
+from spinpolaron._paper.studies import (
+    GEOMETRY_GAMMAS,
+    MAGNETIC_LENGTH,
+    extrapolated_share,
+    fitted_size,
+    shifted_bandwidth,
+    skyrmion_share,
+)
+from spinpolaron._plotting.style import COLUMN, PAGE, label, legend, set_title, with_unit
 from spinpolaron._support.units import units_of
 from spinpolaron.bands import IdealBand
 
@@ -25,14 +31,15 @@ def _grid(dataset: xr.Dataset) -> str:
 
 
 def _against_exact(dataset: xr.Dataset, x: np.ndarray, xlabel: str, title: str) -> tuple[Figure, Axes]:
-    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(5.4, 5.6), layout="constrained")
+    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN, 5.0), layout="constrained")
     top.plot(x, dataset["delta_e"], "o-", ms=4, label="weierstrass")
     top.plot(x, dataset["exact_delta_e"], "k--", label="exact")
     top.axhline(0, color="0.6", lw=0.8, zorder=0)
-    top.set(ylabel=label("delta_e", _UNITS["energy"]), title=f"{title}, {_grid(dataset)}")
+    top.set(ylabel=label("delta_e", _UNITS["energy"]))
+    set_title(top, f"{title}, {_grid(dataset)}")
     bottom.plot(x, dataset["overlap"], "o-", ms=4, color="C0")
     bottom.ticklabel_format(axis="y", useOffset=False)
-    bottom.set(xlabel=xlabel, ylabel="overlap with the exact polaron")
+    bottom.set(xlabel=xlabel, ylabel="overlap with exact")
     legend(bottom, top)
     return figure, bottom
 
@@ -55,7 +62,7 @@ def gate_scan(data: Data) -> Figure:
 
 def many_flips(data: Data) -> Figure:
     dataset, optimal = data["many-flips"], data["optimal-sizes"]
-    figure, ax = plt.subplots(figsize=(6, 5), layout="constrained")
+    figure, ax = plt.subplots(figsize=(COLUMN, 4.2), layout="constrained")
     ax.plot(
         dataset["flips"] ** -0.5, 1 + 2 * dataset["delta_e"] / dataset["pair_gap"], "o", label="weierstrass"
     )
@@ -74,7 +81,7 @@ def many_flips(data: Data) -> Figure:
         ylabel="energy / single-particle gap",
         title=f"Fig. 1d: $d$ = 10, {_grid(dataset)}",
     )
-    inset, flips = ax.inset_axes((0.58, 0.14, 0.38, 0.38)), optimal["flips"].values
+    inset, flips = ax.inset_axes((0.62, 0.19, 0.35, 0.33)), optimal["flips"].values
     inset.plot(flips, optimal["size"] ** 2, "C1s", ms=3, label=f"optimal size, {_grid(optimal)}")
     inset.plot(flips, [fitted_size(n) ** 2 for n in flips], "k-", lw=0.8, label="paper's fit")
     inset.set(xlabel="$n$", ylabel=with_unit("$L^2$", _LENGTH, 2))
@@ -83,7 +90,7 @@ def many_flips(data: Data) -> Figure:
 
 
 def _figure_of(ax: Axes, title: str, dataset: xr.Dataset) -> Figure:
-    ax.set_title(f"{title}, {_grid(dataset)}")
+    set_title(ax, f"{title}, {_grid(dataset)}")
     assert isinstance(ax.figure, Figure)
     return ax.figure
 
@@ -123,7 +130,9 @@ def flat_hole_sizes(data: Data) -> Figure:
 
 
 def quantum_geometry(data: Data) -> Figure:
-    figure, panels = plt.subplots(2, len(GEOMETRY_GAMMAS), figsize=(13.5, 6.8), layout="compressed")
+    figure, panels = plt.subplots(
+        2, len(GEOMETRY_GAMMAS), figsize=(PAGE, 7.0), sharey=True, layout="constrained"
+    )
     for column, gamma in zip(panels.T, GEOMETRY_GAMMAS, strict=True):
         for ax, quantity in zip(column, ("curvature", "beta"), strict=True):
             plot.geometry(IdealBand(gamma=gamma, magnetic_length=MAGNETIC_LENGTH), quantity=quantity, ax=ax)
@@ -133,20 +142,21 @@ def quantum_geometry(data: Data) -> Figure:
 
 def bandwidth_maps(data: Data) -> Figure:
     dataset = data["binding-maps"]
-    figure, panels = plt.subplots(2, dataset.sizes["flips"], figsize=(18, 8.6), layout="constrained")
-    for (top, bottom), flips in zip(panels.T, dataset["flips"].values, strict=True):
+    count = dataset.sizes["flips"]
+    figure, panels = plt.subplots(count, 2, figsize=(PAGE, 3.3 * count), layout="constrained")
+    for (left, right), flips in zip(panels, dataset["flips"].values, strict=True):
         part = dataset.sel(flips=flips)
-        plot.phase_diagram(part, "gamma", "distance", ax=top).set_title(f"$n$ = {flips}, {_grid(part)}")
+        plot.phase_diagram(part, "gamma", "distance", ax=left).set_title(f"$n$ = {flips}, {_grid(part)}")
         part = part.assign({"shifted bandwidth": shifted_bandwidth(part).assign_attrs(part["delta_e"].attrs)})
-        plot.phase_diagram(part, "gamma", "distance", value="shifted bandwidth", ax=bottom)
-        bottom.set_title(r"$W(\gamma, d) + \Delta E(0, d)$")
-        _bandwidth_boundary(bottom, part)
+        plot.phase_diagram(part, "gamma", "distance", value="shifted bandwidth", ax=right)
+        right.set_title(r"$W(\gamma, d) + \Delta E(0, d)$")
+        _bandwidth_boundary(right, part)
     return figure
 
 
 def flat_hole_maps(data: Data) -> Figure:
     dataset = data["flat-hole-map"]
-    figure, panels = plt.subplots(1, 2, figsize=(10.5, 4.5), layout="constrained")
+    figure, panels = plt.subplots(1, 2, figsize=(PAGE, 3.8), layout="constrained")
     for ax, value in zip(panels, ("delta_e", "size"), strict=True):
         _figure_of(
             plot.phase_diagram(dataset, "gamma", "distance", value=value, ax=ax),

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -23,8 +22,9 @@ from spinpolaron._plotting.style import (
     label,
     legend,
     mark_stops,
+    panels,
+    set_title,
     span,
-    unit_text,
     with_unit,
     zero_line,
 )
@@ -149,7 +149,8 @@ def general_picture(answer: Drawn) -> Axes:
         _draw_lines(ax, answer, names, str(chosen[0].dims[0]))
     else:
         _draw_side_by_side(ax, answer, names)
-    ax.set_ylabel(unit_text(dataset_unit(answer.dataset, names[0]) or ""))
+    is_energy = chosen[0].attrs.get("units") == answer.record["units"]["energy"]
+    ax.set_ylabel(label("energy" if is_energy else "value", dataset_unit(answer.dataset, names[0])))
     return ax
 
 
@@ -168,7 +169,7 @@ def dispersion(
     energies = band["delta_e"]
     ax, grid = axes(ax), Grid(band.lattice, energies.shape)
     charge = f", charge {band['charge']}" if band["charge"] > 1 else ""
-    ax.set_title(f"{band['carrier']} polaron, $n$ = {band['flips']}{charge} ({band['method']})")
+    set_title(ax, f"{band['carrier']} polaron, $n$ = {band['flips']}{charge} ({band['method']})")
     text = with_unit(r"$\Delta E$", band.units["energy"])
     low, high = span(energies, noise=band.resolution)
     if not path:
@@ -196,6 +197,8 @@ def magnons(spectrum: MagnonSpectrum | Ferromagnet | xr.Dataset, *, ax: Axes | N
     found = one_answer("plot.magnons", spectrum, "magnons", "a magnet, the result of magnons")
     ax, distance = axes(ax), path_lengths(found["wavevectors"])
     ax.plot(distance, found["energies"], "o-", ms=3, color="C0")
+    for level, uncertainty in zip(found["energies"].T, found.uncertainty("energies").T, strict=True):
+        error_bars(ax, distance, level, uncertainty, "C0")
     zero_line(ax)
     if abs(gap := float(found["magnon_gap"])) > found.resolution:
         name = "magnon gap" if gap > 0 else "lowest magnon: unstable"
@@ -231,19 +234,25 @@ def gap(curve: GapCurve | xr.Dataset, *, quantity: str = "gap", ax: Axes | None 
         ax.set_ylabel(label("gap", found.units["energy"]))
         legend(ax)
     else:
-        ax.plot(x[order], found["spins"][order], "o", ms=4)
+        # In zero field a skyrmion may be infinitely large.
+        spins = np.ma.masked_invalid(found["spins"].astype(float))
+        ax.plot(x[order], spins[order], "o", ms=4)
         ax.set_ylabel("reversed spins $n_h + n_e + 1$")
-        ax.set_ylim(0, 1.1 * found["spins"].max() + 0.5)
+        ax.set_ylim(0, 1.1 * spins.filled(0).max() + 0.5)
         ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     ax.set_xlabel(text)
     return ax
 
 
-def gap_figure(curve: GapCurve | xr.Dataset) -> Figure:
-    figure, panels = plt.subplots(1, 2, figsize=(9, 4.1), layout="constrained")
-    for ax, quantity in zip(panels, ("gap", "spins"), strict=True):
-        gap(curve, quantity=quantity, ax=ax)
+def gap_figure(curve: Drawn) -> Figure:
+    """The reversed spins get a panel only if their number changes."""
+    spins = np.unique(curve["spins"])
+    figure, drawn = panels(min(2, len(spins)), 3.6)
+    for ax, quantity in zip(drawn, ("gap", "spins"), strict=False):
+        gap(curve, quantity=quantity, ax=ax)  # type: ignore[arg-type]
+    if len(spins) == 1 and np.isfinite(spins[0]):
+        set_title(drawn[0], f"Reversed spins: {spins[0]:g} throughout")
     return figure
 
 
@@ -264,13 +273,11 @@ def pair(found: Pairing | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     error_bars(ax, flips, binding, pairing[f"{best}rows_uncertainty"], "C0")
     zero_line(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(
-        xlabel=label("flips"), ylabel=with_unit("binding energy (negative is bound)", pairing.units["energy"])
-    )
+    ax.set(xlabel=label("flips"), ylabel=with_unit("binding, negative if bound", pairing.units["energy"]))
     verdict = "no bound cluster was found"
     if np.isfinite(critical := float(pairing[f"{best}critical_zeeman"])):
         verdict = f"bound below $E_Z$ = {with_uncertainty(critical, float(pairing[f'{best}uncertainty']), 4)}"
-    ax.set_title(f"Charge {pairing['charge']}: {verdict}")
+    set_title(ax, f"Charge {pairing['charge']}: {verdict}")
     return ax
 
 
@@ -292,7 +299,7 @@ def pair_potential(found: PairPotential | xr.Dataset, *, ax: Axes | None = None)
     if np.isfinite(potential["point_charges"]).any():
         ax.plot(distance, potential["point_charges"][order], "--", color="0.4", label="point charges")
     ax.set(xlabel=with_unit("distance", units["length"]), ylabel=with_unit("interaction", units["energy"]))
-    ax.set_title("Two polarons with {} and {} flips".format(*potential["flips"]))
+    set_title(ax, "Two polarons with {} and {} flips".format(*potential["flips"]))
     legend(ax)
     return ax
 
@@ -325,8 +332,11 @@ def crystal(
     return ax
 
 
-def crystal_figure(crystals: Sequence[Crystal] | xr.Dataset) -> Figure:
-    figure, panels = plt.subplots(1, len(_OF_A_CRYSTAL), figsize=(12, 3.9), layout="constrained")
-    for ax, quantity in zip(panels, _OF_A_CRYSTAL, strict=True):
-        crystal(crystals, quantity=quantity, ax=ax)
+def crystal_figure(crystals: Sequence[Drawn]) -> Figure:
+    """The energy, and each other quantity that changes with the filling."""
+    changing = [name for name in _OF_A_CRYSTAL if len({each[name].item() for each in crystals}) > 1]
+    quantities = dict.fromkeys([*changing, "energy_per_charge"])
+    figure, drawn = panels(len(quantities), 3.1)
+    for ax, quantity in zip(drawn, quantities, strict=True):
+        crystal(crystals, quantity=quantity, ax=ax)  # type: ignore[arg-type]
     return figure

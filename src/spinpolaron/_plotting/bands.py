@@ -6,14 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Polygon
 
 from spinpolaron._geometry.grid import Grid, grid_shape
 from spinpolaron._geometry.lattice import Lattice, integer_box
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._plotting.answers import Drawn
-from spinpolaron._plotting.style import HALO, axes, colorbar, mark_stops, span, with_unit
+from spinpolaron._plotting.style import HALO, PAGE, axes, colorbar, mark_stops, set_title, span, with_unit
 from spinpolaron._plotting.zones import path_lengths, zone_map
 from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.errors import InputError, require_choice
@@ -24,7 +24,8 @@ from spinpolaron.bands._report import BandPath, GeometryMap, UnitCell
 
 # An excess below this share of the metric is drawn as next to none, so that a nearly ideal band looks so.
 _VISIBLE_EXCESS = 0.05
-ROW_SIZE = 13.5, 3.7
+_NEIGHBOURING_LEVELS = 3
+_MAPS_HEIGHT, _PATH_HEIGHT = 3.5, 3.3
 
 
 def _mesh_of(band: Band, grid: str | int | Sequence[int] | None) -> Grid:
@@ -90,30 +91,35 @@ def geometry(
     return _draw_map(axes(ax), found, mesh, units_of(band)["length"], quantity)
 
 
-def geometry_row(
-    panels: Sequence[Axes], found: GeometryMap, lattice: Lattice, length: str, ideal: IdealBand | None
+def _draw_geometry(
+    figure: Figure | SubFigure, found: GeometryMap, lattice: Lattice, length: str, ideal: IdealBand | None
 ) -> None:
-    """Curvature and metric share one colour scale, so they are the same picture exactly if the band is ideal."""
+    """Curvature and metric share one colour scale, so they are the same picture exactly if the band is ideal.
+
+    A third panel shows the norm of an ideal band, or else the distance from ideal, unless that is uniform.
+    """
     mesh, compared = Grid(lattice, found.curvature.shape), ("curvature", "metric")
-    _draw_map(panels[0], found, mesh, length, "curvature", compared).set_title("Berry curvature")
-    _draw_map(panels[1], found, mesh, length, "metric", compared).set_title("Quantum metric")
-    if ideal:
-        _draw_beta(panels[2], ideal, mesh).set_title("Logarithm of the norm")
-    else:
-        _draw_map(panels[2], found, mesh, length, "excess").set_title("Distance from ideal")
+    varying = found.curvature if ideal else found.metric_trace - np.abs(found.curvature)
+    has_third = bool(np.ptp(varying) > 1e-6 * found.metric_trace.mean())
+    panels = figure.subplots(1, 2 + has_third, sharey=True)
+    set_title(_draw_map(panels[0], found, mesh, length, "curvature", compared), "Berry curvature")
+    set_title(_draw_map(panels[1], found, mesh, length, "metric", compared), "Quantum metric")
+    if has_third and ideal:
+        set_title(_draw_beta(panels[2], ideal, mesh), "Logarithm of the norm")
+    elif has_third:
+        set_title(_draw_map(panels[2], found, mesh, length, "excess"), "Distance from ideal")
+    for ax in panels[1:]:
+        ax.set_ylabel("")
 
 
 def geometry_figure(band: Band, grid: str | Sequence[int] | None = None) -> Figure:
     found = _found_on(band, _mesh_of(band, grid))
-    figure, panels = plt.subplots(1, 3, figsize=ROW_SIZE, layout="compressed")
+    figure = plt.figure(figsize=(PAGE, _MAPS_HEIGHT), layout="constrained")
     ideal = band if isinstance(band, IdealBand) else None
-    geometry_row(panels, found, band.lattice, units_of(band)["length"], ideal)
+    _draw_geometry(figure, found, band.lattice, units_of(band)["length"], ideal)
     if (count := band._band_count) > 1:
-        figure.suptitle(f"Traces over a group of {count} bands")
+        figure.suptitle(f"Traces over a group of {count} bands", fontsize="medium")
     return figure
-
-
-_NEIGHBOURING_LEVELS = 3
 
 
 def _label_orbitals(ax: Axes, cell: UnitCell, lattice: Lattice) -> None:
@@ -146,7 +152,7 @@ def _draw_cell(ax: Axes, cell: UnitCell, lattice: Lattice, units: dict[str, str]
     _label_orbitals(ax, cell, lattice)
     ax.set(xlabel=with_unit("$x$", units["length"]), ylabel=with_unit("$y$", units["length"]))
     ax.set_aspect("equal", adjustable="datalim")
-    ax.set_title("Orbitals and strongest hoppings" + ("" if cell.centers_known else " (centres estimated)"))
+    set_title(ax, "Orbitals and hoppings" + ("" if cell.centers_known else " (centres estimated)"))
 
 
 def _draw_path(ax: Axes, path: BandPath, units: dict[str, str]) -> None:
@@ -156,17 +162,18 @@ def _draw_path(ax: Axes, path: BandPath, units: dict[str, str]) -> None:
     ax.plot(distance, path.energies[:, list(path.chosen)], color="C3", lw=2)
     mark_stops(ax, distance, path.stops)
     ax.set(xlim=(0, distance[-1] or 1), xlabel="momentum", ylabel=with_unit("energy", units["energy"]))
-    ax.set_title("Bands, with the chosen ones in red")
+    set_title(ax, "Bands, with the chosen ones in red")
 
 
 def band_structure_figure(found: Drawn) -> Figure:
     """Each panel is drawn if the model has what it shows."""
     cell, path = found.field("cell", UnitCell), found.field("path", BandPath)
     geometry_map = found.field("geometry_map", GeometryMap)
-    if not (count := bool(path) + bool(geometry_map)):
+    heights = [_PATH_HEIGHT] * bool(path) + [_MAPS_HEIGHT] * bool(geometry_map)
+    if not heights:
         raise InputError("The calculation was stopped before it had anything to draw. Run it again.")
-    figure = plt.figure(figsize=(ROW_SIZE[0], 1.1 * ROW_SIZE[1] * count), layout="constrained")
-    rows = figure.subfigures(count, 1, squeeze=False)[:, 0]
+    figure = plt.figure(figsize=(PAGE, sum(heights)), layout="constrained")
+    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     if path:
         panels = rows[0].subplots(1, 1 + bool(cell), squeeze=False)[0]
         _draw_path(panels[-1], path, found.units)
@@ -175,7 +182,7 @@ def band_structure_figure(found: Drawn) -> Figure:
     if geometry_map:
         is_ideal = found.record["inputs"]["magnet"]["band"]["name"] == "ideal"
         ideal = found.field("band") if is_ideal else None
-        geometry_row(rows[-1].subplots(1, 3), geometry_map, found.lattice, found.units["length"], ideal)
+        _draw_geometry(rows[-1], geometry_map, found.lattice, found.units["length"], ideal)
         if found.record["fields"]["group"]:
-            rows[-1].suptitle("Traces over the group of bands")
+            rows[-1].suptitle("Traces over the group of bands", fontsize="medium")
     return figure

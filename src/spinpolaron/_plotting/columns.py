@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
-from spinpolaron._plotting.style import dataset_unit, label, literal, wrapped
+from spinpolaron._plotting.style import dataset_unit, label, literal
 from spinpolaron._studies.datasets import (
     as_results,
     question_of_dataset,
@@ -172,7 +171,3 @@ def set_ticks(axis: Axis, array: xr.DataArray) -> None:
         axis.set_ticks(range(len(names)), names)
     elif _is_whole(array) and axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-
-
-def set_title(ax: Axes, dataset: xr.Dataset) -> None:
-    ax.set_title(wrapped(ax, str(dataset.attrs.get("title", ""))), fontsize="medium")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spinpolaron._plotting.answers import Drawn, answers_in
-from spinpolaron._plotting.style import panels, with_unit, wrapped
+from spinpolaron._plotting.style import panels, set_title, with_unit
 from spinpolaron._support.answers import Answer
 from spinpolaron._support.answers.convergence import StepRow, TermRow
 from spinpolaron._support.errors import InputError
@@ -93,7 +93,7 @@ def convergence_figure(answers: Sequence[Drawn]) -> Figure:
     unit = answers[0].units["energy"]
     for ax, (term, own) in zip(drawn, sequences.items(), strict=False):
         _draw_sequence(ax, term, own, unit)
-        ax.set_title(wrapped(ax, f"{name(term)}: {_value_text(term)}"), fontsize="medium")
+        set_title(ax, f"{name(term)}: {_value_text(term)}")
     if needs_bars:
         _draw_terms(drawn[-1], summed, list(map(name, summed)), unit)
     heading = quantities[0].capitalize() if is_one_energy else "Steps"

@@ -8,7 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spinpolaron._plotting import columns, marks
-from spinpolaron._plotting.style import axes, dataset_unit, label, legend, literal, unit_text, zero_line
+from spinpolaron._plotting.style import (
+    axes,
+    dataset_unit,
+    label,
+    legend,
+    literal,
+    set_title,
+    unit_text,
+    zero_line,
+)
 from spinpolaron._studies.datasets import records_in
 from spinpolaron._studies.rows import parameters
 from spinpolaron._support.errors import InputError, require_choice
@@ -147,6 +156,6 @@ def energy(
         ax.set_xscale("log")
     columns.set_ticks(ax.xaxis, dataset[x])
     ax.set(xlabel=columns.axis_label(dataset, x), ylabel=columns.axis_label(dataset, y))
-    columns.set_title(ax, dataset)
+    set_title(ax, literal(dataset.attrs.get("title", "")))
     legend(ax)
     return ax

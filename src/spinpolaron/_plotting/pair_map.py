@@ -1,10 +1,13 @@
 """Where two polarons bind, over a swept parameter and the Zeeman energy."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 
-from spinpolaron._plotting.marks import error_bars
+from spinpolaron._plotting.marks import draw_crosses, error_bars
 from spinpolaron._plotting.style import (
     axes,
     dataset_unit,
@@ -12,6 +15,7 @@ from spinpolaron._plotting.style import (
     label,
     legend,
     literal,
+    set_title,
     span,
     units_in,
     with_unit,
@@ -19,6 +23,9 @@ from spinpolaron._plotting.style import (
 from spinpolaron._studies import pair_map as maps
 from spinpolaron._studies.datasets import tidied
 from spinpolaron._support.errors import InputError, require_choice
+
+_UNKNOWN = "0.8"
+_ROWS_PER_CROSS = 8
 
 
 def _map_along(results: xr.Dataset, x: str | None) -> tuple[xr.Dataset, str]:
@@ -47,36 +54,33 @@ def pair_map(results: xr.Dataset, x: str | None = None, *, ax: Axes | None = Non
         raise InputError(
             "At every Zeeman energy the best state has the most flips of the sweep. Sweep more flips."
         )
+    is_open = np.isfinite(binding) & (np.char.find(codes, "unresolved") >= 0)
+    has_warning = np.isfinite(binding) & (np.char.strip(np.char.replace(codes, "unresolved", "")) != "")
     low, high = span(binding)
     # Repulsion is far stronger than any binding, and would leave the pairs no room on the scale.
     top = min(high, -2 * low) if low < 0 else high
-    colors = diverging("RdBu_r", low, top)
-    image = ax.pcolormesh(
-        xs, ys, binding, shading="nearest", cmap=colors, vmin=low, vmax=top, rasterized=True
+    # A cell whose sign is open is left white, so the boundary runs over a clear ground.
+    colors = diverging("RdBu_r", low, top).with_extremes(bad="w")
+    mesh: dict[str, Any] = {"shading": "nearest", "rasterized": True}
+    image = ax.pcolormesh(xs, ys, np.where(is_open, np.nan, binding), cmap=colors, vmin=low, vmax=top, **mesh)
+    ax.figure.colorbar(
+        image, ax=ax, label=with_unit("binding", unit), extend="max" if top < high else "neither"
     )
-    extend = "max" if top < high else "neither"
-    ax.figure.colorbar(image, ax=ax, label=with_unit("binding", unit), shrink=0.9, extend=extend)
-    ax.set_facecolor("0.8")
-    ax.plot(xs, found["critical_zeeman"], "ko-", ms=3, label="critical Zeeman energy")
-    error_bars(ax, xs, found["critical_zeeman"], found["critical_uncertainty"].values, "k")
-    doubtful = (codes != "") & np.isfinite(binding)
-    if doubtful.any():
-        marks = np.ma.masked_where(~doubtful, binding)
-        hatched = ax.pcolor(xs, ys, marks, shading="nearest", hatch="////", facecolor="none", lw=0)
-        hatched.set_edgecolor("0.45")
-        ax.fill_between(
-            [],
-            [],
-            hatch="////",
-            facecolor="none",
-            edgecolor="0.45",
-            label="not resolved, or see the warnings",
-        )
     if np.isnan(binding).any():
-        ax.fill_between([], [], color="0.8", label="needs more flips")
+        unknown = np.where(np.isnan(binding), 0.0, np.nan)
+        ax.pcolormesh(xs, ys, unknown, cmap=ListedColormap([_UNKNOWN]), **mesh)
+    ax.plot(xs, found["critical_zeeman"], "ko-", ms=3, lw=1.2, label="critical $E_Z$")
+    error_bars(ax, xs, found["critical_zeeman"], found["critical_uncertainty"].values, "k")
+    # One cross stands for every so many cells of a column.
+    rows, columns = np.nonzero(has_warning & (has_warning.cumsum(axis=0) % _ROWS_PER_CROSS == 1))
+    draw_crosses(ax, xs[columns], ys[rows])
+    if is_open.any():
+        ax.fill_between([], [], facecolor="w", edgecolor="0.4", lw=0.5, label="sign not resolved")
+    if np.isnan(binding).any():
+        ax.fill_between([], [], color=_UNKNOWN, label="needs more flips")
     if not is_numeric:
         ax.set_xticks(xs, [literal(value) for value in found[x].values])
     ax.set(xlabel=label(x, dataset_unit(results, x)), ylabel=label("zeeman", unit), ylim=(0, ys[-1]))
-    ax.set_title(literal(found.attrs["title"]))
+    set_title(ax, literal(found.attrs["title"]))
     legend(ax)
     return ax

@@ -17,6 +17,8 @@ from spinpolaron._plotting.style import (
     diverging,
     label,
     legend,
+    literal,
+    set_title,
     span,
     with_unit,
 )
@@ -29,7 +31,7 @@ NO_FERROMAGNET = {DoubtCode.UNSTABLE, DoubtCode.METAL}
 # The frame stands at most this share of the axis beyond the last point: clear of a cross, but not at d < 0.
 _MARGIN = 0.03
 _STEPS_BETWEEN_POINTS = 12
-_BAND_COLOR = (0.2, 0.2, 0.2, 0.28)
+_BAND_COLOR = (0.2, 0.2, 0.2, 0.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,8 @@ def _draw_unresolved_band(ax: Axes, across: Cells, up: Cells, energies: Array, u
     ratio = np.ma.masked_invalid(energies / np.where(uncertainties > 0, uncertainties, np.nan))
     if ratio.count() and ratio.min() < 1 and ratio.max() > -1:
         ax.contourf(xs, ys, ratio, [-1, 1], colors=[_BAND_COLOR], zorder=1.5)
-        ax.fill_between([], [], color=_BAND_COLOR, lw=0, label="sign not resolved")
+        ax.contour(xs, ys, ratio, [-1, 1], colors="0.35", linewidths=0.5, linestyles="solid", zorder=1.5)
+        ax.fill_between([], [], facecolor=_BAND_COLOR, edgecolor="0.35", lw=0.5, label="sign not resolved")
 
 
 def draw_boundary(ax: Axes, across: Cells, up: Cells, dataset: xr.Dataset) -> None:
@@ -116,8 +119,8 @@ def draw_boundary(ax: Axes, across: Cells, up: Cells, dataset: xr.Dataset) -> No
         energies = _signed_energies(across, up, energies, bound)
         xs, signed = across.for_contour(energies, axis=1)
         ys, signed = up.for_contour(signed, axis=0)
-        ax.contour(xs, ys, signed, [0], colors="k", linewidths=1.8)
-        ax.plot([], [], "k", lw=1.8, label="binding boundary")
+        ax.contour(xs, ys, signed, [0], colors="k", linewidths=1.4)
+        ax.plot([], [], "k", lw=1.4, label="binding boundary")
     _draw_unresolved_band(
         ax, across, up, energies, np.where(lost, np.nan, uncertainty_of(dataset, "delta_e"))
     )
@@ -184,7 +187,7 @@ def phase_diagram(
         )
     values, text = shown.transpose(y, x).values, columns.axis_label(dataset, value)
     if value == "delta_e" and columns.has_moving(dataset):
-        text = with_unit(f"{label(value)}, lower of localised and moving", dataset_unit(dataset, value) or "")
+        text = with_unit(f"lowest {label(value)}", dataset_unit(dataset, value) or "")
     lost, failed = marks.has_warning(dataset, NO_FERROMAGNET), np.isnan(values)
     if value in _BINDING_ENERGIES and not (lost | failed).all():
         values = np.where(lost, np.nan, values)
@@ -205,6 +208,6 @@ def phase_diagram(
     columns.set_ticks(ax.xaxis, dataset[x])
     columns.set_ticks(ax.yaxis, dataset[y])
     ax.set(xlabel=columns.axis_label(dataset, x), ylabel=columns.axis_label(dataset, y))
-    columns.set_title(ax, dataset)
+    set_title(ax, literal(dataset.attrs.get("title", "")))
     legend(ax)
     return ax

@@ -238,11 +238,13 @@ def plot_saved(
     if out.suffix.lower() == ".csv":
         write_results(dataset, out)
         return []
-    records = [record for record in records_in(dataset) if record]
+    by_place = {place: record for place, record in enumerate(records_in(dataset)) if record}
+    records = list(by_place.values())
 
     @cache
     def state() -> Arrays:
-        return read_state(results, records_in(whole).index(records[-1]))
+        text = dataset["record"].values.flat[max(by_place)]
+        return read_state(results, whole["record"].values.ravel().tolist().index(text))
 
     if kind is None and not (x or y or value):
         kind = _usual_kind(records, has_state=len(records) == 1 and bool(state()))

@@ -16,6 +16,7 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.patheffects import AbstractPathEffect, withStroke
+from matplotlib.ticker import MaxNLocator
 
 from spinpolaron._geometry.zone import GAMMA
 from spinpolaron._support.arrays import Array
@@ -130,18 +131,20 @@ def panels(count: int, height: float = 3.4, last_height: float = 0.0) -> tuple[F
     return figure, list(named.values())
 
 
-def wrapped(ax: Axes, text: str) -> str:
-    """Plain text as a title, in lines as wide as the axes."""
-    return literal(textwrap.fill(text, max(20, int(_TITLE_LETTERS_PER_INCH * width_in_inches(ax)))))
+def set_title(ax: Axes, text: str) -> None:
+    """In the size of the labels, and in lines as wide as the axes unless it holds mathematics."""
+    letters = max(20, int(_TITLE_LETTERS_PER_INCH * width_in_inches(ax)))
+    ax.set_title(text if re.search(r"(?<!\\)\$", text) else textwrap.fill(text, letters), fontsize="medium")
 
 
 def zero_line(ax: Axes) -> None:
     ax.axhline(0, color="0.6", lw=0.8, zorder=0)
 
 
-def colorbar(ax: Axes, image: ScalarMappable, text: str) -> Colorbar:
-    bar = ax.figure.colorbar(image, ax=ax, label=text)
-    bar.ax.ticklabel_format(axis="y", useOffset=False)
+def colorbar(ax: Axes, image: ScalarMappable, text: str, below: bool = False) -> Colorbar:
+    place: dict[str, Any] = {"location": "bottom", "shrink": 0.85, "ticks": MaxNLocator(4)} if below else {}
+    bar = ax.figure.colorbar(image, ax=ax, label=text, **place)
+    bar.ax.ticklabel_format(axis="x" if below else "y", useOffset=False)
     return bar
 
 

@@ -18,6 +18,7 @@ from spinpolaron._plotting.style import (
     colorbar,
     diverging,
     point_text,
+    set_title,
     span,
     unit_text,
     with_unit,
@@ -149,7 +150,8 @@ def texture(
         # On the plane, a polaron that is not pinned lies infinitely far from the impurity.
         if polaron.pinning_energy:
             ax.plot(*place, "k+", ms=11, mew=1.5, path_effects=HALO, label="impurity")
-    ax.set(xlim=(-width, width), ylim=(-height, height), title=_title(polaron, found))
+    ax.set(xlim=(-width, width), ylim=(-height, height))
+    set_title(ax, _title(polaron, found))
     ax.set(xlabel=with_unit("$x$", length), ylabel=with_unit("$y$", length))
     return ax
 

@@ -64,10 +64,11 @@ def zone_map(
     ax.add_collection(tiles)
     tiles.set_clip_path(ax.add_patch(Polygon(zone, fill=False, lw=1)))
     _mark_named_points(ax, grid.lattice)
-    width, height = np.abs(zone).max(axis=0) + 0.2 * np.abs(zone).max()
+    width, height = np.abs(zone).max(axis=0) + 0.28 * np.abs(zone).max()
     ax.set(xlim=(-width, width), ylim=(-height, height), aspect="equal")
     ax.set(xlabel=with_unit("$k_x$", length, -1), ylabel=with_unit("$k_y$", length, -1))
-    colorbar(ax, tiles, text)
+    # Maps that stand side by side have no room for bars between them.
+    colorbar(ax, tiles, text, below=len(ax.get_shared_y_axes().get_siblings(ax)) > 1)
     return ax
 
 
