@@ -147,7 +147,7 @@ def warnings_page():
         "the method accept it, and if it fits in memory. Wording may change between releases, but these codes do "
         "not. The gravest come first."
     )
-    yield entries((f"`{code}`", " ".join(map(prose, MEANINGS[code]))) for code in DoubtCode)
+    yield entries((f"`{code}`", prose(MEANINGS[code])) for code in DoubtCode)
 
 
 def pages():

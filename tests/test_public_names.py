@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -18,4 +19,7 @@ def test_every_public_name_exists_and_is_documented(module):
 
 def test_type_checkers_see_the_names_that_python_offers():
     source = Path(sp.__file__).read_text(encoding="utf-8")
-    assert sorted(re.findall(r"import (\w+) as \1\n", source)) == sp.__all__
+    imported = re.findall(r"from (\S+) import (\w+) as \2\n", source)
+    assert sorted(name for _, name in imported) == sp.__all__
+    for module, name in imported:
+        assert resolve_name(f"{module}.{name}") is getattr(sp, name)

@@ -50,7 +50,7 @@ SYSTEM = {
     "grid": Option(
         "N1xN2|plane",
         "The grid of momenta, which is a torus of N1 by N2 unit cells. A Landau level can use the infinite plane. "
-        "[default: 12x12 for most bands]",
+        "[default: 12x12 for most bands; for gap and pair with the method free or vortex, the plane if possible]",
     ),
     "background": Option(
         "SPEC",

@@ -74,10 +74,6 @@ def resolved(part: Any) -> Any:
     return resolve_name(f"spinpolaron.{part}") if isinstance(part, str) else part
 
 
-_GRID_OR_PLANE = SYSTEM["grid"].but(
-    "The grid of momenta, which is a torus of N1 by N2 unit cells, or the infinite plane. [default: the plane for a "
-    "Landau level with the method free or vortex, and otherwise 12x12 for most bands]"
-)
 _TORUS = Option(
     "N1xN2", "The grid of momenta, which is a torus of N1 by N2 unit cells. [default: 12x12 for most bands]"
 )
@@ -126,7 +122,6 @@ _GAP = Question(
       spinpolaron gap --interaction coulomb:epsilon=12.9 --g-factor 0.44 --field 4 --tilt 0..80:5 --plot gap.png
       spinpolaron gap --band graphene-landau:level=1 --zeeman 0.005..0.04:0.005
     """,
-    system=SYSTEM | {"grid": _GRID_OR_PLANE},
     flags={
         "field": Option(
             "B", "The perpendicular field of a Landau level, in tesla, as in 4, 2,4,8 or 1..8:0.5."
@@ -160,7 +155,6 @@ _PAIR = Question(
       spinpolaron pair --interaction dual-gate:distance=1 --grid 10x10 --zeeman 0.01
       spinpolaron pair --band landau:tesla=5 --interaction dual-gate:distance=10,epsilon=5 --zeeman 5T
     """,
-    system=SYSTEM | {"grid": _GRID_OR_PLANE},
     flags={
         "zeeman": SOLVE["zeeman"].but(
             "Also give a verdict at this Zeeman energy, or at a total field as in 2T."

@@ -279,7 +279,7 @@ def counted_warnings(dataset: xr.Dataset) -> list[Doubt]:
     texts = dataset["doubts"].values.ravel().tolist()
     counts = Counter(code for text in texts for code in set(text.split()))
     return [
-        Doubt(code, f"This applies to {counts[code]} of {len(texts)} points. {' '.join(MEANINGS[code])}")
+        Doubt(code, f"This applies to {counts[code]} of {len(texts)} points. {MEANINGS[code]}")
         for code in DoubtCode
         if counts[code]
     ]

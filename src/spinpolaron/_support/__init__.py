@@ -1,1 +1,1 @@
-"""Errors, doubts, memory, threads, files, specs and units. No physics."""
+"""Errors, warnings, memory, threads, files, specs and units. No physics."""

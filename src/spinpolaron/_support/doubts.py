@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from spinpolaron._support.advice import Advice, Advised, remedy_of
 
@@ -54,156 +54,68 @@ class DoubtCode(StrEnum):
     OTHER = "other"
 
 
-class Meaning(NamedTuple):
-    """What the manual says of one kind of warning."""
-
-    description: str
-    remedy: str
-
-
 MEANINGS = {
-    DoubtCode.INTERRUPTED: Meaning(
-        "The calculation was stopped, and the answer holds only what was finished.", "Run it again."
+    DoubtCode.INTERRUPTED: "The calculation was stopped, and the answer holds only what was finished.",
+    DoubtCode.FILES_DISAGREE: "The files of a Wannier90 folder do not belong to one run.",
+    DoubtCode.INPUT_SUSPECT: "An input looks mistaken, for example in its units or its convention.",
+    DoubtCode.IMPOSSIBLE_FILLING: "No state of the material has these filled bands at this filling factor.",
+    DoubtCode.UNSTABLE: "A magnon has a negative energy, so the ferromagnet is not the ground state.",
+    DoubtCode.METAL: "The filled Hartree-Fock bands overlap the empty ones in energy, so the state is no insulator.",
+    DoubtCode.TRIVIAL_PARENT: "The filled bands have the Chern number 0, so the state is not a Chern ferromagnet.",
+    DoubtCode.STRONG_CORRELATION: (
+        "The filled bands respond too strongly for coupled-cluster theory, so its energy is unreliable."
     ),
-    DoubtCode.FILES_DISAGREE: Meaning(
-        "The files of a Wannier90 folder do not belong to one run.", "Check the files that the message names."
+    DoubtCode.FROZEN_FLAVOUR: (
+        "The filled Hartree-Fock bands cannot respond to the added charge, an error that can change the sign of the "
+        "binding energy."
     ),
-    DoubtCode.INPUT_SUSPECT: Meaning(
-        "An input looks mistaken, for example in its units or its convention.",
-        "Check the input that the message names.",
+    DoubtCode.UNCONVERGED: "An optimisation, an eigensolver or the Hartree-Fock search stopped before it converged.",
+    DoubtCode.POINTS_FAILED: "Some points of a sweep failed, and this answer was made without them.",
+    DoubtCode.COMPETING_STATE: (
+        "Another state, such as a Hartree-Fock minimum with a different Chern number, is close in energy or lower."
     ),
-    DoubtCode.IMPOSSIBLE_FILLING: Meaning(
-        "No state of the material has these filled bands at this filling factor.",
-        "Use the `--filled` that the message gives.",
+    DoubtCode.HEIGHTS_IGNORED: (
+        "The model has layers or orbitals at different heights, but the interaction treats them as one plane."
     ),
-    DoubtCode.UNSTABLE: Meaning(
-        "A magnon has a negative energy, so the ferromagnet is not the ground state.",
-        "Change the parameters: the theory does not apply here.",
+    DoubtCode.STRONG_INTERACTION: (
+        "The exchange energy exceeds the gap to the next band, so projecting on the chosen bands is doubtful."
     ),
-    DoubtCode.METAL: Meaning(
-        "The filled Hartree-Fock bands overlap the empty ones in energy, so the state is no insulator.",
-        "Change the parameters or `--filled`: the theory does not apply here.",
+    DoubtCode.BANDS_LEFT_OUT: "One band stands in for a group of nearly degenerate bands.",
+    DoubtCode.LOW_CUTOFF: "The continuum model has too few plane waves for its bands to be converged.",
+    DoubtCode.NOT_REACHED: (
+        "The measured error is larger than `--tolerance`, because the time, the memory or the methods ran out."
     ),
-    DoubtCode.TRIVIAL_PARENT: Meaning(
-        "The filled bands have the Chern number 0, so the state is not a Chern ferromagnet.",
-        "Use `--chern 1` for the lowest state with |C| = 1.",
+    DoubtCode.UNRESOLVED: "A binding energy is smaller than its uncertainty, so its sign is not known.",
+    DoubtCode.LADDER_TOO_SHORT: (
+        "The lowest state has the largest number of flips that was solved, so more flips may lie lower."
     ),
-    DoubtCode.STRONG_CORRELATION: Meaning(
-        "The filled bands respond too strongly for coupled-cluster theory, so its energy is unreliable.",
-        "Compare with `--method full` on a very small grid.",
+    DoubtCode.MORE_BANDS: (
+        "The outermost band of the group still changes the energy, so the next one probably would too."
     ),
-    DoubtCode.FROZEN_FLAVOUR: Meaning(
-        "The filled Hartree-Fock bands cannot respond to the added charge, an error that can change the sign "
-        "of the binding energy.",
-        "Use `--method coupled-cluster`.",
+    DoubtCode.TOO_LARGE: "The polaron is large enough to feel its periodic images on the torus.",
+    DoubtCode.COARSE_GRID: "The Bloch states change too quickly between neighbouring momenta of the grid.",
+    DoubtCode.PARAMETER_AT_BOUND: "A parameter of an ansatz ran to the end of its allowed range.",
+    DoubtCode.LITTLE_WEIGHT: "The localised state has almost no weight at the total momentum that was asked for.",
+    DoubtCode.MOVING_UNKNOWN: "The energy of the moving polaron would cost too much time, and was not computed.",
+    DoubtCode.ROUGH_LIMIT: "The energies of successive grids do not settle, so their extrapolation is unreliable.",
+    DoubtCode.ROUGH_MASS: "The grid or the variational state does not resolve the bottom of the polaron's band.",
+    DoubtCode.ROUGH_STIFFNESS: "The magnon energies at small momenta do not settle on one spin stiffness.",
+    DoubtCode.INPUT_ASSUMED: "Something that the input does not state was guessed.",
+    DoubtCode.INPUT_IGNORED: "An input has no effect on this calculation.",
+    DoubtCode.MAGNONS_ATTACHED: (
+        "The state is a smaller polaron, or a bare carrier, beside free magnons of zero momentum."
     ),
-    DoubtCode.UNCONVERGED: Meaning(
-        "An optimisation, an eigensolver or the Hartree-Fock search stopped before it converged.",
-        "Follow the message; `free` on a grid can go on with `solve(..., start=polaron)`.",
+    DoubtCode.UNBOUND: "On the plane, the best state of this ansatz does not bind all its flips.",
+    DoubtCode.NOT_PINNED: "The impurity repels the carrier, so the polaron moves away from it.",
+    DoubtCode.ABOVE_SMALLER: "The polaron would lower its energy by giving up a flip as a free magnon.",
+    DoubtCode.MOVING_LOWER: "The polaron binds at least 10% more strongly when it moves than when it is localised.",
+    DoubtCode.SKYRMION_CHARGE: (
+        "The Chern number is not 1 or -1, so one skyrmion does not carry the charge of one carrier."
     ),
-    DoubtCode.POINTS_FAILED: Meaning(
-        "Some points of a sweep failed, and this answer was made without them.",
-        "Read the variable `error` of the sweep's results.",
-    ),
-    DoubtCode.COMPETING_STATE: Meaning(
-        "Another state, such as a Hartree-Fock minimum with a different Chern number, is close in energy or lower.",
-        "Compare the states, with `--chern` or on another grid.",
-    ),
-    DoubtCode.HEIGHTS_IGNORED: Meaning(
-        "The model has layers or orbitals at different heights, but the interaction treats them as one plane.",
-        "Give the key that the message names, such as `layer_distance`.",
-    ),
-    DoubtCode.STRONG_INTERACTION: Meaning(
-        "The exchange energy exceeds the gap to the next band, so projecting on the chosen bands is doubtful.",
-        "Take a group of bands with `band_index`, and `--filled`.",
-    ),
-    DoubtCode.BANDS_LEFT_OUT: Meaning(
-        "One band stands in for a group of nearly degenerate bands.",
-        "Run the command that the message gives.",
-    ),
-    DoubtCode.LOW_CUTOFF: Meaning(
-        "The continuum model has too few plane waves for its bands to be converged.", "Raise `cutoff`."
-    ),
-    DoubtCode.NOT_REACHED: Meaning(
-        "The measured error is larger than `--tolerance`, because the time, the memory or the methods ran out.",
-        "Quote the error that is given, or follow the message.",
-    ),
-    DoubtCode.UNRESOLVED: Meaning(
-        "A binding energy is smaller than its uncertainty, so its sign is not known.",
-        "Use a larger grid, the plane, or `--method exact`.",
-    ),
-    DoubtCode.LADDER_TOO_SHORT: Meaning(
-        "The lowest state has the largest number of flips that was solved, so more flips may lie lower.",
-        "Allow more flips.",
-    ),
-    DoubtCode.MORE_BANDS: Meaning(
-        "The outermost band of the group still changes the energy, so the next one probably would too.",
-        "Widen `band_index`.",
-    ),
-    DoubtCode.TOO_LARGE: Meaning(
-        "The polaron is large enough to feel its periodic images on the torus.",
-        "Use a larger grid, or several grids to extrapolate.",
-    ),
-    DoubtCode.COARSE_GRID: Meaning(
-        "The Bloch states change too quickly between neighbouring momenta of the grid.", "Use a larger grid."
-    ),
-    DoubtCode.PARAMETER_AT_BOUND: Meaning(
-        "A parameter of an ansatz ran to the end of its allowed range.", "Use `--method free`."
-    ),
-    DoubtCode.LITTLE_WEIGHT: Meaning(
-        "The localised state has almost no weight at the total momentum that was asked for.",
-        "Leave `--center` out.",
-    ),
-    DoubtCode.MOVING_UNKNOWN: Meaning(
-        "The energy of the moving polaron would cost too much time, and was not computed.",
-        "Use `--momentum best` on a smaller grid.",
-    ),
-    DoubtCode.ROUGH_LIMIT: Meaning(
-        "The energies of successive grids do not settle, so their extrapolation is unreliable.",
-        "Use larger grids.",
-    ),
-    DoubtCode.ROUGH_MASS: Meaning(
-        "The grid or the variational state does not resolve the bottom of the polaron's band.",
-        "Use a larger grid, one that holds the minimum, or `--method exact`.",
-    ),
-    DoubtCode.ROUGH_STIFFNESS: Meaning(
-        "The magnon energies at small momenta do not settle on one spin stiffness.", "Use a larger grid."
-    ),
-    DoubtCode.INPUT_ASSUMED: Meaning(
-        "Something that the input does not state was guessed.", "Check the guess, or state the value."
-    ),
-    DoubtCode.INPUT_IGNORED: Meaning("An input has no effect on this calculation.", "Leave it out."),
-    DoubtCode.MAGNONS_ATTACHED: Meaning(
-        "The state is a smaller polaron, or a bare carrier, beside free magnons of zero momentum.",
-        "`--spin own`, `--momentum best` or a larger grid may find a weakly bound polaron.",
-    ),
-    DoubtCode.UNBOUND: Meaning(
-        "On the plane, the best state of this ansatz does not bind all its flips.",
-        "Use `--method free`, or fewer flips.",
-    ),
-    DoubtCode.NOT_PINNED: Meaning(
-        "The impurity repels the carrier, so the polaron moves away from it.",
-        "Reverse the impurity's charge, or use the other `--carrier`.",
-    ),
-    DoubtCode.ABOVE_SMALLER: Meaning(
-        "The polaron would lower its energy by giving up a flip as a free magnon.",
-        "Use fewer flips, a larger grid or a better method.",
-    ),
-    DoubtCode.MOVING_LOWER: Meaning(
-        "The polaron binds at least 10% more strongly when it moves than when it is localised.",
-        "Use `--momentum best` for the moving state.",
-    ),
-    DoubtCode.SKYRMION_CHARGE: Meaning(
-        "The Chern number is not 1 or -1, so one skyrmion does not carry the charge of one carrier.",
-        "Compare the skyrmion with |C| carriers.",
-    ),
-    DoubtCode.UNCERTAINTY_UNKNOWN: Meaning(
-        "A part of the uncertainty cannot be estimated, so no uncertainty is given.", "Follow the message."
-    ),
-    DoubtCode.OTHER: Meaning(
-        "A later release wrote a warning that this one does not know.", "Read the message."
-    ),
+    DoubtCode.UNCERTAINTY_UNKNOWN: "A part of the uncertainty cannot be estimated, so no uncertainty is given.",
+    DoubtCode.OTHER: "A later release wrote a warning that this one does not know.",
 }
+"""What the manual says of each kind. The message itself says what to do."""
 
 OF_ONE_RESULT = frozenset(
     {

@@ -1,4 +1,4 @@
-"""The one exception for bad input, the one warning for doubtful results, and checks that raise."""
+"""The one exception for bad input, the one warning about results, and checks that raise."""
 
 import difflib
 import inspect
