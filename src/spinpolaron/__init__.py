@@ -16,10 +16,10 @@ _NAMES_BY_MODULE = {
     "_hamiltonian.ferromagnet": ("Ferromagnet",),
     "_hamiltonian.impurity": ("Impurity",),
     "_questions.band_structure": ("BandStructure", "band_structure"),
-    "_questions.charges.crystal": ("Crystal", "crystal"),
-    "_questions.charges.gap": ("GapCurve", "activation_gap"),
-    "_questions.charges.pair": ("Pairing", "pair"),
-    "_questions.charges.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
+    "_questions.crystal": ("Crystal", "crystal"),
+    "_questions.gap": ("GapCurve", "activation_gap"),
+    "_questions.pair": ("Pairing", "pair"),
+    "_questions.products": ("PairPotential", "ProductState", "pair_potential", "product_state"),
     "_questions.dispersion": ("Dispersion", "dispersion"),
     "_questions.extrapolation": ("Extrapolation", "skyrmion_limit"),
     "_questions.ladder": ("ZeemanLadder", "zeeman_ladder"),
@@ -50,24 +50,24 @@ if TYPE_CHECKING:
     from spinpolaron._hamiltonian.impurity import Impurity as Impurity
     from spinpolaron._questions.band_structure import BandStructure as BandStructure
     from spinpolaron._questions.band_structure import band_structure as band_structure
-    from spinpolaron._questions.charges.crystal import Crystal as Crystal
-    from spinpolaron._questions.charges.crystal import crystal as crystal
-    from spinpolaron._questions.charges.gap import GapCurve as GapCurve
-    from spinpolaron._questions.charges.gap import activation_gap as activation_gap
-    from spinpolaron._questions.charges.pair import Pairing as Pairing
-    from spinpolaron._questions.charges.pair import pair as pair
-    from spinpolaron._questions.charges.products import PairPotential as PairPotential
-    from spinpolaron._questions.charges.products import ProductState as ProductState
-    from spinpolaron._questions.charges.products import pair_potential as pair_potential
-    from spinpolaron._questions.charges.products import product_state as product_state
+    from spinpolaron._questions.crystal import Crystal as Crystal
+    from spinpolaron._questions.crystal import crystal as crystal
     from spinpolaron._questions.dispersion import Dispersion as Dispersion
     from spinpolaron._questions.dispersion import dispersion as dispersion
     from spinpolaron._questions.extrapolation import Extrapolation as Extrapolation
     from spinpolaron._questions.extrapolation import skyrmion_limit as skyrmion_limit
+    from spinpolaron._questions.gap import GapCurve as GapCurve
+    from spinpolaron._questions.gap import activation_gap as activation_gap
     from spinpolaron._questions.ladder import ZeemanLadder as ZeemanLadder
     from spinpolaron._questions.ladder import zeeman_ladder as zeeman_ladder
     from spinpolaron._questions.magnons import MagnonSpectrum as MagnonSpectrum
     from spinpolaron._questions.magnons import magnons as magnons
+    from spinpolaron._questions.pair import Pairing as Pairing
+    from spinpolaron._questions.pair import pair as pair
+    from spinpolaron._questions.products import PairPotential as PairPotential
+    from spinpolaron._questions.products import ProductState as ProductState
+    from spinpolaron._questions.products import pair_potential as pair_potential
+    from spinpolaron._questions.products import product_state as product_state
     from spinpolaron._questions.solve import extrapolate as extrapolate
     from spinpolaron._questions.solve import sector_hamiltonian as sector_hamiltonian
     from spinpolaron._questions.solve import solve as solve

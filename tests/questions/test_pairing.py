@@ -10,7 +10,7 @@ from commands import invoke, invoke_json
 
 import spinpolaron as sp
 from spinpolaron import DoubtCode
-from spinpolaron._questions.charges.splits import SolvedState, Splits
+from spinpolaron._questions.splits import SolvedState, Splits
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._studies.datasets import dataset_of
 from spinpolaron._studies.records import record_of

@@ -29,14 +29,14 @@ from spinpolaron._plotting.style import (
     zero_line,
 )
 from spinpolaron._plotting.zones import path_lengths, zone_map
-from spinpolaron._questions.charges.crystal import Crystal
-from spinpolaron._questions.charges.gap import GapCurve
-from spinpolaron._questions.charges.pair import Pairing
-from spinpolaron._questions.charges.products import PairPotential
+from spinpolaron._questions.crystal import Crystal
 from spinpolaron._questions.dispersion import Dispersion
 from spinpolaron._questions.dispersion import dispersion as find_dispersion
+from spinpolaron._questions.gap import GapCurve
 from spinpolaron._questions.magnons import MagnonSpectrum
 from spinpolaron._questions.magnons import magnons as find_magnons
+from spinpolaron._questions.pair import Pairing
+from spinpolaron._questions.products import PairPotential
 from spinpolaron._studies.datasets import as_results, dataset_of, records_in, tidied
 from spinpolaron._studies.records import FieldReader, Record, question_in, record_of
 from spinpolaron._studies.systems import system_from

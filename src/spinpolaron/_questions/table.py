@@ -110,8 +110,8 @@ _SOLVE = Question(
 )
 
 _GAP = Question(
-    function="_questions.charges.gap:activation_gap",
-    answer="_questions.charges.gap:GapCurve",
+    function="_questions.gap:activation_gap",
+    answer="_questions.gap:GapCurve",
     help="""Find the activation gap and the number of spin flips against the magnetic field.
 
     The gap is the cost of one hole and one electron far apart, each added in the cheapest way.
@@ -142,8 +142,8 @@ _GAP = Question(
 )
 
 _PAIR = Question(
-    function="_questions.charges.pair:pair",
-    answer="_questions.charges.pair:Pairing",
+    function="_questions.pair:pair",
+    answer="_questions.pair:Pairing",
     help="""Find whether two polarons bind, with how many flips, and below which Zeeman energy.
 
     Each row compares a cluster with the cheapest way of falling apart that has as many flips. A negative binding
@@ -176,8 +176,8 @@ _PAIR = Question(
 )
 
 _POTENTIAL = Question(
-    function="_questions.charges.products:pair_potential",
-    answer="_questions.charges.products:PairPotential",
+    function="_questions.products:pair_potential",
+    answer="_questions.products:PairPotential",
     help="""Find the interaction of two polarons against their distance and the angle between their spins.
 
     \b
@@ -202,8 +202,8 @@ _POTENTIAL = Question(
 )
 
 _CRYSTAL = Question(
-    function="_questions.charges.crystal:crystal",
-    answer="_questions.charges.crystal:Crystal",
+    function="_questions.crystal:crystal",
+    answer="_questions.crystal:Crystal",
     help="""Find crystals of polarons, with their energy, flips and spin polarization against the filling.
 
     The torus is the crystal's cell. --plot draws the texture of one crystal, or the curves of several.

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spinpolaron._questions.charges.splits import ROUND_ONLY, SolvedState, Splits
+from spinpolaron._questions.splits import ROUND_ONLY, SolvedState, Splits
 from spinpolaron._studies.datasets import column, records_in, tidied
 from spinpolaron._studies.formats import digest
 from spinpolaron._studies.records import Record, polaron_records, warnings_in
@@ -50,7 +50,7 @@ def _cell(splits: Splits | None, zeeman: float) -> dict[str, Any]:
     codes = [
         *[DoubtCode.UNRESOLVED] * (not found.resolved),
         *[DoubtCode.LADDER_TOO_SHORT] * bool(splits.cut_short(zeeman)),
-        *map(code_of, splits.doubts_of_states(zeeman)),
+        *map(code_of, splits.warnings_of_states(zeeman)),
         *(code for code in map(code_of, cluster.warnings) if code not in OF_ONE_RESULT),
     ]
     return {name: getattr(found, name) for name in _OF_A_CELL} | {

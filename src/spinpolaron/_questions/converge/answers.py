@@ -10,14 +10,6 @@ import numpy as np
 from spinpolaron._geometry.zone import named_points, point_index
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import Infinite
-from spinpolaron._questions.charges.pair import Pairing, pair_verdict
-from spinpolaron._questions.charges.splits import (
-    Binding,
-    SolvedState,
-    Splits,
-    onset_warnings,
-    zeeman_warnings,
-)
 from spinpolaron._questions.converge.frozen import BAND_POWER, BARE_GAP, SKYRMION, Frozen, polaron
 from spinpolaron._questions.converge.ledger import Ledger
 from spinpolaron._questions.converge.limits import Sum, lowest_of
@@ -25,7 +17,15 @@ from spinpolaron._questions.converge.responding import Recipe
 from spinpolaron._questions.converge.schedule import Goal, Schedule, read_goal
 from spinpolaron._questions.converge.system import Energy, System
 from spinpolaron._questions.magnons import MagnonSpectrum, on_the_plane
+from spinpolaron._questions.pair import Pairing, pair_verdict
 from spinpolaron._questions.request import Plan
+from spinpolaron._questions.splits import (
+    Binding,
+    SolvedState,
+    Splits,
+    onset_warnings,
+    zeeman_warnings,
+)
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.options import Options
 from spinpolaron._support.advice import Advice, Advised

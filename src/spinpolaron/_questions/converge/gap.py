@@ -14,7 +14,6 @@ import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
-from spinpolaron._questions.charges.gap import CriticalField, GapCurve, GapPoint
 from spinpolaron._questions.converge.answers import (
     METHOD,
     Report,
@@ -28,6 +27,7 @@ from spinpolaron._questions.converge.ledger import Ledger
 from spinpolaron._questions.converge.limits import Source, Sum, lowest_of, way_to_measure
 from spinpolaron._questions.converge.responding import Recipe
 from spinpolaron._questions.converge.schedule import read_goal
+from spinpolaron._questions.gap import CriticalField, GapCurve, GapPoint
 from spinpolaron._questions.ladder import USUAL_FLAVOUR, ZeemanLadder
 from spinpolaron._questions.request import Plan
 from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_per_tesla

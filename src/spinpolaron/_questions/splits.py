@@ -284,7 +284,7 @@ class Splits:
         states = (self.ground(self.charge, zeeman), *self.cheapest(zeeman))
         return [state for state in states if state.flips == max(self.ladders[state.charge])]
 
-    def doubts_of_states(self, zeeman: float) -> list[str]:
+    def warnings_of_states(self, zeeman: float) -> list[str]:
         """Why the energies of the ground states may be off, beyond what `resolution` covers."""
         return [
             prefixed(f"With the charge {state.charge}:", text)
@@ -307,7 +307,7 @@ def _unresolved(found: Binding, where: str) -> Doubt:
 
 
 def _of_ground_states(splits: Splits, zeeman: float, more_flips: Sequence[Advice]) -> Iterator[str]:
-    yield from splits.doubts_of_states(zeeman)
+    yield from splits.warnings_of_states(zeeman)
     for state in splits.cut_short(zeeman)[:1]:
         yield Doubt(
             DoubtCode.LADDER_TOO_SHORT,

@@ -7,7 +7,10 @@ from functools import partial
 from typing import Annotated, Unpack
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
-from spinpolaron._questions.charges.splits import (
+from spinpolaron._questions.flip_search import PolaronsByFlips, next_flips
+from spinpolaron._questions.options import Accuracy
+from spinpolaron._questions.request import Plan, question
+from spinpolaron._questions.splits import (
     ROUND_ONLY,
     Binding,
     SolvedState,
@@ -17,9 +20,6 @@ from spinpolaron._questions.charges.splits import (
     verdict_text,
     zeeman_warnings,
 )
-from spinpolaron._questions.flip_search import PolaronsByFlips, next_flips
-from spinpolaron._questions.options import Accuracy
-from spinpolaron._questions.request import Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman, zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron

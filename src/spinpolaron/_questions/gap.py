@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._hamiltonian.problem import CARRIERS
-from spinpolaron._questions.charges.gap_search import GapSearch
+from spinpolaron._questions.gap_search import GapSearch
 from spinpolaron._questions.ladder import IN_THE_OTHER_FLAVOUR, USUAL_FLAVOUR, Transition, ZeemanLadder
 from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question

@@ -1,1 +1,0 @@
-"""Questions about more than one charge: the activation gap, pairs, their potential, and crystals."""
