@@ -40,9 +40,8 @@ from spinpolaron._questions.products import PairPotential
 from spinpolaron._studies.datasets import as_results, dataset_of, records_in, tidied
 from spinpolaron._studies.records import FieldReader, Record, question_in, record_of
 from spinpolaron._studies.systems import system_from
-from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import InputError, require_choice, wrong_type
 from spinpolaron._support.uncertainty import with_uncertainty
 from spinpolaron._support.units import unit_names
 

@@ -15,8 +15,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._plotting.answers import Drawn
 from spinpolaron._plotting.style import HALO, PAGE, axes, colorbar, mark_stops, set_title, span, with_unit
 from spinpolaron._plotting.zones import path_lengths, zone_map
-from spinpolaron._support.arguments import wrong_type
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import InputError, require_choice, wrong_type
 from spinpolaron._support.units import units_of
 from spinpolaron.bands import Band, IdealBand, band_from_spec
 from spinpolaron.bands._base import sample_band

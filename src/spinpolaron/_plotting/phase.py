@@ -22,10 +22,9 @@ from spinpolaron._plotting.style import (
     span,
     with_unit,
 )
-from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import DoubtCode
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import InputError, require_choice, wrong_type
 
 NO_FERROMAGNET = {DoubtCode.UNSTABLE, DoubtCode.METAL}
 # The frame stands at most this share of the axis beyond the last point: clear of a cross, but not at d < 0.

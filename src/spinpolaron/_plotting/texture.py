@@ -25,9 +25,8 @@ from spinpolaron._plotting.style import (
 )
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._results.texture import Texture
-from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
-from spinpolaron._support.errors import InputError, require_choice
+from spinpolaron._support.errors import InputError, one_or_more, require_choice
 from spinpolaron._support.units import units_of
 
 _ARROWS = 17

@@ -12,10 +12,9 @@ from spinpolaron._results.polaron import Polaron
 from spinpolaron._states.plane_state import PlaneState
 from spinpolaron._support.advice import Advice, Advised
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
-from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, issue_warnings
+from spinpolaron._support.errors import InputError, issue_warnings, one_or_more
 from spinpolaron._support.uncertainty import STATE, TORUS, Uncertainty
 
 _SMALLEST_SKYRMION = 16

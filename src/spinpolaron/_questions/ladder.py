@@ -18,13 +18,13 @@ from spinpolaron._solvers.correlated.spectrum import Spectrum
 from spinpolaron._solvers.scales import bare_gap_error
 from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
-from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import html_table
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import (
     InputError,
     issue_warnings,
+    one_or_more,
     require_choice,
     require_nonnegative,
     require_positive,

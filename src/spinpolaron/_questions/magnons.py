@@ -19,10 +19,9 @@ from spinpolaron._solvers.methods import method_named
 from spinpolaron._solvers.options import read_pair
 from spinpolaron._support.advice import Advice, by_methods
 from spinpolaron._support.answers import Convergent, Energy, Layout, Quantity
-from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
-from spinpolaron._support.errors import InputError, require_integer
+from spinpolaron._support.errors import InputError, require_integer, require_type
 from spinpolaron._support.progress import counted
 
 Momenta = Iterable[Sequence[int] | str]

@@ -25,9 +25,8 @@ from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options, read_flips
 from spinpolaron._support.advice import prefixed
-from spinpolaron._support.arguments import require_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, code_of
-from spinpolaron._support.errors import InputError
+from spinpolaron._support.errors import InputError, require_type
 from spinpolaron._support.progress import counted
 
 

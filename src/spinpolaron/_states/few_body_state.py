@@ -11,10 +11,9 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._states.basis import Basis, Combinations, Space, grouped
 from spinpolaron._states.geminal import Geminal, Geminals, as_sum, normalised
-from spinpolaron._support.arguments import require_type
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.display import displayed
-from spinpolaron._support.errors import InputError, require_choice, require_integer
+from spinpolaron._support.errors import InputError, require_choice, require_integer, require_type
 from spinpolaron._support.memory import require_memory
 
 _DETERMINANTS_AT_ONCE = 50_000

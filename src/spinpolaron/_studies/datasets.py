@@ -14,9 +14,8 @@ from spinpolaron._studies.formats import FORMAT_NAME, FORMAT_VERSION, LATER_VARI
 from spinpolaron._studies.records import Record, is_polaron, polaron_records, question_in, record_of
 from spinpolaron._studies.rows import FLAGS, Entry, row_of
 from spinpolaron._support.answers import Answer
-from spinpolaron._support.arguments import one_or_more
 from spinpolaron._support.doubts import MEANINGS, Doubt, DoubtCode
-from spinpolaron._support.errors import InputError
+from spinpolaron._support.errors import InputError, one_or_more
 
 _ALONG_FLIPS = ("solve", "crystal")
 """The questions whose answer is one polaron, or holds one."""

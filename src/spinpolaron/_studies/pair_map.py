@@ -12,9 +12,8 @@ from spinpolaron._questions.splits import ROUND_ONLY, SolvedState, Splits
 from spinpolaron._studies.datasets import column, records_in, tidied
 from spinpolaron._studies.formats import digest
 from spinpolaron._studies.records import Record, polaron_records, warnings_in
-from spinpolaron._support.arguments import wrong_type
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
-from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative
+from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative, wrong_type
 from spinpolaron._support.ranges import read_values
 
 _AXES_OF_ONE_SYSTEM = ("charge", "flips", "zeeman", "point")

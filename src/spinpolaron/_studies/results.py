@@ -44,8 +44,7 @@ from spinpolaron._studies.records import (
 )
 from spinpolaron._studies.systems import system_from
 from spinpolaron._support.answers import Answer
-from spinpolaron._support.arguments import one_or_more, require_type
-from spinpolaron._support.errors import InputError
+from spinpolaron._support.errors import InputError, one_or_more, require_type
 from spinpolaron._support.files import replacing, require_output
 from spinpolaron._support.memory import require_memory
 

@@ -28,10 +28,9 @@ from spinpolaron._studies.store import Store
 from spinpolaron._studies.study import Study, read_study
 from spinpolaron._studies.systems import require_same
 from spinpolaron._support.answers.answer import listed
-from spinpolaron._support.arguments import require_type
 from spinpolaron._support.checkpoints import momenta_kept_in
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError, ResultWarning, issue_warnings, notice
+from spinpolaron._support.errors import InputError, ResultWarning, issue_warnings, notice, require_type
 from spinpolaron._support.files import require_output
 from spinpolaron._support.interrupts import Stopped, uninterrupted
 from spinpolaron._support.memory import Limit, assigned, require_memory, shared_limit

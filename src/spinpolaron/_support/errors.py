@@ -7,8 +7,11 @@ import math
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any, TypeVar
 
 from spinpolaron._support.advice import Advice, Advised
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -79,3 +82,20 @@ def require_integer(minimum: int | None = None, **values: object) -> None:
             raise InputError(f"{name} must be a whole number, not {value!r}.")
         if minimum is not None and int(value) < minimum:
             raise InputError(f"{name} must be at least {minimum}, not {value}.")
+
+
+def wrong_type(function: str, takes: str, given: object) -> InputError:
+    return InputError(f"{function} takes {takes}, not this {type(given).__name__}.")
+
+
+def require_type(function: str, takes: str, given: object, kind: Any) -> None:
+    if not isinstance(given, kind):
+        raise wrong_type(function, takes, given)
+
+
+def one_or_more(function: str, takes: str, given: object, kind: type[T]) -> list[T]:
+    """A list, from one object of this kind or from any iterable of them that is not empty."""
+    listed: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    if not listed or not all(isinstance(item, kind) for item in listed):
+        raise wrong_type(function, takes, given)
+    return listed
