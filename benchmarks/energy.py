@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 from harness import best_of, cpu_timed, in_fresh_process, peak_gigabytes, pick, report, run_groups
+from twins.diagrams import diagram_energy, half_of_the_transfers
 
 import spinpolaron as sp
-from spinpolaron._slow.diagrams import diagram_energy, half_of_the_transfers
 from spinpolaron._states.closed_forms import closed_form
 from spinpolaron._states.energy import energy, energy_and_gradient
 

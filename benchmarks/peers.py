@@ -6,10 +6,10 @@ python benchmarks/peers.py [quspin] [pyscf]
 import numpy as np
 import scipy.sparse.linalg
 from harness import best_of, cpu_timed, pick, report, run_groups
+from twins.pyscf_peer import PyscfPeer
+from twins.quspin_peer import quspin_hamiltonian
 
 import spinpolaron as sp
-from spinpolaron._slow.pyscf_peer import PyscfPeer
-from spinpolaron._slow.quspin_peer import quspin_hamiltonian
 from spinpolaron._solvers.correlated import responding_spectrum
 
 SIDE = pick(4, 2)

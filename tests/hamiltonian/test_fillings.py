@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import three_orbitals
+from twins.fock_space import FockHamiltonian
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.hartree_fock.mean_field import FlavourTerms, MeanField
 from spinpolaron._hamiltonian.hartree_fock.search import search_warnings
 from spinpolaron._hamiltonian.hartree_fock.state import HartreeFockMinimum, HartreeFockState
 from spinpolaron._hamiltonian.validity import input_warnings
-from spinpolaron._slow.fock_space import FockHamiltonian
 
 TBG = "tbg:theta=1.08,hbar_v=594.4,rotate_cones=false,band_index=0..1"
 GATES = "dual-gate:distance=20,epsilon=10"

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import FLAVOURS, flavoured, nudged, random_geminal_on, slope_along
+from twins.fock_space import FockHamiltonian, geminal_vector
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.kernels.assembly import TriangularKernel
-from spinpolaron._slow.fock_space import FockHamiltonian, geminal_vector
 from spinpolaron._solvers.variational.free import optimise_free
 from spinpolaron._states.energy import energy, energy_and_gradient
 

@@ -3,11 +3,11 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import flavoured, three_orbitals
+from twins.fock_space import FockHamiltonian
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.hartree_fock import mean_field
 from spinpolaron._hamiltonian.hartree_fock import search as hartree_fock
-from spinpolaron._slow.fock_space import FockHamiltonian
 
 
 @cache

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from helpers import KINDS, band_of, magnet_of
 from scipy.integrate import quad
+from twins.densities import exchange_and_direct
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.kernels.assembly import StoredBandKernel
-from spinpolaron._slow.densities import exchange_and_direct
 
 
 @pytest.mark.parametrize("kind", KINDS)

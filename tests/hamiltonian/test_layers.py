@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import skew_continuum, three_orbitals
+from twins.fock_space import FockHamiltonian
 
 import spinpolaron as sp
-from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._support.units import REDUCED
 from spinpolaron.interactions import as_interaction, layer_potential, potential_of
 

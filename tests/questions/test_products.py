@@ -7,9 +7,9 @@ import pytest
 from commands import invoke, invoke_json
 from helpers import flavoured, random_geminal_on
 from scipy.special import i0e
+from twins.fock_space import FockHamiltonian, annihilators, geminal_vector
 
 import spinpolaron as sp
-from spinpolaron._slow.fock_space import FockHamiltonian, annihilators, geminal_vector
 from spinpolaron._states.energy import energy
 from spinpolaron._states.products import at_angles, energy_of_sum, with_own_flips
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from twins.determinants import Determinants
 
 import spinpolaron as sp
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.relaxation import hole_relaxation
-from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.scales import missed_minimum
 
 # One and two flips in the lowest Landau level with the Coulomb interaction, from an independent implementation on the

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import KINDS, PAPER_GATES, PAPER_LANDAU, band_of, magnet_of, paper_ideal
+from twins.densities import density_matrix
+from twins.fock_space import FockHamiltonian
 
 import spinpolaron as sp
 from spinpolaron._hamiltonian.kernels.interaction import SharedKernels
-from spinpolaron._slow.densities import density_matrix
-from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._solvers.diagonalisation import exact, pair_removal
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver, GroundLevelSearch
 
@@ -118,7 +118,7 @@ def test_a_sector_that_cannot_fit_says_what_would(monkeypatch):
 @pytest.mark.filterwarnings("ignore")
 def test_against_quspin():
     pytest.importorskip("quspin")
-    from spinpolaron._slow.quspin_peer import quspin_hamiltonian
+    from twins.quspin_peer import quspin_hamiltonian
 
     magnet = sp.Ferromagnet("ideal:gamma=0.3", "dual-gate:distance=3", 3)
     bare, polarons = (np.linalg.eigvalsh(quspin_hamiltonian(magnet, flips).toarray()) for flips in (0, 1))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from helpers import KINDS, magnet_of
 from scipy.special import ive
+from twins.fock_space import FockHamiltonian
 
 import spinpolaron as sp
-from spinpolaron._slow.fock_space import FockHamiltonian
 from spinpolaron._solvers.diagonalisation.magnons import lowest_magnons, magnon_levels, survey_magnons
 
 

@@ -13,10 +13,10 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
+from twins.diagrams import diagram_energy
+from twins.fock_space import FockHamiltonian, annihilators, geminal_vector
 
 import spinpolaron as sp
-from spinpolaron._slow.diagrams import diagram_energy
-from spinpolaron._slow.fock_space import FockHamiltonian, annihilators, geminal_vector
 from spinpolaron._states import geminal
 from spinpolaron._states.closed_forms import Vortex, closed_form
 from spinpolaron._states.contour import contour_points

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from helpers import flavoured, random_geminal_on
+from twins.densities import density_matrix
 
 import spinpolaron as sp
-from spinpolaron._slow.densities import density_matrix
 from spinpolaron._states.few_body_state import exact_structure_factors
 
 

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.stats import unitary_group
+from twins.determinants import Determinants
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._hamiltonian.group import WholeFlavour
 from spinpolaron._hamiltonian.kernels.table import Modes
-from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.correlated.ccsd import Intermediates, solve_amplitudes
 from spinpolaron._solvers.correlated.equation_of_motion import EquationOfMotion
 from spinpolaron._solvers.correlated.full import DeterminantOperator

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from commands import invoke, invoke_json
 from helpers import flavoured
+from twins.determinants import Determinants
 
 import spinpolaron as sp
-from spinpolaron._slow.determinants import Determinants
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.coupled_cluster import CoupledClusterSpectrum
 from spinpolaron._support.checkpoints import momenta_kept_in
@@ -199,7 +199,7 @@ def test_both_methods_are_swept_saved_and_restored(tmp_path):
 
 def test_the_correlation_energy_and_the_bare_hole_equal_pyscfs():
     pytest.importorskip("pyscf")
-    from spinpolaron._slow.pyscf_peer import PyscfPeer
+    from twins.pyscf_peer import PyscfPeer
 
     torus = haldane("2x3")._torus
     spectrum = responding_spectrum(torus, "coupled-cluster")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._slow.densities import weighted_transfers
+from twins.densities import weighted_transfers
 
 
 def quspin_hamiltonian(magnet: Ferromagnet, flips: int) -> Any:

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.hartree_fock.mean_field import complement
-from spinpolaron._slow.densities import weighted_densities
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array
+from twins.densities import weighted_densities
 
 
 def annihilators(size: int, count: int) -> Array:

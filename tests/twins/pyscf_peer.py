@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._slow.determinants import Determinants
 from spinpolaron._support.arrays import Array
+from twins.determinants import Determinants
 
 
 def _physicists_integrals(magnet: Ferromagnet) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg.blas import zdotc, zgemm, zgemv, zherk
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
-from spinpolaron._slow.densities import weighted_transfers
 from spinpolaron._states.geminal import Geminal
 from spinpolaron._support.arrays import Array
+from twins.densities import weighted_transfers
 
 # The fast energy is good to about this, so weaker terms would only slow the baseline down.
 _SMALLEST_TERM = 1e-12
