@@ -81,7 +81,7 @@ class Comparison(NamedTuple):
     relaxation: float
     """For all the flips."""
     frozen: sp.Polaron
-    cluster: sp.Polaron | None
+    cluster: sp.Polaron
     exact: float
 
 
@@ -89,11 +89,11 @@ def compared(system, grid, carrier, flips=1):
     """It also prints a row of the table."""
     magnet = magnet_of(system, grid)
     frozen, full = (sp.solve(magnet, flips, method=method, carrier=carrier) for method in ("exact", "full"))
-    cluster = sp.solve(magnet, method="coupled-cluster", carrier=carrier) if flips == 1 else None
+    cluster = sp.solve(magnet, flips, method="coupled-cluster", carrier=carrier)
     relaxation = magnet._torus.flavours.relaxation
     cells = [f"{system[0]}, {carrier}", grid, flips, f"{relaxation:.2f}"]
-    cells += [f"{each.delta_e:+z.3f}" if each else "" for each in (frozen, cluster, full)]
-    cells.append(", ".join(sorted({*FAILURES, "strong-correlation"} & set((cluster or full).doubts))))
+    cells += [f"{each.delta_e:+z.3f}" for each in (frozen, cluster, full)]
+    cells.append(", ".join(sorted({*FAILURES, "strong-correlation"} & set(cluster.doubts))))
     print("|", " | ".join(map(str, cells)), "|", flush=True)
     return Comparison(flips * relaxation, frozen, cluster, full.delta_e)
 
@@ -107,7 +107,7 @@ def derive_shares(rows):
     cluster = max(
         abs(row.cluster.delta_e - row.exact) / (row.relaxation * (1 - row.cluster.frozen_weight))
         for row in rows
-        if row.cluster and not FAILURES & set(row.cluster.doubts)
+        if row.cluster.flips == 1 and not FAILURES & set(row.cluster.doubts)
     )
     at_risk = np.max(errors / relaxations) - shift
     print(f"_FROZEN_SHIFT, _BINDING_AT_RISK, _CLUSTER_ERROR = {shift:.3f}, {at_risk:.3f}, {cluster:.3f}")
@@ -120,7 +120,7 @@ def check_shares(rows):
             [
                 polaron.uncertainty_parts["filled_band"] / abs(polaron.delta_e - exact)
                 for polaron, exact in estimated
-                if polaron and polaron.uncertainty is not None
+                if polaron.uncertainty is not None
             ]
         )
         print(
