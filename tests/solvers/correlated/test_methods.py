@@ -119,9 +119,9 @@ def test_particle_hole_symmetry_maps_three_filled_bands_onto_one(method):
 @pytest.mark.parametrize(
     ("grid", "options", "message"),
     [
-        (9, {"method": "coupled-cluster", "flips": 2}, "Use the grid"),
-        (6, {"method": "full"}, "or the method coupled-cluster"),
-        (30, {"method": "coupled-cluster"}, "fewer bands"),
+        (9, {"method": "coupled-cluster", "flips": 2}, "It fits with --grid"),
+        (6, {"method": "full"}, "It fits with --grid 3x3"),
+        (30, {"method": "coupled-cluster"}, "It fits with --grid"),
     ],
 )
 def test_what_is_out_of_reach_is_refused_with_what_to_use(grid, options, message):

@@ -20,6 +20,7 @@ from spinpolaron._solvers.diagonalisation.eigen import (
     diagonal_preconditioner,
     random_vectors,
 )
+from spinpolaron._support.advice import Advice, small_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
@@ -34,9 +35,10 @@ _FROZEN_FLOOR, _DIAGONAL_FLOOR = 0.02, 0.05
 _START_OUTSIDE = 0.1
 # With fewer states than this, a step costs too little to be worth a better preconditioner or single precision.
 _LARGE_SECTOR = 20_000
-# Where the method's error starts to grow: see `python benchmarks/correlated.py breakdown`.
+# Where the method's error starts to grow: see `python calibration/filled_band.py breakdown`.
 _LARGEST_EXCITED_SHARE = 0.1
 _SMALLEST_FROZEN_WEIGHT = 0.5
+_MOMENTA_FOR_FULL = 6
 # The indices that the terms take from r2, and whether they scatter them back into r2.
 _FORMS = dict.fromkeys(["AB|", "A|i", "|ij", "ab|", "Aa|", "a|i"], True)
 _FORMS |= dict.fromkeys(["a|ij", "Aa|i", "ab|i"], False)
@@ -72,8 +74,9 @@ class CoupledClusterSpectrum(Spectrum):
             magnet = self.torus.magnet
             raise InputError(
                 f"The method coupled-cluster needs one flavour to be empty or all full, but filled = "
-                f"{magnet._filled_bands},{magnet._flipped_filled} leaves both partly full. Use the method full on a "
-                "small grid, or exact or free with the filled bands frozen."
+                f"{magnet._filled_bands},{magnet._flipped_filled} leaves both partly full.",
+                *small_grids(self.grid.shape, _MOMENTA_FOR_FULL, "Use {}.", method="full"),
+                Advice("Keep the filled bands frozen, with {}.", {"method": "exact"}),
             )
         super().check(change, count)
 
@@ -104,7 +107,7 @@ class CoupledClusterSpectrum(Spectrum):
         return 3 * COMPLEX_BYTES * integrals + max(amplitudes, vectors + positions)
 
     def _seconds(self, change: Change) -> tuple[float, float]:
-        """The factors are measured by `python benchmarks/correlated.py estimates`."""
+        """The factors are measured by `python calibration/costs.py responding`."""
         size = self.grid.size
         amplitudes = 0.1 + 1.4e-6 * size**3 * self.bands[1] ** 4
         # Each entry of a matrix form is moved twice, and multiplied by one row of a matrix.
@@ -199,26 +202,23 @@ class CoupledClusterSpectrum(Spectrum):
         return Found((levels.energies + zero).tolist(), residual, residual < tolerance, frozen_weight)
 
     def _warnings(self, lowest: dict[Change, Found]) -> list[Doubt]:
-        remedy = "Compare with the method full on a small grid."
-        found = []
+        advice, found = small_grids(self.grid.shape, _MOMENTA_FOR_FULL, "Compare with {}.", method="full"), []
         if not self.amplitudes.converged:
-            message = (
-                f"The coupled-cluster amplitudes did not converge, so the energies mean little. {remedy}"
-            )
-            found.append(Doubt(DoubtCode.UNCONVERGED, message))
+            message = "The coupled-cluster amplitudes did not converge, so the energies mean little."
+            found.append(Doubt(DoubtCode.UNCONVERGED, message, *advice))
         if (share := self.amplitudes.excited_share) > _LARGEST_EXCITED_SHARE:
             message = (
                 f"The coupled-cluster amplitudes are large: they move {share:.0%} of the electrons out of the "
-                f"filled bands. The method fails when the ferromagnet is far from its Hartree-Fock state. {remedy}"
+                "filled bands. The method fails when the ferromagnet is far from its Hartree-Fock state."
             )
-            found.append(Doubt(DoubtCode.STRONG_CORRELATION, message))
+            found.append(Doubt(DoubtCode.STRONG_CORRELATION, message, *advice))
         for change, level in lowest.items():
             if level.frozen_weight < _SMALLEST_FROZEN_WEIGHT:
                 message = (
                     f"Only {level.frozen_weight:.0%} of the {change} lies in the states with frozen bands. Coupled "
-                    f"cluster describes the rest less well, so its energy is probably too high. {remedy}"
+                    "cluster describes the rest less well, so its energy is probably too high."
                 )
-                found.append(Doubt(DoubtCode.STRONG_CORRELATION, message))
+                found.append(Doubt(DoubtCode.STRONG_CORRELATION, message, *advice))
         return found
 
 

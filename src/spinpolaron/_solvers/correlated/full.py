@@ -87,7 +87,9 @@ class FullSpectrum(Spectrum):
     def check(self, change: Change, count: int = 1) -> None:
         electrons = self._electrons(self.in_reference(change), self.grid.size)
         if not all(0 <= n <= self.grid.size * bands for n, bands in zip(electrons, self.bands, strict=True)):
-            raise InputError(f"The grid {self.grid} has no room for this {change}. Use a larger grid.")
+            raise InputError(
+                f"The grid {self.grid} has no room for this {change}.", *self.torus.larger_grids()
+            )
         super().check(change, count)
 
     def _ways(self, electrons: Iterable[int], size: int) -> float:
@@ -116,7 +118,7 @@ class FullSpectrum(Spectrum):
         return float(vectors + 4 * entries.sum() + sorting + integrals)
 
     def _seconds(self, change: Change) -> tuple[float, float]:
-        """The factors are measured by `python benchmarks/correlated.py estimates`."""
+        """The factors are measured by `python calibration/costs.py responding`."""
         size = self.grid.size
         taken, left = self._forms(change, size)
         step = np.sum(taken * left / size * (1e-8 + 2e-10 * taken / size))

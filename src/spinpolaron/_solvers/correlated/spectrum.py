@@ -21,10 +21,11 @@ from spinpolaron._solvers.diagonalisation.eigen import (
     random_vectors,
 )
 from spinpolaron._support import checkpoints
+from spinpolaron._support.advice import by_methods, smaller_grids
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt
 from spinpolaron._support.errors import InputError
-from spinpolaron._support.memory import COMPLEX_BYTES, memory_budget, require_memory
+from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import counted
 
 # In units of the exchange splitting.
@@ -188,8 +189,8 @@ class Spectrum(ABC):
         bands = magnet._flipped_filled + (0 if self.conjugated else magnet._filled_bands)
         return self.total_correlation_energy / (self.grid.size * bands)
 
-    def memory(self, change: Change, count: int = 1, size: int | None = None) -> float:
-        size = size or self.grid.size
+    def memory(self, change: Change, count: int = 1) -> float:
+        size = self.grid.size
         tables = COMPLEX_BYTES * _TABLES * _MODES * float(size * max(self.bands)) ** 2
         return tables + self._memory(self.in_reference(change), count, size)
 
@@ -210,13 +211,9 @@ class Spectrum(ABC):
 
     def check(self, change: Change, count: int = 1) -> None:
         """Refuse what cannot be done, without building anything."""
-        if (needed := self.memory(change, count)) > memory_budget():
-            shapes = [(side, side + more) for side in range(2, 30) for more in (0, 1)]
-            fitting = [s for s in shapes if self.memory(change, count, s[0] * s[1]) < memory_budget()]
-            choices = ["the grid {}x{}".format(*shape) for shape in fitting[-1:]] + ["fewer bands"]
-            choices += ["the method coupled-cluster"] * (self.name == "full")
-            what = f"The {change} on {self.grid} by the method {self.name}"
-            require_memory(needed, what, f"Use {', or '.join(choices)}.")
+        what = f"The {change} on {self.grid} by the method {self.name}"
+        advice = [*smaller_grids(self.grid.shape), *by_methods("coupled-cluster") * (self.name == "full")]
+        require_memory(self.memory(change, count), what, "Use fewer bands or flips.", *advice)
 
     def _bare_changes(self, carrier: str) -> dict[str, Change]:
         """A bare carrier in each flavour, "full" or "flipped", that has room for one."""
@@ -312,7 +309,9 @@ class Spectrum(ABC):
             if found.energies[0] < ceiling:
                 best, lowest = momentum, found
         if not np.isfinite(lowest.energies[0]):
-            raise InputError(f"The grid {self.grid} has no room for this {change}. Use a larger grid.")
+            raise InputError(
+                f"The grid {self.grid} has no room for this {change}.", *self.torus.larger_grids()
+            )
         return best, replace(lowest, converged=decided)
 
     def _cheapest(self, change: Change) -> float:
