@@ -31,7 +31,9 @@ def wider_group(magnet: "Ferromagnet") -> list[Advice]:
     if (wider := magnet.band._widened()) is None:
         return []
     filled = ",".join(str(count) for count in (magnet._filled_bands, magnet._flipped_filled) if count)
-    changes = {"filled": filled, "band": {"band_index": wider.describe()["band_index"]}}
+    # Bloch vectors that use all their bands describe no band_index.
+    band_index = wider.describe().get("band_index", f"0..{wider._band_count - 1}")
+    changes = {"filled": filled, "band": {"band_index": band_index}}
     return [Advice("Take a wider group, with {}.", changes)]
 
 
