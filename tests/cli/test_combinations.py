@@ -40,10 +40,10 @@ GROUPS = {
 EVERY_CELL = list(product(COMMANDS, METHODS, GEOMETRIES, CARRIERS, GROUPS))
 
 
-def covering(cells):
+def covering(cells, chosen=()):
     """Few of the cells, in which every two choices still meet."""
     pairs = {cell: set(combinations(cell, 2)) for cell in cells}
-    missing, chosen = set().union(*pairs.values()), []
+    missing, chosen = set().union(*pairs.values()).difference(*map(pairs.get, chosen)), list(chosen)
     while missing:
         chosen.append(best := max(cells, key=lambda cell: len(pairs[cell] & missing)))
         missing -= pairs[best]
@@ -56,8 +56,8 @@ def is_likely_to_answer(cell):
     return (group == "Landau level" or not needs_one_band) and (command == "solve" or method != "weierstrass")
 
 
-# A refusal hides the other choices of its cell, so those that may answer are covered among themselves too.
-CELLS = list(dict.fromkeys(covering(EVERY_CELL) + covering(list(filter(is_likely_to_answer, EVERY_CELL)))))
+# A refusal hides the other choices of its cell, so the cells that may answer are chosen first.
+CELLS = covering(EVERY_CELL, covering(list(filter(is_likely_to_answer, EVERY_CELL))))
 
 
 def line_of(command, method, geometry, carrier, group):

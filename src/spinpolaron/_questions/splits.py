@@ -326,7 +326,8 @@ def onset_warnings(splits: Splits, problem: Problem, more_flips: Sequence[Advice
         yield Doubt(DoubtCode.LADDER_TOO_SHORT, text, *more_flips)
         if close := [row for row in splits.rows if not row.resolved]:
             yield _unresolved(close[-1], f"With n = {close[-1].flips}")
-        if last.spread and problem.is_finite:
+        # Exact levels that are spread are those of the plane, where the charges are then infinitely far apart.
+        if last.spread and splits.ladders[splits.charge][last.flips].is_variational:
             yield Doubt(
                 DoubtCode.UNRESOLVED,
                 "The charges spread over the torus, where they still repel. This does not rule out a cluster that "
