@@ -2,8 +2,8 @@
 
     T = sum t1[a|i] a+ i + (1/4) sum t2[ab|ij] a+ b+ j i
 
-T1 is absorbed into the integrals at every step, so that the equations hold T2 alone. The manual's page "Coupled
-cluster" sets them out, and `tensor.py` the notation.
+T1 is absorbed into the integrals at every step, so that the equations hold T2 alone. `tensor.py` explains the
+notation.
 """
 
 from collections import deque
