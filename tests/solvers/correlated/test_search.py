@@ -80,3 +80,18 @@ def test_threads_share_the_work_and_change_no_level(monkeypatch):
         with threadpool_limits(threads):
             levels.append(CoupledClusterSpectrum(torus).at(HOLE_POLARON, 1).energies[0])
     assert levels[1] == pytest.approx(levels[0], abs=1e-10)
+
+
+@pytest.mark.parametrize("method", ["coupled-cluster", "full"])
+def test_a_sector_with_no_states_or_too_many_is_refused(method):
+    with pytest.raises(sp.InputError, match="no room"):
+        responding_spectrum(haldane(2)._torus, method).check(Change.of("hole", 1, 4))
+    with pytest.raises(sp.InputError, match="memory"):
+        responding_spectrum(haldane(30)._torus, method).check(Change.of("hole", 1, 400))
+
+
+def test_with_no_electron_left_to_respond_coupled_cluster_is_exact():
+    torus, emptied = haldane(2)._torus, Change.of("hole", 1, 3)
+    cluster, full = (responding_spectrum(torus, method) for method in ("coupled-cluster", "full"))
+    totals = [each.lowest(emptied)[1].energies[0] + each.total_correlation_energy for each in (cluster, full)]
+    assert totals[0] == pytest.approx(totals[1], abs=1e-7)

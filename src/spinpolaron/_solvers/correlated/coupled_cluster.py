@@ -11,7 +11,7 @@ from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._solvers.correlated.ccsd import DIIS_VECTORS, Amplitudes, Intermediates, solve_amplitudes
 from spinpolaron._solvers.correlated.equation_of_motion import EquationOfMotion, signatures
 from spinpolaron._solvers.correlated.packing import Signature, without
-from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Found, Search, Spectrum
+from spinpolaron._solvers.correlated.spectrum import BEYOND_COUNTING, MAGNON, Change, Found, Search, Spectrum
 from spinpolaron._solvers.correlated.tensor import signature_of
 from spinpolaron._solvers.diagonalisation.eigen import (
     Preconditioner,
@@ -83,7 +83,7 @@ class CoupledClusterSpectrum(Spectrum):
     def _values(self, signature: Signature, size: int) -> float:
         """How many values these indices have together, on a grid of `size` momenta."""
         bands = {"o": self.filled[1], "v": self.bands[1] - self.filled[1], "V": self.bands[0]}
-        return float(prod(comb(size * bands[space], number) for space, _, number in signature))
+        return float(min(prod(comb(size * bands[space], n) for space, _, n in signature), BEYOND_COUNTING))
 
     def _forms(self, change: Change, size: int) -> list[tuple[float, float]]:
         """For each matrix form of r2, its entries, and the side of the square matrices that multiply it (or 0)."""
@@ -171,19 +171,16 @@ class CoupledClusterSpectrum(Spectrum):
         tolerance = self.torus.scale * (_TIGHT if is_tight else _IN_SINGLE if is_large else _IN_DOUBLE)
 
         # Rounding is in proportion to the level, so that is brought near to zero.
-        equation, zero = (
-            self._equation(change, dtype),
-            self.frozen_level(change, momentum) if is_large else 0.0,
-        )
+        zero = self.frozen_level(change, momentum) if is_large else 0.0
         diagonals = [
             (self.intermediates.dressed.orbital_energies(each, momentum) - zero).astype(np.finfo(dtype).dtype)
-            for each in equation.signatures
+            for each in signatures(*change)
         ]
         by_frozen = is_large and change not in self._far_from_frozen
         precondition, starts = self._guides(search, diagonals, by_frozen)
         starts = starts.astype(dtype)
         levels = davidson(
-            partial(equation.apply, momentum=momentum, zero=zero),
+            partial(self._equation(change, dtype).apply, momentum=momentum, zero=zero),
             precondition,
             starts,
             tolerance=max(tolerance, search.accuracy),

@@ -12,7 +12,7 @@ import numpy as np
 
 from spinpolaron._solvers.correlated.packing import Indices, Signature, joined, opposite, without
 from spinpolaron._solvers.correlated.reference import Reference
-from spinpolaron._solvers.correlated.spectrum import Change, Found, Search, Spectrum
+from spinpolaron._solvers.correlated.spectrum import BEYOND_COUNTING, Change, Found, Search, Spectrum
 from spinpolaron._solvers.correlated.tensor import Tensor, Term, act
 from spinpolaron._solvers.diagonalisation.eigen import (
     davidson,
@@ -22,13 +22,11 @@ from spinpolaron._solvers.diagonalisation.eigen import (
 )
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
-from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import COMPLEX_BYTES
 
 # In units of the exchange splitting. The error of an energy is of second order in the residual.
 _TOLERANCE = 3e-6
 _PRECONDITIONER_FLOOR = 0.1
-_BEYOND_COUNTING = 10**30
 # How many electrons of the flipped and of the full flavour each term of H scatters.
 _TERMS = {(1, 0): "VV", (0, 1): "pp", (2, 0): "VVVV", (0, 2): "pppp", (1, 1): "VpVp"}
 
@@ -84,20 +82,12 @@ class FullSpectrum(Spectrum):
     def _electrons(self, change: Change, size: int) -> tuple[int, int]:
         return size * self.filled[0] + change.flipped, size * self.filled[1] + change.full
 
-    def check(self, change: Change, count: int = 1) -> None:
-        electrons = self._electrons(self.in_reference(change), self.grid.size)
-        if not all(0 <= n <= self.grid.size * bands for n, bands in zip(electrons, self.bands, strict=True)):
-            raise InputError(
-                f"The grid {self.grid} has no room for this {change}.", *self.torus.larger_grids()
-            )
-        super().check(change, count)
-
     def _ways(self, electrons: Iterable[int], size: int) -> float:
         """To put these many electrons into the flipped and the full flavour, on a grid of `size` momenta."""
         counts = [
             comb(size * bands, n) if n >= 0 else 0 for bands, n in zip(self.bands, electrons, strict=True)
         ]
-        return float(min(counts[0] * counts[1], _BEYOND_COUNTING))
+        return float(min(counts[0] * counts[1], BEYOND_COUNTING))
 
     def _forms(self, change: Change, size: int) -> tuple[Array, Array]:
         """For each term, the ways to choose the electrons that it scatters, and those that it leaves."""

@@ -32,6 +32,7 @@ from spinpolaron._support.progress import counted
 _DEGENERACY, _FROZEN_RESIDUAL = 1e-5, 1e-3
 # Copies of the table of modes: two factors in each flavour, and those of the transformation by T1.
 _TABLES, _MODES = 9, 150
+BEYOND_COUNTING = 10**30
 
 
 class Change(NamedTuple):
@@ -209,8 +210,15 @@ class Spectrum(ABC):
         searches = [self._seconds(self.in_reference(change))[1] for change in changes]
         return self._seconds(Change(0, 0))[0] + float(np.dot(searches, np.where(all_alike, 1, momenta)))
 
+    def _no_room(self, change: Change) -> InputError:
+        return InputError(f"The grid {self.grid} has no room for this {change}.", *self.torus.larger_grids())
+
     def check(self, change: Change, count: int = 1) -> None:
         """Refuse what cannot be done, without building anything."""
+        gained = self.in_reference(change)[::-1]
+        for more, filled, bands in zip(gained, self.filled, self.bands, strict=True):
+            if not 0 <= self.grid.size * filled + more <= self.grid.size * bands:
+                raise self._no_room(change)
         what = f"The {change} on {self.grid} by the method {self.name}"
         advice = [*smaller_grids(self.grid.shape), *by_methods("coupled-cluster") * (self.name == "full")]
         require_memory(self.memory(change, count), what, "Use fewer bands or flips.", *advice)
@@ -309,9 +317,7 @@ class Spectrum(ABC):
             if found.energies[0] < ceiling:
                 best, lowest = momentum, found
         if not np.isfinite(lowest.energies[0]):
-            raise InputError(
-                f"The grid {self.grid} has no room for this {change}.", *self.torus.larger_grids()
-            )
+            raise self._no_room(change)
         return best, replace(lowest, converged=decided)
 
     def _cheapest(self, change: Change) -> float:
