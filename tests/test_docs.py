@@ -32,13 +32,15 @@ SMALLER = [
     (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
     (r"(?m)^grid = \[3, 4, 5, 6\]", "grid = [3]"),
     (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
-    (r"(theta|band_index) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
+    (r"(theta|band_index|strain) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
     (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 5]"),
     (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 2, 4]"),
     (r"--charge 2,3,4,6", "--charge 2,3"),
     (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
     (r"--field 2\.\.8", "--field 4 --max-flips 1"),
-    (r"^(?!.*--grid)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
+    (r"(?m)^tolerance = .*", r"\g<0>\ntime_limit = 0.001"),
+    (r"--tolerance \S+(?!.*--time-limit) (?=.*--plot)", r"\g<0>--time-limit 0.001 --workers 1 "),
+    (r"^(?!.*--grid|.*--tolerance)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
     (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
 ]
 

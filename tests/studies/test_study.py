@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 from commands import invoke, invoke_json
@@ -194,3 +195,8 @@ def test_the_flipped_flavour_s_file_is_found_from_the_study_s_folder(tmp_path):
     described = read_study(tmp_path / "study.toml").points[0].inputs["magnet"]
     assert described["flipped"]["contents"] != described["band"]["contents"]
     assert described["flipped"]["orbital_width"] == 0.1
+
+
+def test_the_example_of_another_question_has_one_point_for_each_angle():
+    study = read_study(Path(__file__).parents[2] / "examples" / "gap_over_angle.toml")
+    assert (study.axes, study.points[0].options["total_field"]) == ({"theta": [3.0, 3.5, 4.0]}, [1, 5])
