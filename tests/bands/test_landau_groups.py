@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 
@@ -74,7 +75,6 @@ def test_second_order_is_the_weak_limit_of_coupled_cluster():
 
 def test_the_slope_of_the_coulomb_gap():
     """The direct terms sum to -Li2(1/2), and the exchange terms, which are hypergeometric, to -0.00359."""
-    mpmath = pytest.importorskip("mpmath")
 
     def exchange(n):
         integral = (mpmath.gamma(n + 0.5) / mpmath.gamma(n + 1)) ** 2 * mpmath.hyp2f1(

@@ -2,8 +2,7 @@
 
 In a tight-binding band it is a pointwise product in real space, for each two orbitals.
 
-The Landau level and the ideal bands come second.
-Stripped of its pair factor, a diagonal P[k, k+Q] has Fourier components that belong to the magnetic
+In a magnetic band, a diagonal P[k, k+Q] without its pair factor has Fourier components that belong to the magnetic
 translations tau_u, u = Q + G. A Landau level multiplies each by a number. An ideal band also couples u to
 u - D for reciprocal vectors D, with a strength that falls like exp(-B D^2 / 8):
 

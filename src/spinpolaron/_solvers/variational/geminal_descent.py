@@ -3,10 +3,9 @@
 It is a quasi-Newton method whose starting curvature follows the state. SciPy's L-BFGS, which serves every other
 search, needs fixed coordinates and cannot be paused, and takes up to twice the steps here.
 
-That starting curvature is a preconditioner.
 A change of f adds an electron-hole pair. Most pairs cost the exchange splitting or more, but a long spin wave costs
-almost nothing, and a plain descent would crawl along those. So each part of the gradient is divided by its cost in
-the ferromagnet, and by how much it changes the state.
+almost nothing, and a plain descent would crawl along those. So the preconditioner divides each part of the gradient
+by its cost in the ferromagnet, and by how much it changes the state.
 """
 
 from collections import deque

@@ -144,12 +144,14 @@ def _best_amplitudes(
 
 
 def _dissolved(hamiltonian: PlaneHamiltonian, flips: int) -> PlaneOptimum:
-    doubt = Doubt(
+    warning = Doubt(
         DoubtCode.MAGNONS_ATTACHED,
         f"No state was found that binds n = {flips} flips. They spread over the plane as zero-momentum "
         "magnons, and delta_e is that of n = 0.",
     )
-    return PlaneOptimum(dissolved_state(hamiltonian, flips), hamiltonian.bare_energy, True, warnings=(doubt,))
+    return PlaneOptimum(
+        dissolved_state(hamiltonian, flips), hamiltonian.bare_energy, True, warnings=(warning,)
+    )
 
 
 def plane_free(hamiltonian: PlaneHamiltonian, flips: int) -> PlaneOptimum:

@@ -1,8 +1,8 @@
 """Growing a sum of geminals at one momentum, by one geminal at a time.
 
-In a small sector the sum is written out, with every amplitude.
-Between translates, the matrix elements of a sum cost the square of its length. Written out, each geminal costs one
-application of the Hamiltonian, and no translation is left out. An amplitude is a determinant of rows of f and g.
+Between translates, the matrix elements of a sum cost the square of its length. So in a small sector every amplitude
+is written out, as a determinant of rows of f and g. Each geminal then costs one application of the Hamiltonian, and
+no translation is left out.
 """
 
 from collections.abc import Iterator, Sequence
