@@ -160,9 +160,10 @@ class GapCurve(Estimate, Convergent):
 
     @property
     def _error_to_shrink(self) -> float:
-        """An error that is not known counts as a twentieth of the gap."""
+        """An error that is not known counts as a twentieth of the gap, and one of rounding as none."""
         errors = np.nan if self.best_uncertainty is None else self.best_uncertainty
-        return float(np.where(np.isnan(errors), np.abs(self.gap) / 20, errors).max())
+        largest = float(np.where(np.isnan(errors), np.abs(self.gap) / 20, errors).max())
+        return largest if largest > self.magnet._problem.resolution else 0.0
 
     def _in_other_flavour(self, carrier: str) -> Array:
         flavours = getattr(self, f"{carrier}_flavour")

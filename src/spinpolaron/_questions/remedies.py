@@ -89,9 +89,7 @@ class Remedies:
         """The advice as it applies here, and its command line. None if it changes nothing, or would be refused."""
         if not (advice.changes or advice.command):
             return advice, None
-        # One tolerance is not advised after another, nor one that only rounding errors would call for.
-        tolerance = advice.changes.get("tolerance")
-        if tolerance and ("tolerance" in self._flags or tolerance < self._request.system._problem.resolution):
+        if advice.changes.get("tolerance") and "tolerance" in self._flags:
             return None
         command = advice.command or self._command
         asked, changes = commands()[command], self._changes(advice, command)

@@ -192,7 +192,8 @@ class Polaron(Convergent):
         return report.remarks(answers)
 
     def _with_advice(self, checked: Callable[[str], str]) -> Self:
-        budget = self.error_budget.with_advice(lambda note: checked(tolerance_first(note, self.uncertainty)))
+        error = self.uncertainty if (self.uncertainty or 0) > self.magnet._problem.resolution else None
+        budget = self.error_budget.with_advice(lambda note: checked(tolerance_first(note, error)))
         return replace(
             super()._with_advice(checked),
             error_budget=budget,
