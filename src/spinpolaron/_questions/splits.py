@@ -303,7 +303,7 @@ def _unresolved(found: Binding, where: str) -> Doubt:
         reason = f"its uncertainty of {found.resolution:.2g} could change its sign"
     text = f"{where} the binding energy is {found.binding:.2g}, but {reason}."
     size = max(abs(found.binding), found.uncertainty or 0.0)
-    return Doubt(DoubtCode.UNRESOLVED, text, *[to_a_tolerance(size)] if size else [])
+    return Doubt(DoubtCode.UNRESOLVED, text, *[to_a_tolerance(size)] if 0 < size < np.inf else [])
 
 
 def _of_ground_states(splits: Splits, zeeman: float, more_flips: Sequence[Advice]) -> Iterator[str]:
