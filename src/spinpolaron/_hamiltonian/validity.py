@@ -28,7 +28,7 @@ _NOTABLE_KAPPA = 0.3
 
 def wider_group(magnet: "Ferromagnet") -> list[Advice]:
     """More bands, of which as many are filled as before."""
-    if (wider := magnet.band._widened()) is None:
+    if (wider := magnet.band._widened(up_to_a_gap=False)) is None:
         return []
     filled = ",".join(str(count) for count in (magnet._filled_bands, magnet._flipped_filled) if count)
     # Bloch vectors that use all their bands describe no band_index.

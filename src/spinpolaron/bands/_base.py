@@ -222,8 +222,11 @@ class Band(Model, ABC):
         """The part of `_left_out` that no series of `_widened` groups reaches, such as the bands on the filled side."""
         return None
 
-    def _widened(self) -> "Band | None":
-        """The same model with the next bands on the empty side in its group. None if it offers no more."""
+    def _widened(self, up_to_a_gap: bool = True) -> "Band | None":
+        """The same model with the next bands on the empty side in its group. None if it offers no more.
+
+        Finding a group that ends at a gap can take seconds. Without `up_to_a_gap`, just the next band is added.
+        """
         return None
 
     def _with_bands(self, bands: range) -> Self:

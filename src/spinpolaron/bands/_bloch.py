@@ -93,9 +93,9 @@ class BlochBand(Band):
     def _beyond_widening(self) -> str | None:
         return bands_left_out(self._bands, self._indices, below=not self._of_holes, above=self._of_holes)
 
-    def _widened(self) -> Band | None:
+    def _widened(self, up_to_a_gap: bool = True) -> Band | None:
         groups = wider_groups(self._bands, self._indices, self._of_holes)
-        for group in groups:
+        for group in groups if up_to_a_gap else ():
             wider = self._with_bands(group)
             minima = wider._gap_minima(group)[0 if self._of_holes else 1]
             if minima is None or minima[0][0] >= wider._touching:

@@ -247,7 +247,7 @@ class LandauLevel(MagneticBand):
     def _left_out(self) -> str | None:
         return None if self.band_index is None else "the Landau levels above the chosen ones"
 
-    def _widened(self) -> Band | None:
+    def _widened(self, up_to_a_gap: bool = True) -> Band | None:
         """With one level more. One level alone is the whole model, unless its cyclotron energy is given."""
         can_mix = (
             self.level == 0 and (self.cyclotron_energy or self.mass) and self._band_count <= _HIGHEST_LEVEL

@@ -192,7 +192,7 @@ class TwistedBilayer(TwistedStack):
         farther = "" if self._band_count <= len(_FLAT_BANDS) else "farther "
         return f"the {farther}remote bands of twisted bilayer graphene"
 
-    def _widened(self) -> "TwistedBilayer | None":
+    def _widened(self, up_to_a_gap: bool = True) -> "TwistedBilayer | None":
         """The remote bands are not offered, since the filling background counts only the flat ones."""
         return self._with_bands(_FLAT_BANDS) if self._one_sector else None
 

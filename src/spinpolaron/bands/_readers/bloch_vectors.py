@@ -175,11 +175,11 @@ class BlochVectors(OwnBand):
         not_given = "the bands whose Bloch vectors were not given" if given < rows else None
         return " and ".join(filter(None, [filled_side, not_given])) or None
 
-    def _widened(self) -> Self | None:
+    def _widened(self, up_to_a_gap: bool = True) -> Self | None:
         groups = wider_groups(self._bands, range(self._states.shape[-1]), self._of_holes)
         if self.energies is None or not groups:
             return None
-        isolated = (wider for wider in map(self._with_bands, groups) if wider._whole.isolated)
+        isolated = (wider for wider in map(self._with_bands, groups) if up_to_a_gap and wider._whole.isolated)
         return next(isolated, None) or self._with_bands(groups[0])
 
     def _with_bands(self, bands: range) -> Self:
