@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spinpolaron as sp
-from spinpolaron._support.ranges import read_integers, read_values
+from spinpolaron._support.specs import read_integers, read_values
 
 
 @pytest.mark.parametrize(

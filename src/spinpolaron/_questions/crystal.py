@@ -22,7 +22,7 @@ from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
 from spinpolaron._support.doubts import Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, require_integer
 from spinpolaron._support.progress import counted
-from spinpolaron._support.ranges import read_values
+from spinpolaron._support.specs import read_values
 from spinpolaron._support.uncertainty import TORUS, Uncertainty
 
 _ROUNDING = 1e-6

@@ -22,7 +22,7 @@ from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt
 from spinpolaron._support.errors import InputError, require_integer, require_positive
 from spinpolaron._support.progress import counted
-from spinpolaron._support.ranges import read_values
+from spinpolaron._support.specs import read_values
 from spinpolaron._support.uncertainty import Uncertainty, with_uncertainty
 from spinpolaron._support.units import Units
 from spinpolaron.bands._models.landau import MagneticBand

@@ -30,7 +30,7 @@ from spinpolaron._support.display import displayed
 from spinpolaron._support.errors import InputError, issue_warnings
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import counted, reporting
-from spinpolaron._support.ranges import read_integers, read_values
+from spinpolaron._support.specs import read_integers, read_values
 
 _DISTANCES = 12
 _SIDE_BY_SIDE = "A state of polarons side by side"

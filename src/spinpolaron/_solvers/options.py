@@ -16,8 +16,7 @@ from spinpolaron._support.errors import (
     require_nonnegative,
     require_positive,
 )
-from spinpolaron._support.ranges import read_integers
-from spinpolaron._support.specs import plain
+from spinpolaron._support.specs import plain, read_integers
 
 _LATER = ("charge", "geminals")
 _MOST_GEMINALS = 32

@@ -14,7 +14,7 @@ from spinpolaron._studies.formats import digest
 from spinpolaron._studies.records import Record, polaron_records, warnings_in
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
 from spinpolaron._support.errors import InputError, issue_warnings, require_nonnegative, wrong_type
-from spinpolaron._support.ranges import read_values
+from spinpolaron._support.specs import read_values
 
 _AXES_OF_ONE_SYSTEM = ("charge", "flips", "zeeman", "point")
 _OF_A_CELL = ("binding", "uncertainty", "resolution", "flips", "bound")

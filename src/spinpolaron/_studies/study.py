@@ -22,8 +22,7 @@ from spinpolaron._studies.point import Point, PointMaker, model_source, naming
 from spinpolaron._studies.rows import MODELS, parameter_name
 from spinpolaron._support.errors import InputError, require_choice, unknown
 from spinpolaron._support.progress import progress
-from spinpolaron._support.ranges import read_integers
-from spinpolaron._support.specs import Model, plain
+from spinpolaron._support.specs import Model, plain, read_integers
 from spinpolaron._support.text import read_text
 from spinpolaron.bands._base import label_of, read_bands
 

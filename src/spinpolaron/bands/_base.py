@@ -17,8 +17,7 @@ from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.memory import require_memory
 from spinpolaron._support.progress import reporting
-from spinpolaron._support.ranges import whole_range
-from spinpolaron._support.specs import Model
+from spinpolaron._support.specs import Model, whole_range
 from spinpolaron._support.units import REDUCED, Units
 from spinpolaron.bands._report import BandPath, Geometry, Survey, UnitCell
 

@@ -11,7 +11,7 @@ from spinpolaron._geometry.lattice import Lattice
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
-from spinpolaron._support.ranges import whole_range
+from spinpolaron._support.specs import whole_range
 from spinpolaron._support.text import NotTextError, read_text, unpacked_name
 from spinpolaron._support.units import HARTREE, UNIT_SYSTEMS
 from spinpolaron.bands._base import finite_array
