@@ -60,6 +60,13 @@ def test_a_torus_that_is_too_small_for_a_wide_charge_is_noticed(method):
     assert "--tolerance" in on_a_torus.uncertainty_advice
 
 
+@pytest.mark.parametrize("size", [1.0, 8.0])
+def test_a_held_ansatz_takes_no_step_of_free_says_so_and_still_covers_its_error(size):
+    polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", 8), method="vortex", size=size)
+    assert polaron.delta_e - EXACT[1] < polaron.uncertainty
+    assert "not measured" in polaron.uncertainty_advice
+
+
 def test_each_part_vanishes_with_its_cause():
     def parts(grid, method):
         polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", grid), 2, method=method)

@@ -17,6 +17,7 @@ benchmarks/plane.py holds it against far larger cut-offs.
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -104,6 +105,7 @@ class CutoffSeries:
     def _extrapolate(self) -> None:
         energies, earlier_limit = np.array(self.energies[-3:]), self.limit
         self.limit = _limit(self._radii, energies, _hard_wall)
+        self.last_change = abs(self.limit - earlier_limit)
         rivals = (_limit(self._radii, energies, _exponential), earlier_limit)
         self.error = (
             max(abs(self.limit - rival) for rival in rivals) + _ROUNDING * self._scattering.flip_energy
@@ -267,14 +269,20 @@ class PlaneDiagonalisation:
         return found
 
     def _pinned_candidates(self, flips: int) -> list[CutoffSeries]:
-        """Every sector from L = 0 until the level has clearly turned upwards."""
+        """Every sector from L = 0 until the level has clearly turned upwards, but for those that are seen to lose."""
         found: list[CutoffSeries] = []
         for angular_momentum in range(self._widest(1, flips) + 1):
             found.append(CutoffSeries(self._scattering, flips, 1, angular_momentum))
             best = min(found, key=lambda series: series.energies[-1]).angular_momentum
             if angular_momentum >= max(self._reach(1, flips) + self._hamiltonian.pinned_orbital, best + 2):
                 break
-        return found
+        # A state that merely circles the potential's centre, and lies higher for it, cannot overtake its original.
+        circling = [
+            series
+            for before, series in pairwise(found)
+            if series.energies[-1] > before.energies[-1] and series.centre_of_mass_quanta
+        ]
+        return [series for series in found if series not in circling]
 
     def _lowest_sector(self, charge: int, flips: int, threshold: float) -> tuple[CutoffSeries, float]:
         """The winner, and the error of its limit with what its rivals leave open."""
@@ -282,10 +290,15 @@ class PlaneDiagonalisation:
         candidates = (
             self._pinned_candidates(flips) if is_pinned else self._candidates(charge, flips, threshold)
         )
+
+        def at_least(series: CutoffSeries) -> float:
+            # Most pinned sectors bind nothing. Their error is wide, but reaches upwards, to the exponential's limit.
+            return series.limit - (series.last_change if is_pinned else series.error)
+
         rivals, has_grown = candidates, True
         while has_grown:
             at_most = min(threshold, *(series.at_most for series in candidates))
-            rivals = [series for series in rivals if series.limit - series.error <= at_most]
+            rivals = [series for series in rivals if at_least(series) <= at_most]
             has_grown = sum(each.grow(most_states) for each in rivals if each.error > self._tolerance) > 0
         best = min(rivals or candidates, key=lambda series: series.at_most)
         may_be_a_copy = not is_pinned and best is not candidates[0] and best.at_most < threshold
@@ -294,7 +307,7 @@ class PlaneDiagonalisation:
             best = CutoffSeries(self._scattering, flips, charge, best.angular_momentum - quanta)
             while best.error > self._tolerance and best.grow(most_states):
                 pass
-        error = best.limit - min(series.limit - series.error for series in (best, *rivals))
+        error = max(best.error, best.limit - min(map(at_least, (best, *rivals))))
         if best.angular_momentum >= self._widest(charge, flips) - 1 and len(candidates) > 1:
             error += abs(candidates[-2].limit - best.limit)
         return best, error

@@ -81,7 +81,9 @@ class PlaneExact(PlaneMethod):
         return plane_exact_memory(sector.charge, sector.flips)
 
     def seconds(self, sector: Sector) -> float:
-        return _SECONDS_ON_THE_PLANE.get((sector.charge, sector.flips), 0.1)
+        # A higher Landau level has more angular momenta to search.
+        sectors = 1 + max(self.problem.band.component_levels)
+        return sectors * _SECONDS_ON_THE_PLANE.get((sector.charge, sector.flips), 0.1)
 
     def solve(self, sector: Sector) -> ExactLevel:
         hamiltonian = self.hamiltonian

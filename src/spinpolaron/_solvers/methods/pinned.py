@@ -54,8 +54,8 @@ class Pinned(Method[Any]):
         pinning = problem.pinned(carrier).pinning
         if pinning.energy > -problem.resolution:
             message = (
-                f"The impurity repels the {carrier}, so it pins nothing. In an infinite sample the polaron moves away, "
-                "and is the same as without the impurity."
+                f"The impurity repels the {carrier}, or is too weak to hold it, so it pins nothing. In an infinite "
+                "sample the polaron moves away, and is the same as without the impurity."
             )
             found.append(Doubt(DoubtCode.NOT_PINNED, message))
         if -pinning.next_energy > problem.gap + problem.resolution:
