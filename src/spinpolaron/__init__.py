@@ -27,7 +27,7 @@ _NAMES_BY_MODULE = {
     "_questions.solve": ("extrapolate", "sector_hamiltonian", "solve"),
     "_results.overlap": ("overlap",),
     "_results.polaron": ("Polaron",),
-    "_results.texture": ("Texture",),
+    "_results.states.view": ("Texture",),
     "_states.few_body_state": ("FewBodyState",),
     "_states.geminal": ("Geminal", "GeminalSum"),
     "_studies.pair_map": ("pair_map",),
@@ -73,7 +73,7 @@ if TYPE_CHECKING:
     from spinpolaron._questions.solve import solve as solve
     from spinpolaron._results.overlap import overlap as overlap
     from spinpolaron._results.polaron import Polaron as Polaron
-    from spinpolaron._results.texture import Texture as Texture
+    from spinpolaron._results.states.view import Texture as Texture
     from spinpolaron._states.few_body_state import FewBodyState as FewBodyState
     from spinpolaron._states.geminal import Geminal as Geminal
     from spinpolaron._states.geminal import GeminalSum as GeminalSum

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
-from spinpolaron._hamiltonian.group import WholeFlavour
+from spinpolaron._hamiltonian.flavours import WholeFlavour
 from spinpolaron._support.arrays import Array
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.few_body import Hamiltonian
-from spinpolaron._hamiltonian.flavours import Bases, Flavours, OneBand, SeveralBands
-from spinpolaron._hamiltonian.group import WholeFlavour
+from spinpolaron._hamiltonian.flavours import Bases, Flavours, OneBand, SeveralBands, WholeFlavour
 from spinpolaron._hamiltonian.kernels.assembly import (
     assemble_kernel,
     mode_kernel_memory,

@@ -24,7 +24,7 @@ from spinpolaron._plotting.style import (
     with_unit,
 )
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.texture import Texture
+from spinpolaron._results.states.view import Texture
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.errors import InputError, one_or_more, require_choice
 from spinpolaron._support.units import units_of

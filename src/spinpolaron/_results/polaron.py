@@ -1,24 +1,69 @@
-"""The result of a calculation."""
+"""The result of a calculation, and the words in and under its table."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.hartree_fock.search import HartreeFockState
-from spinpolaron._results import report
 from spinpolaron._results.states import view_for
-from spinpolaron._results.states.view import Level, StateView
-from spinpolaron._results.texture import Texture
+from spinpolaron._results.states.view import Level, StateView, Texture
 from spinpolaron._support.advice import remedy_of, tolerance_first
 from spinpolaron._support.answers import Convergent, Energy, Layout, Length, Quantity
-from spinpolaron._support.answers.answer import bands_not_included
-from spinpolaron._support.answers.views import Table
+from spinpolaron._support.answers.answer import bands_not_included, omission
+from spinpolaron._support.answers.views import MISSING, Table, table_of
 from spinpolaron._support.arrays import Array
+from spinpolaron._support.doubts import DoubtCode
 from spinpolaron._support.progress import reporting
 from spinpolaron._support.uncertainty import NOT_ESTIMATED, Uncertainty
 from spinpolaron._support.units import Units
+
+_PARTLY = "partly"
+
+
+def _partly_bound(polaron: "Polaron") -> str | None:
+    """One flip that lies below the bare carrier is bound itself, whatever its state at rest."""
+    sheds = polaron.attached_magnons > 0.5 or DoubtCode.ABOVE_SMALLER in polaron.doubts
+    if polaron.bound and sheds and polaron.flips + polaron.charge > 2:
+        return _PARTLY if polaron.resolved else f"{_PARTLY}?"
+    return None
+
+
+def _magnons_text(polaron: "Polaron") -> str:
+    count = round(polaron.attached_magnons, 2)
+    return f"{count:g}" if count else MISSING
+
+
+def _details(polaron: "Polaron") -> Iterator[Table]:
+    """A table if it has several levels, and one if it is a sum of geminals."""
+    if len(polaron.levels) > 1:
+        yield table_of(polaron.levels, f"Levels for n = {polaron.flips}")
+    if energies := polaron.geminal_energies:
+        columns = {
+            "geminals": [str(count + 1) for count in range(len(energies))],
+            "delta_e": [f"{energy:z.7g}" for energy in energies],
+            "gain": [MISSING, *(f"{before - after:z.2g}" for before, after in pairwise(energies))],
+        }
+        yield Table(columns, title=f"Sums of geminals for n = {polaron.flips}")
+
+
+def _remarks(polarons: Sequence["Polaron"]) -> Iterator[str]:
+    if any(map(_partly_bound, polarons)):
+        yield f"{_PARTLY}: a smaller polaron is bound, and the other flips are free magnons."
+    if any(polaron.charge > 1 for polaron in polarons):
+        yield (
+            "bound compares the charges with bare carriers, and the uncertainty is that of one cluster. To learn "
+            "whether they stay together, run spinpolaron pair."
+        )
+    # Of several grids, only the largest is worth improving.
+    last = [polaron for polaron in polarons if polaron.magnet.grid == polarons[-1].magnet.grid]
+    estimated = [polaron for polaron in last if polaron.uncertainty is not None] or last
+    if advice := max(estimated, key=lambda polaron: polaron.uncertainty or 0).uncertainty_advice:
+        yield advice
+    if left_out := polarons[0].not_included:
+        yield omission(left_out)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,7 +146,7 @@ class Polaron(Convergent):
 
     flips: int
     delta_e: Annotated[float, Quantity("energy", uncertainty="_uncertainty_of_delta_e", format="z.6g")]
-    bound: Annotated[bool, Quantity(resolved="resolved", text=report.partly_bound)]
+    bound: Annotated[bool, Quantity(resolved="resolved", text=_partly_bound)]
     converged: bool
     method: str
     carrier: str
@@ -124,7 +169,7 @@ class Polaron(Convergent):
     eta_electron: float | None = None
     radius: Length | None = None
     spin_squared: float | None = None
-    attached_magnons: Annotated[float, Quantity(text=report.attached_magnons)] = 0.0
+    attached_magnons: Annotated[float, Quantity(text=_magnons_text)] = 0.0
     residual: Energy | None = None
     levels: Annotated[tuple[Level, ...], Quantity(variable=())] = ()
     geminal_energies: Annotated[tuple[float, ...], Quantity("energy", variable=())] = ()
@@ -189,7 +234,7 @@ class Polaron(Convergent):
 
     @classmethod
     def remarks_on(cls, answers: Sequence[Self]) -> Iterable[str]:
-        return report.remarks(answers)
+        return _remarks(answers)
 
     def _with_advice(self, checked: Callable[[str], str]) -> Self:
         error = self.uncertainty if (self.uncertainty or 0) > self.magnet._problem.resolution else None
@@ -202,7 +247,7 @@ class Polaron(Convergent):
         )
 
     def _tables(self) -> list[Table]:
-        return list(report.details(self))
+        return list(_details(self))
 
     def occupations(self) -> tuple[Array, Array]:
         """The mean numbers of up electrons and of down holes at each momentum, indexed by (i, j)."""

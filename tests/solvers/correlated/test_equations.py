@@ -9,7 +9,7 @@ from twins.determinants import Determinants
 
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._geometry.lattice import Lattice
-from spinpolaron._hamiltonian.group import WholeFlavour
+from spinpolaron._hamiltonian.flavours import WholeFlavour
 from spinpolaron._hamiltonian.kernels.table import Modes
 from spinpolaron._solvers.correlated.ccsd import Intermediates, solve_amplitudes
 from spinpolaron._solvers.correlated.equation_of_motion import EquationOfMotion

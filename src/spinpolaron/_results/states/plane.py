@@ -9,8 +9,7 @@ from scipy.special import eval_genlaguerre, gammaln, xlogy
 
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.plane import Plane
-from spinpolaron._results.states.view import Readings, StateView
-from spinpolaron._results.texture import Texture
+from spinpolaron._results.states.view import Readings, StateView, Texture
 from spinpolaron._solvers.solution import AnySolution
 from spinpolaron._states.plane_basis import PlaneEigenstate
 from spinpolaron._states.plane_state import PlaneState, restored_state

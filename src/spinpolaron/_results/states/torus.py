@@ -18,8 +18,7 @@ from spinpolaron._results.states.torus_texture import (
     torus_radius,
     torus_texture,
 )
-from spinpolaron._results.states.view import Level, Readings, State, StateView
-from spinpolaron._results.texture import Texture
+from spinpolaron._results.states.view import Level, Readings, State, StateView, Texture
 from spinpolaron._solvers.diagonalisation.eigen import Levels
 from spinpolaron._solvers.diagonalisation.pinned import PinnedLevel
 from spinpolaron._solvers.solution import AnySolution, Sector

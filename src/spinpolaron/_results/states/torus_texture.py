@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from spinpolaron._geometry.grid import Grid
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.torus import Torus
-from spinpolaron._results.texture import Texture
+from spinpolaron._results.states.view import Texture
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._states.few_body_state import FewBodyState, exact_structure_factors
 from spinpolaron._states.geminal import Geminal, Geminals, PairOrbitals

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from spinpolaron._geometry.grid import Grid
-from spinpolaron._hamiltonian.group import WholeFlavour
+from spinpolaron._hamiltonian.flavours import WholeFlavour
 from spinpolaron._solvers.correlated.packing import Indices, Packing, Signature, joined
 from spinpolaron._solvers.correlated.tensor import Tensor
 from spinpolaron._support.arrays import Array
