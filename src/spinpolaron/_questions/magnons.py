@@ -11,7 +11,7 @@ from spinpolaron._geometry.zone import point_index, point_name, zone_path
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet, require_magnet
 from spinpolaron._questions.options import Accuracy
 from spinpolaron._questions.request import Plan, question
-from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._results.verdict import magnet_warnings
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.spectrum import MAGNON
 from spinpolaron._solvers.diagonalisation.magnons import magnon_gap, magnon_levels, spin_stiffness
@@ -106,7 +106,7 @@ def on_the_plane(magnet: Ferromagnet) -> MagnonSpectrum:
         stiffness_error=0.0,
         carrier_gap=magnet.gap / 2,
         converged=True,
-        warnings=tuple(magnet_doubts(magnet)),
+        warnings=tuple(magnet_warnings(magnet)),
         magnet=magnet,
     )
 
@@ -186,8 +186,8 @@ class _TorusMagnons:
 
     def _parent_warnings(self, lowest_magnon: float) -> list[str]:
         if not self._responding:
-            return magnet_doubts(self._magnet)
-        parent = magnet_doubts(self._magnet, responds=True, magnon_gap=lowest_magnon)
+            return magnet_warnings(self._magnet)
+        parent = magnet_warnings(self._magnet, responds=True, magnon_gap=lowest_magnon)
         return [*parent, *self._responding.warnings_about([MAGNON])]
 
     def with_gaps_and_stiffness(self, spectrum: MagnonSpectrum) -> MagnonSpectrum:

@@ -20,7 +20,7 @@ from spinpolaron._questions.request import Conclusion, Plan, question
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.magnetic_field import read_zeeman
 from spinpolaron._results.polaron import Polaron
-from spinpolaron._results.verdict import with_ladder_doubts
+from spinpolaron._results.verdict import with_ladder_warnings
 from spinpolaron._solvers.diagonalisation.exact import ExactSolver
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._solvers.options import Options, read_flips
@@ -104,7 +104,7 @@ def solve(
             yield replace(polaron, warnings=(*polaron.warnings, *warnings))
 
     def assemble(finished: list[Polaron]) -> Polaron | list[Polaron]:
-        found = with_ladder_doubts({polaron.flips: polaron for polaron in finished})
+        found = with_ladder_warnings({polaron.flips: polaron for polaron in finished})
         return [found[n] for n in numbers if n in found] if isinstance(flips, Iterable) else found[numbers[0]]
 
     def conclude(found: Any) -> Iterator[Conclusion]:

@@ -22,7 +22,7 @@ def is_bound(magnet: Ferromagnet, delta_e: float) -> bool:
     return bool(delta_e < -magnet._problem.resolution)
 
 
-def magnet_doubts(
+def magnet_warnings(
     magnet: Ferromagnet, *, responds: bool = False, magnon_gap: float | None = None
 ) -> list[str]:
     """`responds` tells whether the method lets the filled bands respond, and `magnon_gap` is then its own."""
@@ -43,7 +43,7 @@ def magnet_doubts(
 def validity_warnings(polaron: Polaron) -> list[str]:
     """What is known before the uncertainty, and may rule out an estimate of it."""
     responds = polaron.frozen_delta_e is not None
-    messages = magnet_doubts(polaron.magnet, responds=responds, magnon_gap=polaron.magnon_gap)
+    messages = magnet_warnings(polaron.magnet, responds=responds, magnon_gap=polaron.magnon_gap)
     if not polaron.converged:
         meaning = "unreliable" if responds else "only an upper bound"
         message = f"n = {polaron.flips} did not converge, so delta_e is {meaning}."
@@ -143,7 +143,7 @@ def motion_warnings(polaron: Polaron) -> list[Doubt]:
     ]
 
 
-def with_ladder_doubts(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
+def with_ladder_warnings(polarons: dict[int, Polaron]) -> dict[int, Polaron]:
     """Warn of a polaron that lies above a smaller one, into which it can shed magnons."""
     checked: dict[int, Polaron] = {}
     # One bare carrier costs nothing by definition, but several repel.

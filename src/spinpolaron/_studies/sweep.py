@@ -17,7 +17,7 @@ import spinpolaron
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._questions.options import DEFAULT_MINUTES
 from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._results.verdict import magnet_warnings
 from spinpolaron._studies.datasets import counted_warnings, dataset_of
 from spinpolaron._studies.dry_run import refusals, refusals_on_a_tiny_grid
 from spinpolaron._studies.formats import point_key
@@ -70,7 +70,7 @@ def prepare(
         problem.build_kernel()
     else:
         require_memory(problem.memory(), f"The Hamiltonian on {problem.name}")
-        magnet_doubts(magnet)  # This builds the rest, such as the Hartree-Fock state.
+        magnet_warnings(magnet)  # This builds the rest, such as the Hartree-Fock state.
     return magnet
 
 

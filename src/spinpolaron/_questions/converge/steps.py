@@ -17,7 +17,7 @@ from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._hamiltonian.torus import Torus
 from spinpolaron._questions.ladder import USUAL_FLAVOUR
-from spinpolaron._results.verdict import magnet_doubts
+from spinpolaron._results.verdict import magnet_warnings
 from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.correlated.landau_mixing import LevelMixing
 from spinpolaron._solvers.correlated.spectrum import MAGNON, Change, Spectrum
@@ -177,10 +177,10 @@ def take(step: Step) -> Measurement:
         return Measurement(failure=str(error), seconds=time.monotonic() - start)
     if spectrum:
         gap = None if step.subject == "carriers" else spectrum.magnon_gap
-        warnings = [*magnet_doubts(magnet, responds=True, magnon_gap=gap), *spectrum.warnings]
+        warnings = [*magnet_warnings(magnet, responds=True, magnon_gap=gap), *spectrum.warnings]
         converged &= spectrum.converged
     else:
-        warnings = magnet_doubts(magnet)
+        warnings = magnet_warnings(magnet)
     warnings += [text for text in of_method if code_of(text) not in OF_ONE_RESULT]
     if not converged:
         warnings.append(Doubt(DoubtCode.UNCONVERGED, f"The step {step} did not converge."))

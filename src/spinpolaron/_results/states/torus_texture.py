@@ -2,7 +2,7 @@
 
 A momentum eigenstate's own densities are periodic, and show nothing of the polaron. What does is the correlation
 
-    seen(r) = integral over R of <charge(R) density(R + r)> / total charge,
+    density_around_charge(r) = integral over R of <charge(R) density(R + r)> / total charge,
 
 in which a magnon's own electron and hole cancel. It is a localised texture smeared by the width of the charge.
 """
@@ -149,7 +149,7 @@ class Eigenstate:
         )
 
 
-def _seen_from_the_charge(means: Expectations) -> Array:
+def _around_the_charge(means: Expectations) -> Array:
     """The Fourier components of the charge and of the spin, [2, q]."""
     electrons, holes = (occupations.sum() for occupations in means.occupations)
     with_charge = _CHARGE @ means.structure_factors / (holes - electrons)  # [q, electrons or holes]
@@ -170,7 +170,7 @@ def relative_radius(grid: Grid, means: Expectations) -> float | None:
     None if it fills the torus.
     """
     total = sum(occupations.sum() for occupations in means.occupations) / 2
-    squared = _second_moment(grid, _seen_from_the_charge(means)[1].real / total)
+    squared = _second_moment(grid, _around_the_charge(means)[1].real / total)
     return float(np.sqrt(squared)) if squared > 0 else None
 
 
@@ -180,7 +180,7 @@ def charge_spread(holes: Sample, means: Expectations) -> float:
     # [q, k, a]
     overlaps = np.array([holes.form_matrices((i, j))[:, :, 0] for i, j in grid.directions.tolist()])
     bare = np.sum(np.abs(overlaps) ** 2, axis=(1, 2)) / grid.size
-    decay = _seen_from_the_charge(means)[0].real / np.maximum(bare, np.finfo(float).tiny)
+    decay = _around_the_charge(means)[0].real / np.maximum(bare, np.finfo(float).tiny)
     # The charge as seen from itself gains 4 L l_B^2 in its second moment, and the cell's area is 2 pi l_B^2.
     return _second_moment(grid, decay) * np.pi / (2 * grid.lattice.area)
 
@@ -194,7 +194,7 @@ def relative_texture(eigenstate: Eigenstate) -> Texture:
     # A smooth edge does not ring, and leaves the integrals and the radius as they are.
     window = np.exp(-5 * (waves.lengths(steps) / finest) ** 8)
     spectra = np.zeros((2, *mesh), dtype=complex)
-    spectra[:, steps[:, 0], steps[:, 1]] = window * _seen_from_the_charge(eigenstate.means(steps))
+    spectra[:, steps[:, 0], steps[:, 1]] = window * _around_the_charge(eigenstate.means(steps))
     charge, spin = np.fft.fftshift(np.fft.ifft2(spectra, norm="forward").real, axes=(1, 2)) / grid.area
     points = (np.moveaxis(np.indices(tuple(mesh)), 0, -1) - mesh // 2) / mesh @ grid.torus.vectors
     return Texture(
