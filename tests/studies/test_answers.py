@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 from clusters import cluster_in_this_process
 from commands import invoke, invoke_json
+from released import FOLDERS
 
 import spinpolaron as sp
 from spinpolaron._plotting import saved
@@ -52,6 +53,17 @@ def test_a_saved_answer_is_drawn_without_its_system(question, tmp_path, monkeypa
     plt.close("all")
     (restored,) = sp.load_answers(path, found.magnet)
     assert json.dumps(restored.summary()) == json.dumps(found.summary())
+
+
+@pytest.mark.parametrize("question", ["dispersion", "magnons", "gap", "pair", "potential", "crystal"])
+def test_a_dataset_has_the_dimensions_that_it_was_released_with(question):
+    """A further one would multiply the rows of a user's tables."""
+    released = sp.load(FOLDERS["0.3.0"] / f"{question}.nc")
+    further = set(sp.to_dataset(answer(question)).dims) - set(released.dims)
+    assert further <= {
+        "parts_component",
+        "parts_part",
+    }  # which a pair has had whenever it has a Zeeman energy
 
 
 def mask(dataset, rng):

@@ -121,8 +121,8 @@ def plot(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The kind of picture: energy (lines), phase (a map over two parameters), pairs, texture, "
-            "geometry, dispersion, dispersion-path, magnons, gap, pair, potential or crystal. [default: the one that "
+            help="The kind of picture: energy (lines), phase (a map over two parameters), pairs, texture, convergence, "
+            "geometry, dispersion, dispersion-path, magnons, gap, pair, potential, crystal or bands. [default: the one that "
             "suits the file]",
         ),
     ] = None,

@@ -250,6 +250,7 @@ def gap_figure(curve: Drawn) -> Figure:
     figure, drawn = panels(min(2, len(spins)), 3.6)
     for ax, quantity in zip(drawn, ("gap", "spins"), strict=False):
         gap(curve, quantity=quantity, ax=ax)  # type: ignore[arg-type]
+    drawn[-1].set_xlim(drawn[0].get_xlim())
     if len(spins) == 1 and np.isfinite(spins[0]):
         set_title(drawn[0], f"Reversed spins: {spins[0]:g} throughout")
     return figure

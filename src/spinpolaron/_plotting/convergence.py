@@ -23,8 +23,10 @@ _TERMS_IN_THAT_HEIGHT = 6
 def _value_text(term: TermRow) -> str:
     if term.value is None:
         return "not known"
-    text = with_uncertainty(term.value, term.uncertainty).replace("-", "\N{MINUS SIGN}")
-    return text if term.uncertainty is not None else f"{term.value:.3g}, error not measured"
+    text = f"{term.value:.3g}, error not measured"
+    if term.uncertainty is not None:
+        text = with_uncertainty(term.value, term.uncertainty)
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def _draw_sequence(ax: Axes, term: TermRow, steps: Sequence[StepRow], unit: str) -> None:

@@ -127,15 +127,22 @@ class GapCurve(Estimate, Convergent):
     best_uncertainty: Energies | None = None
     critical_zeeman: Energies | None = None
     critical_uncertainty: Energies | None = None
-    hole_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
-    electron_flips_range: Annotated[Array | None, Quantity(along=("point", "end"))] = None
+    hole_flips_range: Annotated[
+        Array | None, Quantity(along=("point", "end"), variable=("hole_flips_fewest", "hole_flips_most"))
+    ] = None
+    electron_flips_range: Annotated[
+        Array | None,
+        Quantity(along=("point", "end"), variable=("electron_flips_fewest", "electron_flips_most")),
+    ] = None
     skyrmion_gap: Annotated[
         Array | None, Quantity("energy", along=_POINT, uncertainty="skyrmion_uncertainty")
     ] = None
     skyrmion_uncertainty: Energies | None = None
     skyrmions_win: Annotated[Array | None, Quantity(along=_POINT, resolved="skyrmions_resolved")] = None
     skyrmions_resolved: Values | None = None
-    critical_fields: Annotated[tuple[CriticalField, ...], Quantity(label="Critical Zeeman energies")] = ()
+    critical_fields: Annotated[
+        tuple[CriticalField, ...], Quantity(label="Critical Zeeman energies", variable=())
+    ] = ()
     method: str = dataclass_field(default="free", repr=False)
     ladders: tuple[ZeemanLadder, ...] = dataclass_field(repr=False)
 

@@ -19,8 +19,6 @@ from spinpolaron.bands._readers.file_spec import FILE_KEYS
 
 FORMAT_NAME = "spinpolaron results"
 FORMAT_VERSION = 4
-RESOURCES = ("workers", "threads", "memory", "scheduler")
-"""The options that say where an answer is computed, and not what it is."""
 LATER_VARIABLES = ("doubts", "charge", "moving_delta_e", "magnon_gap", "stable", "uncertainty", "resolved")
 """Those of polarons that the files of formats 1 and 2 may lack."""
 
@@ -84,9 +82,7 @@ def digest(described: Mapping[str, Any]) -> str:
 
 def point_key(inputs: Mapping[str, Any]) -> str:
     """The name under which a result is stored. One that was cut short is replaced under a longer time limit."""
-    options = {
-        key: value for key, value in inputs["options"].items() if key not in (*RESOURCES, "time_limit")
-    }
+    options = {key: value for key, value in inputs["options"].items() if key != "time_limit"}
     inputs = dict(inputs, options=options)
     if inputs["question"] == "solve":  # Its points keep the keys that they had in formats 1 to 3.
         del inputs["question"]

@@ -41,6 +41,8 @@ Arrays = dict[str, Array]
 Rebuild = Callable[[dict[str, Any]], Any]
 """From the description of a system, its magnet, or its band if that is all there is."""
 
+RESOURCES = ("workers", "threads", "memory", "scheduler")
+"""The options that say where an answer is computed, and not what it is."""
 # In a dataset, `error` is the reason why a point failed.
 _RENAMED = {"error": "estimated_error"}
 
@@ -169,6 +171,7 @@ def record_of(answer: Answer) -> Record:
         options = answer.options | {name: getattr(answer, name) for name in asked.in_every_study}
     else:
         options = without_defaults(question, answer.options)
+    options = {key: value for key, value in options.items() if key not in RESOURCES}
     system: dict[str, Any] = {"lattice": band_of(answer).lattice.vectors.tolist()}
     if hasattr(answer, "magnet"):
         system["resolution"] = answer.magnet._problem.resolution

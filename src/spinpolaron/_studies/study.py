@@ -17,8 +17,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from spinpolaron._geometry.grid import grid_shape
 from spinpolaron._questions.table import QUESTIONS
-from spinpolaron._studies.formats import RESOURCES
 from spinpolaron._studies.point import Point, PointMaker, model_source, naming
+from spinpolaron._studies.records import RESOURCES
 from spinpolaron._studies.rows import MODELS, parameter_name
 from spinpolaron._support.errors import InputError, require_choice, unknown
 from spinpolaron._support.progress import progress

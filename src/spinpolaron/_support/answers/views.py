@@ -96,10 +96,10 @@ def variables(result: Any, units: Mapping[str, str]) -> dict[str, Variable]:
         description = descriptions(result)[name]
         name = quantity.variable if isinstance(quantity.variable, str) else name
         if isinstance(parts := quantity.variable, tuple):
-            for index, part in enumerate(parts):
-                found[part] = Variable(
-                    (), _as_array(float(value[index]) if value else None), unit, description
-                )
+            components = np.full(len(parts), np.nan) if value is None else value
+            for index, part in enumerate(() if value is None and quantity.along else parts):
+                values = np.asarray(components, dtype=float)[..., index]
+                found[part] = Variable(quantity.along[:-1], values, unit, description)
         elif is_result(value):
             found |= {f"{name}_{key}": each for key, each in variables(value, units).items()}
         elif is_rows(value):
