@@ -79,9 +79,10 @@ def _as_it_stands(sizes: Any, values: Any, power: float) -> Limit:
 class Frozen:
     """The sums for one system, from the steps in one ledger."""
 
-    def __init__(self, system: System, ledger: Ledger, label: str = "") -> None:
-        """`label` tells this system's rows from those of another in the same table."""
-        self.system, self.ledger, self.label = system, ledger, label
+    def __init__(self, system: System, ledger: Ledger, label: str = "", warns: bool = True) -> None:
+        """`label` tells this system's rows from those of another in the same table. One that only helps to describe
+        another does not pass on its warnings."""
+        self.system, self.ledger, self.label, self._warns = system, ledger, label, warns
         self.known: dict[tuple[Any, ...], Any] = {}
         self.largest: dict[Energy, Measurement] = {}
         """For each energy, what its largest grid measured."""
@@ -149,9 +150,8 @@ class Frozen:
             )
         if points:
             self.largest[energy] = last = points[-1].found[0]
-            self.ledger.warnings += [
-                text for text in last.warnings if code_of(text) != DoubtCode.FROZEN_FLAVOUR
-            ]
+            warnings = last.warnings if self._warns else ()
+            self.ledger.warnings += [text for text in warnings if code_of(text) != DoubtCode.FROZEN_FLAVOUR]
         return found, points
 
     @once
@@ -176,7 +176,7 @@ class Frozen:
         return (2 if self.system.moves else 1) + 1 - charge
 
     def _exact(self, energy: Energy) -> Sum:
-        found, _points = self._leading_term(energy, "frozen" if self.system.responds else "exact")
+        found, _ = self._leading_term(energy, "frozen" if self.system.responds else "exact")
         may_dissolve = self.system.has_free_magnon and energy.charge == 1 and not self.system.is_plane
         if not may_dissolve or not found.is_measured or found.high < -self.resolution:
             return found
@@ -299,7 +299,7 @@ class Frozen:
         one = self.binding(energy.carrier, 1, 1)
         if not one.is_measured:
             return one.at(0.0)
-        if found.high < one.low:
+        if min(found.high, self._at_rest(energy).high) < one.low:
             return Sum()
         return self._too_weak_for_the_torus(
             energy, found, energy.flips - 1, min(one.value - found.value, 0.0)

@@ -34,7 +34,7 @@ from spinpolaron._results.magnetic_field import perpendicular_field, zeeman_per_
 from spinpolaron._support.uncertainty import STATE
 
 # Up to here every number of flips is tried in turn, and from here the number doubles.
-_DENSE = 4
+_DENSE = 3
 
 
 @dataclass(frozen=True)
@@ -166,16 +166,17 @@ class Carriers:
         )
 
     def skyrmion_margin(self) -> Sum | None:
-        """By how much that pair lies below the cheapest with a finite number of flips, at zero field."""
-        if (skyrmions := self.skyrmion_gap) is None:
+        """At zero field, by how much the gap falls if a carrier may be a large skyrmion. It may be negative."""
+        if self.skyrmion_gap is None:
             return None
-        finite = [
-            lowest_of(
-                [*ladder.solved.values(), *filter(None, [self.recipe.in_other_flavour(ladder.carrier)])]
-            )
-            for ladder in (self.hole, self.electron)
-        ]
-        return self.bare_gap + finite[0] + finite[1] - skyrmions
+        margins = []
+        for ladder in (self.hole, self.electron):
+            finite = [*ladder.solved.values(), *filter(None, [self.recipe.in_other_flavour(ladder.carrier)])]
+            margins.append(lowest_of(finite) - self.recipe.far_end(ladder.carrier))
+        # If both carriers gain, the doubt about how they share the gain cancels.
+        margins.append(margins[0] + margins[1])
+        gains = [each for each in margins if each.value > 0]
+        return max(gains, key=lambda each: each.low) if gains else max(margins, key=lambda each: each.high)
 
     def zeeman_ladder(self, report: Report, g_factor: float) -> ZeemanLadder:
         ladders = {"hole": self.hole, "electron": self.electron}

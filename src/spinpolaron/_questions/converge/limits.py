@@ -92,6 +92,7 @@ def hidden_binding(sizes: Sequence[float], levels: Sequence[float], power: float
 
     An unbound flip costs its kinetic energy, which falls as 1 / side^2. A level that falls faster is on its way to
     bind, so each pair of grids is extrapolated with that power, and the drift between the two is the margin.
+    A level that falls more slowly on both is not attracted enough to bind.
     """
     if len(levels) < FEWEST_POINTS:
         return Limit(0.0, math.inf, "too few steps")
@@ -99,7 +100,7 @@ def hidden_binding(sizes: Sequence[float], levels: Sequence[float], power: float
         levels[i] + _tail((sizes[i - 1], sizes[i]), levels[i] - levels[i - 1], sizes[i], power)
         for i in (-2, -1)
     )
-    return Limit(0.0, max(abs(later - earlier) - later, 0.0), "bound")
+    return Limit(0.0, 0.0 if min(earlier, later) >= 0 else max(abs(later - earlier) - later, 0.0), "bound")
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,8 +98,7 @@ class Recipe:
         has_room = (
             magnet._flipped_filled if carrier == "hole" else magnet._filled_bands < magnet._group_bands[1]
         )
-        # In the next Landau level it costs the cyclotron energy more, and Kohn's theorem keeps it above.
-        if not has_room or self.system.mixes_levels:
+        if not has_room:
             return None
         return self.energy(replace(BARE_GAP, name=f"bare {carrier} in the other flavour", key=key))
 
@@ -252,7 +251,7 @@ class Recipe:
         """The frozen energies that the response of many flips is added to. Landau levels have them on the plane."""
         if not self.system.mixes_levels:
             return self.frozen
-        return Frozen(self.system.one_level, self.ledger, f", one level{self.frozen.label}")
+        return Frozen(self.system.one_level, self.ledger, f", one level{self.frozen.label}", warns=False)
 
     def _many_flips(self, energy: Energy) -> Sum:
         carrier, title = energy.carrier, self.frozen.title(energy)

@@ -101,6 +101,11 @@ class Step:
         return self.options.momentum == "best"
 
     @property
+    def watches_magnons(self) -> bool:
+        """The response can make a ferromagnet unstable. The method full runs on grids too small to tell."""
+        return self.subject != "carriers" and self.options.method != "full"
+
+    @property
     def sector(self) -> Sector:
         return replace(self.options.sector(self.magnet._problem, self.flips), momentum=None)
 
@@ -112,7 +117,11 @@ class Step:
         """The kinds of level that a responding method has to find."""
         carrier, charge = self.options.carrier, self.options.charge
         if self.subject == "polaron":
-            return [Change.of(carrier, charge, self.flips), Change.of(carrier, 1, 0), MAGNON]
+            return [
+                Change.of(carrier, charge, self.flips),
+                Change.of(carrier, 1, 0),
+                *[MAGNON] * self.watches_magnons,
+            ]
         if self.subject == "carriers":
             return [change for each in CARRIERS for change in spectrum._bare_changes(each).values()]
         return [MAGNON]
@@ -176,7 +185,7 @@ def take(step: Step) -> Measurement:
     except InputError as error:
         return Measurement(failure=str(error), seconds=time.monotonic() - start)
     if spectrum:
-        gap = None if step.subject == "carriers" else spectrum.magnon_gap
+        gap = spectrum.magnon_gap if step.watches_magnons else None
         warnings = [*magnet_warnings(magnet, responds=True, magnon_gap=gap), *spectrum.warnings]
         converged &= spectrum.converged
     else:
