@@ -60,10 +60,8 @@ def test_a_dataset_has_the_dimensions_that_it_was_released_with(question):
     """A further one would multiply the rows of a user's tables."""
     released = sp.load(FOLDERS["0.3.0"] / f"{question}.nc")
     further = set(sp.to_dataset(answer(question)).dims) - set(released.dims)
-    assert further <= {
-        "parts_component",
-        "parts_part",
-    }  # which a pair has had whenever it has a Zeeman energy
+    # A pair has always had these when it is given a Zeeman energy.
+    assert further <= {"parts_component", "parts_part"}
 
 
 def mask(dataset, rng):

@@ -122,8 +122,8 @@ def plot(
         typer.Option(
             metavar="NAME",
             help="The kind of picture: energy (lines), phase (a map over two parameters), pairs, texture, convergence, "
-            "geometry, dispersion, dispersion-path, magnons, gap, pair, potential, crystal or bands. [default: the one that "
-            "suits the file]",
+            "geometry, dispersion, dispersion-path, magnons, gap, pair, potential, crystal or bands. "
+            "[default: the one that suits the file]",
         ),
     ] = None,
     x: Annotated[
