@@ -62,7 +62,7 @@ def gate_scan(data: Data) -> Figure:
 
 def many_flips(data: Data) -> Figure:
     dataset, optimal = data["many-flips"], data["optimal-sizes"]
-    figure, ax = plt.subplots(figsize=(COLUMN, 4.2), layout="constrained")
+    figure, (ax, sizes) = plt.subplots(1, 2, figsize=(PAGE, 3.8), layout="constrained")
     ax.plot(
         dataset["flips"] ** -0.5, 1 + 2 * dataset["delta_e"] / dataset["pair_gap"], "o", label="weierstrass"
     )
@@ -81,11 +81,12 @@ def many_flips(data: Data) -> Figure:
         ylabel="energy / single-particle gap",
         title=f"Fig. 1d: $d$ = 10, {_grid(dataset)}",
     )
-    inset, flips = ax.inset_axes((0.62, 0.19, 0.35, 0.33)), optimal["flips"].values
-    inset.plot(flips, optimal["size"] ** 2, "C1s", ms=3, label=f"optimal size, {_grid(optimal)}")
-    inset.plot(flips, [fitted_size(n) ** 2 for n in flips], "k-", lw=0.8, label="paper's fit")
-    inset.set(xlabel="$n$", ylabel=with_unit("$L^2$", _LENGTH, 2))
-    legend(ax, inset)
+    flips = optimal["flips"].values
+    sizes.plot(flips, optimal["size"] ** 2, "C1s", ms=3, label=f"optimal size, {_grid(optimal)}")
+    sizes.plot(flips, [fitted_size(n) ** 2 for n in flips], "k-", lw=0.8, label="paper's fit")
+    sizes.set(xlabel="$n$", ylabel=with_unit("$L^2$", _LENGTH, 2))
+    legend(ax)
+    legend(sizes)
     return figure
 
 
@@ -136,7 +137,7 @@ def quantum_geometry(data: Data) -> Figure:
     for column, gamma in zip(panels.T, GEOMETRY_GAMMAS, strict=True):
         for ax, quantity in zip(column, ("curvature", "beta"), strict=True):
             plot.geometry(IdealBand(gamma=gamma, magnetic_length=MAGNETIC_LENGTH), quantity=quantity, ax=ax)
-            ax.set_title(rf"$\gamma$ = {gamma:g}")
+        set_title(column[0], rf"$\gamma$ = {gamma:g}")
     return figure
 
 
