@@ -92,8 +92,8 @@ class GapCurve(Estimate, Convergent):
         electron_flips_range: The same for the electron.
         skyrmion_gap: With a tolerance, the cost 8 pi rho_s of a pair of large skyrmions at zero Zeeman energy.
         skyrmion_uncertainty: The measured error of `skyrmion_gap`.
-        skyrmions_win: With a tolerance, whether that pair lies below every other that was solved, at zero Zeeman
-            energy.
+        skyrmions_win: With a tolerance, whether at zero Zeeman energy a large skyrmion is cheaper, for either
+            carrier, than every polaron that was solved.
         skyrmions_resolved: Whether the errors leave `skyrmions_win` as it is.
         critical_fields: With a tolerance, where each carrier changes its number of flips, among the numbers that were
             solved.

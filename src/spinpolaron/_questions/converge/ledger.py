@@ -65,17 +65,18 @@ class Ledger:
     ) -> tuple[list[Point], Rung | None]:
         """The rungs that are finished and usable, and the next one. Those of another parent state are left out.
 
-        A check runs on grids too small to say anything of the ferromagnet, so its failures are only passed over.
+        A check runs on grids too small to say anything of the ferromagnet, so an instability does not count there.
         """
         points: list[Point] = []
         failures: list[Measurement] = []
+        invalid = _INVALID - _NO_FERROMAGNET if is_a_check else _INVALID
         for rung in rungs:
             if not all(step in self.done for step in rung.steps):
                 # An instability on the latest grid puts the smaller ones in doubt too.
                 return ([] if self._instabilities(failures) else points), rung
             found = tuple(self.done[step] for step in rung.steps)
             if failed := [
-                each for each in found if each.failure or _INVALID & set(map(code_of, each.warnings))
+                each for each in found if each.failure or invalid & set(map(code_of, each.warnings))
             ]:
                 failures += [] if is_a_check else failed[:1]
                 if len(failures) == _MOST_FAILURES:

@@ -23,8 +23,9 @@ from spinpolaron._questions.converge.limits import (
     small_correction,
 )
 from spinpolaron._questions.converge.steps import Measurement, Step
-from spinpolaron._questions.converge.system import Energy, Shape, System, side_of
+from spinpolaron._questions.converge.system import ANY_PARENT, Energy, Shape, System, side_of
 from spinpolaron._solvers.correlated.landau_mixing import LevelMixing
+from spinpolaron._solvers.options import Options
 from spinpolaron._support.answers.answer import MORE_BANDS
 from spinpolaron._support.doubts import DoubtCode, code_of
 from spinpolaron._support.uncertainty import BANDS, FILLED_BAND
@@ -137,12 +138,15 @@ class Recipe:
         """
         if energy != SKYRMION or self.system.mixes_levels:
             return Rung(size, (after, before), difference(energy.key))
-        stiffness, shape = self.frozen.energy(SKYRMION).value, after.magnet._torus.shape
+        stiffness, frozen = (
+            self.frozen.energy(SKYRMION).value,
+            replace(before, options=Options(method="exact")),
+        )
 
-        def read(first: Measurement, second: Measurement, frozen: Measurement) -> float:
-            return stiffness * difference("first magnon")(first, second) / frozen.values["first magnon"]
+        def read(first: Measurement, second: Measurement, third: Measurement) -> float:
+            return stiffness * difference("first magnon")(first, second) / third.values["first magnon"]
 
-        return Rung(size, (after, before, self._step(energy, shape, "exact")), read)
+        return Rung(size, (after, before, frozen), read)
 
     @once
     def _response(self, energy: Energy) -> Sum:
@@ -170,18 +174,24 @@ class Recipe:
         """The method full on the two largest tiny grids that it can afford. It gives an error and no correction.
 
         The error is the largest miss, or else the same share of the response as was missed there if that is more. With
-        no such grid it is the whole response.
+        no such grid it is the whole response. These grids are too small for a Chern number, so any parent will do.
         """
         title, name = self.frozen.title(energy), "beyond coupled cluster"
-        tiny = self.system.tiny_grids(energy)
-        shapes = [each for each in tiny if self._step(energy, each, "full").cost[0] < _SECONDS_FOR_A_CHECK][
-            -2:
+
+        def step(shape: Shape, method: str) -> Step:
+            return self.system.step(energy, shape, chern=ANY_PARENT, method=method)
+
+        tiny = [
+            each
+            for each in self.system.tiny_grids(energy)
+            if step(each, "full").cost[0] < _SECONDS_FOR_A_CHECK
         ]
+        # 2x2 is the last resort.
+        shapes = [each for each in tiny if each != (2, 2)][-2:] or tiny
 
         def changes(after: str, before: str) -> Iterator[Rung]:
             for shape in shapes:
-                steps = (self._step(energy, shape, method) for method in (after, before))
-                yield self._change(energy, side_of(shape), *steps)
+                yield self._change(energy, side_of(shape), step(shape, after), step(shape, before))
 
         (misses, next_miss), (gains, next_gain) = (
             self.ledger.points(changes(*methods), None, is_a_check=True)

@@ -187,9 +187,9 @@ class Schedule:
         part = max(target.parts, key=target.parts.__getitem__)
         source = max((each for each in errors if each.part == part), key=errors.__getitem__)
         statement = f"The main cause is the term {source.name}."
-        if not (missing := self._missing(source.next_steps)):
+        if not self._missing(source.next_steps):
             return Advised(f"{statement} No further step can shrink that.")
-        statement += f" The next step is {missing[0]}."
+        statement += f" The next step is {source.next_steps[0]}."
         if refusal := self._refusal(source):
             return Advised(f"{statement} {refusal}")
         minutes, gain = self._seconds(source) / 60, errors[source] * source.removable

@@ -23,6 +23,8 @@ Shape = tuple[int, int]
 
 SCOUT_SIDE = 6
 """This grid holds the corners of a hexagonal zone, and the middles of the edges of any zone."""
+ANY_PARENT = -1
+"""In place of a Chern number: the lowest Hartree-Fock state, even if the user chose another."""
 # Grids that are closer in size than this differ by too little to show a trend.
 _LEAST_GROWTH = 1.14
 _LARGEST_SIDE = 100
@@ -122,7 +124,8 @@ class System:
         if (key := (shape, widening, chern)) not in self._magnets:
             group = self.group(widening)
             assert group is not None
-            self._magnets[key] = group._replace(grid=shape, **{} if chern is None else {"chern": chern})
+            parent = {None: group._chern, ANY_PARENT: None}.get(chern, chern)
+            self._magnets[key] = group._replace(grid=shape, chern=parent)
         asked = {"method": "exact", "momentum": energy.point, "levels": energy.levels} | options
         step = Step(
             magnet=self._magnets[key],
@@ -175,7 +178,7 @@ class System:
         """Those on which the method full may be affordable, smallest first."""
         meshes = self.magnet.band._grids
         shapes = (
-            [(2, 3), (2, 4), (3, 3)]
+            [(2, 2), (2, 3), (2, 4), (3, 3)]
             if meshes is None
             else [each for each in meshes if 4 <= math.prod(each) <= 9]
         )
