@@ -12,7 +12,7 @@ which falls as exp(-2 kappa R), or as 1 / K if the flip is not bound. Three cut-
 
 A plain exponential through the same three levels misses that slow fall, and ends too high. The error that we quote is
 the distance between the two limits, or the change that the last cut-off made to the limit if that is more.
-benchmarks/plane.py holds it against far larger cut-offs.
+calibration/plane_cutoffs.py holds it against far larger cut-offs.
 """
 
 from collections.abc import Callable
