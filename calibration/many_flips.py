@@ -12,9 +12,8 @@ import spinpolaron as sp
 
 SYSTEMS = [
     ("landau:band_index=0..1,cyclotron_energy=1", "coulomb", "hole"),
-    ("landau:band_index=0..1,cyclotron_energy=2", "dual-gate:distance=5", "electron"),
+    ("landau:band_index=0..1,cyclotron_energy=2", "dual-gate:distance=5", "hole"),
     ("checkerboard:orbital_width=0.3,band_index=0..1", "dual-gate:distance=5,epsilon=0.7", "hole"),
-    ("kagome:orbital_width=0.3,band_index=0..1", "dual-gate:distance=5,epsilon=0.7", "hole"),
 ]
 
 

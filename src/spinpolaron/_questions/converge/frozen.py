@@ -165,9 +165,13 @@ class Frozen:
         energy = polaron(carrier, flips, charge)
         if flips + charge == 1:
             return Sum()
-        if flips + charge == 2 or (self.system.is_plane and flips <= self._most_exact_flips(charge)):
-            return self._exact(energy)
-        return self._variational(energy)
+        return self._exact(energy) if self._is_exact(energy) else self._variational(energy)
+
+    def _is_exact(self, energy: Energy) -> bool:
+        """Whether the method exact reaches large enough systems by itself. A geminal says little of a pair."""
+        if self.system.is_plane:
+            return energy.flips <= self._most_exact_flips(energy.charge)
+        return energy.flips <= 1 and energy.charge <= 2
 
     def _most_exact_flips(self, charge: int) -> int:
         """How many flips the method exact reaches on a system that is large enough to compare with."""
@@ -212,10 +216,7 @@ class Frozen:
     @once
     def _at_rest(self, energy: Energy) -> Sum:
         """Where the method exact gives the answer, the geminal stands in a table of its own."""
-        is_exact = energy.flips + energy.charge == 2 or (
-            self.system.is_plane and energy.flips <= self._most_exact_flips(energy.charge)
-        )
-        shown = replace(energy, name=f"{energy.name}, as one geminal") if is_exact else energy
+        shown = replace(energy, name=f"{energy.name}, as one geminal") if self._is_exact(energy) else energy
         return self._leading_term(shown, "at rest", method="free")[0]
 
     @once
@@ -232,7 +233,7 @@ class Frozen:
         """The exact energy less that at rest, with the steps that this number of flips allows."""
         system, title, name = self.system, self.title(energy), "beyond one geminal"
         most = self._most_exact_flips(energy.charge)
-        if energy.flips + energy.charge == 2 or (system.is_plane and energy.flips <= most):
+        if self._is_exact(energy):
             return self.binding(energy.carrier, energy.flips, energy.charge) - self._at_rest(energy)
         motion = self._motion(energy)
         if system.is_plane:
