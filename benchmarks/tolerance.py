@@ -3,8 +3,10 @@
 The systems were fixed before the method was run on any of them. If the method is changed because of what this script
 prints, they are no longer a fair test: replace them.
 
-The true values come from `solve` on single grids that are larger than the converged answer needs, or from the other
-geometry, and so owe nothing to the rule for the error. Each tolerance is a share of the exchange splitting.
+The true values come from `solve` on a grid six cells wider than any that the converged answer used, or from the other
+geometry, and so owe nothing to the rule for the error. Each has an error of its own, which is what is left to
+extrapolate. Where that is the larger of the two, the answer is only checked against it, and counted apart.
+Each tolerance is a share of the exchange splitting.
 """
 
 import time
@@ -22,8 +24,6 @@ class Case(NamedTuple):
     carrier: str = "hole"
     more: tuple = ()
     """Further arguments of the Ferromagnet, as pairs."""
-    sides: tuple = (15, 21)
-    """The grids of the true value."""
 
     def magnet(self, grid=None):
         return sp.Ferromagnet(self.band, self.interaction, grid, **dict(self.more))
@@ -37,16 +37,16 @@ class Case(NamedTuple):
 
 
 FLAT, REVERSED = ("background", "flat-hole"), ("flipped", "time-reversed")
-EVEN, MOIRE = (14, 20), "dual-gate:distance=15,epsilon=8"
+MOIRE = "dual-gate:distance=15,epsilon=8"
 
 ONE_FLIP = [
     # Landau levels are converged on the plane, and judged on a torus.
-    Case("graphene-landau:level=1", "keldysh:r0=1", sides=(18, 27)),
-    Case("graphene-landau:level=2", "dual-gate:distance=3", sides=(18, 27)),
-    Case("landau:level=1", "keldysh:r0=4", sides=(18, 27)),
-    Case("landau", "single-gate:distance=1.5", sides=(18, 27)),
-    Case("landau", "dual-gate:distance=0.6", sides=(18, 27)),
-    Case("landau", "coulomb:well_width=3", sides=(18, 27)),
+    Case("graphene-landau:level=1", "keldysh:r0=1"),
+    Case("graphene-landau:level=2", "dual-gate:distance=3"),
+    Case("landau:level=1", "keldysh:r0=4"),
+    Case("landau", "single-gate:distance=1.5"),
+    Case("landau", "dual-gate:distance=0.6"),
+    Case("landau", "coulomb:well_width=3"),
     # Ideal bands, from well bound through the threshold to unbound.
     Case("ideal:gamma=0.08", "keldysh:r0=2"),
     Case("ideal:gamma=0.15", "single-gate:distance=3", "electron"),
@@ -61,16 +61,16 @@ ONE_FLIP = [
     Case("haldane:orbital_width=0.25", "dual-gate:distance=4,epsilon=0.3", "electron"),
     Case("haldane:orbital_width=0.3", "keldysh:r0=1", more=(FLAT, REVERSED)),
     Case("haldane", "hubbard:u=2.5"),
-    Case("checkerboard:orbital_width=0.25", "coulomb", sides=EVEN),
-    Case("checkerboard:orbital_width=0.3", "dual-gate:distance=1.5", "electron", sides=EVEN),
+    Case("checkerboard:orbital_width=0.25", "coulomb"),
+    Case("checkerboard:orbital_width=0.3", "dual-gate:distance=1.5", "electron"),
     Case("kagome:orbital_width=0.2", "dual-gate:distance=3"),
     Case("kagome:orbital_width=0.3", "single-gate:distance=2", "electron", more=(FLAT,)),
     # Moire bands.
-    Case("tdbg", MOIRE, more=(FLAT,), sides=(12, 18)),
-    Case("tdbg", MOIRE, "electron", more=(("background", "filling:nu=1"),), sides=(12, 18)),
-    Case("tbg:w0=0", MOIRE, more=(("background", "filling:nu=1"),), sides=(12, 18)),
-    Case("tbg:w0=50", MOIRE, "electron", more=(("background", "filling:nu=-1"),), sides=(12, 18)),
-    Case("mote2:theta=3.5", "dual-gate:distance=20,epsilon=25", sides=(12, 18)),
+    Case("tdbg", MOIRE, more=(FLAT,)),
+    Case("tdbg", MOIRE, "electron", more=(("background", "filling:nu=1"),)),
+    Case("tbg:w0=0", MOIRE, more=(("background", "filling:nu=1"),)),
+    Case("tbg:w0=50", MOIRE, "electron", more=(("background", "filling:nu=-1"),)),
+    Case("mote2:theta=3.5", "dual-gate:distance=20,epsilon=25"),
 ]
 # An ideal band with gamma = 0 is a Landau level that is converged on tori, and the exact plane judges it.
 UNIFORM = "ideal:gamma=0,magnetic_length=1"
@@ -84,10 +84,10 @@ TWO_FLIPS = [
 GAPS = [
     (Case(UNIFORM, "dual-gate:distance=5"), 0.035),
     (Case(UNIFORM, "keldysh:r0=1"), 0.07),
-    (Case("checkerboard:orbital_width=0.25", "dual-gate:distance=2", more=(REVERSED,), sides=EVEN), 0.01),
+    (Case("checkerboard:orbital_width=0.25", "dual-gate:distance=2", more=(REVERSED,)), 0.01),
     (Case("kagome:orbital_width=0.25", "coulomb", more=(REVERSED,)), 0.01),
     (Case("haldane", "hubbard:u=3", more=(REVERSED,)), 0.02),
-    (Case("mote2:theta=3.9", "dual-gate:distance=20,epsilon=15", sides=(12, 18)), 0.005),
+    (Case("mote2:theta=3.9", "dual-gate:distance=20,epsilon=15"), 0.005),
 ]
 ONE_FILLED = ("filled", 1)
 GROUPS = [
@@ -106,88 +106,96 @@ GROUPS = [
 ]
 
 
-def on_large_grids(case, energy_of, sides=None):
-    """From two grids, carried on as 1 / side^3."""
-    sides = pick(sides or case.sides, (3, 4))
-    first, last = (energy_of(case.magnet(side)) for side in sides)
-    return last + (last - first) / ((sides[1] / sides[0]) ** 3 - 1)
+def exact_flip(case, found, carrier):
+    """One flip on two grids, carried on as 1 / side^3, and how far that carries it."""
+    used = [
+        step.size for step in found.steps if step.size and step.method == "exact" and "flip" in step.quantity
+    ]
+    side = round(max(used, default=15))
+    sides = pick((side, side + 6), (3, 4))
+    first, last = (sp.solve(case.magnet(each), method="exact", carrier=carrier).delta_e for each in sides)
+    remainder = (last - first) / ((sides[1] / sides[0]) ** 3 - 1)
+    return last + remainder, abs(remainder)
 
 
-def one_exact_flip(case, carrier=None, sides=None):
-    energy = on_large_grids(
-        case, lambda magnet: sp.solve(magnet, method="exact", carrier=carrier or case.carrier).delta_e, sides
-    )
-    return energy if REVERSED in case.more or case.band.startswith("mote2") else min(energy, 0.0)
-
-
-def converged(case, share, ask):
+def converged(case, share, ask, **options):
     start = time.process_time()
-    found = ask(case.magnet(), tolerance=pick(share, 100) * case.scale, workers=1)
+    found = ask(case.magnet(), tolerance=pick(share, 100) * case.scale, workers=1, **options)
     return found, time.process_time() - start
 
 
-def polaron_row(case, flips, share, true):
-    found, seconds = converged(
-        case, share, lambda magnet, **goal: sp.solve(magnet, flips, carrier=case.carrier, **goal)
+def polaron_row(case, found, seconds, true, true_error):
+    true = min(true, 0.0) if case.magnet()._flipped == "same" else true
+    return (
+        f"{case}, n = {found.flips}",
+        found.delta_e,
+        found.uncertainty,
+        found.reached,
+        seconds,
+        true,
+        true_error,
     )
-    return f"{case}, n = {flips}", found.delta_e, found.uncertainty, found.reached, seconds, true
 
 
 def one_flip():
     for case in pick(ONE_FLIP, ONE_FLIP[3:4]):
-        yield polaron_row(case, 1, 0.001, one_exact_flip(case))
+        found, seconds = converged(case, 0.001, sp.solve, carrier=case.carrier)
+        yield polaron_row(case, found, seconds, *exact_flip(case, found, case.carrier))
 
 
 def two_flips():
     for case in pick(TWO_FLIPS, []):
-        plane = sp.Ferromagnet("landau", case.interaction, "plane")
-        yield polaron_row(case, 2, 0.002, sp.solve(plane, 2, method="exact").delta_e)
+        found, seconds = converged(case, 0.002, sp.solve, flips=2)
+        true = sp.solve(sp.Ferromagnet("landau", case.interaction, "plane"), 2, method="exact")
+        yield polaron_row(case, found, seconds, true.delta_e, true.uncertainty)
 
 
 def gaps():
     for case, share in pick(GAPS, []):
         zeeman = share * case.scale
+        found, seconds = converged(case, 0.005, sp.activation_gap, zeeman=zeeman)
         if case.band == UNIFORM:
             plane = sp.Ferromagnet("landau", case.interaction, "plane")
-            costs = [each.delta_e for each in sp.solve(plane, "0..3", method="exact", zeeman=zeeman)]
-            true = plane.gap + zeeman + 2 * min(costs)
+            best = min(sp.solve(plane, "0..3", method="exact", zeeman=zeeman), key=lambda each: each.delta_e)
+            true, true_error = plane.gap + zeeman + 2 * best.delta_e, 2 * best.uncertainty
         else:
-            # A dense mesh holds the bands' minima. These systems have a magnon gap, and bind one flip at most.
-            true = case.magnet(2 * case.sides[0] + 6).gap + zeeman
-            true += sum(
-                min(one_exact_flip(case, each, (9, 12)) + zeeman, 0.0) for each in ("hole", "electron")
-            )
-        found, seconds = converged(
-            case,
-            0.005,
-            lambda magnet, zeeman=zeeman, **goal: sp.activation_gap(magnet, zeeman=zeeman, **goal),
-        )
-        yield f"gap of {case}", found.best_gap[0], found.best_uncertainty[0], found.reached, seconds, true
+            # These systems have a magnon gap, and bind one flip at most. Where 12x12 is far from binding, it will do.
+            coarse, fine = (case.magnet(side).gap for side in (24, 30))
+            true, true_error = fine + zeeman, abs(fine - coarse)
+            for carrier in ("hole", "electron"):
+                if found.ladders[0].binding[carrier][1] < 0.01 * case.scale:
+                    energy, error = exact_flip(case, found, carrier)
+                    true, true_error = true + min(energy + zeeman, 0.0), true_error + error
+        value, uncertainty = found.best_gap[0], found.best_uncertainty[0]
+        yield f"gap of {case}", value, uncertainty, found.reached, seconds, true, true_error
 
 
 def groups():
-    """The true value is coupled cluster on 7x7, so what that method misses is not tested here."""
+    """The true response is that of coupled cluster on 7x7, so what that method misses is not tested here."""
     for case in pick(GROUPS, []):
+        found, seconds = converged(case, 0.005, sp.solve, carrier=case.carrier)
         cluster = sp.solve(case.magnet(7), method="coupled-cluster", carrier=case.carrier)
-        true = one_exact_flip(case, sides=(12, 16 if "checkerboard" in case.band else 15))
-        true += cluster.delta_e - cluster.frozen_delta_e
-        yield polaron_row(case, 1, 0.005, true if REVERSED in case.more else min(true, 0.0))
+        frozen, error = exact_flip(case, found, case.carrier)
+        yield polaron_row(case, found, seconds, frozen + cluster.delta_e - cluster.frozen_delta_e, error)
 
 
 if __name__ == "__main__":
-    print("| System | Answer | Uncertainty | True error | Reached | CPU s |\n|---|---|---|---|---|---|")
-    ratios, reached = [], []
+    print("| System | Answer | Uncertainty | Distance to the true value | Its own error | Reached | CPU s |")
+    ratios, against_rougher, reached = [], [], []
     for group in chosen_groups(__doc__, one_flip, two_flips, gaps, groups):
-        for name, value, uncertainty, is_reached, seconds, true in group():
+        for name, value, uncertainty, is_reached, seconds, true, true_error in group():
             error, uncertainty = abs(value - true), np.nan if uncertainty is None else uncertainty
-            cells = f"{value:.6g} | {uncertainty:.2g} | {error:.2g} | {is_reached} | {seconds:.0f}"
+            cells = f"{value:.6g} | {uncertainty:.2g} | {error:.2g} | {true_error:.2g} | {is_reached} | {seconds:.0f}"
             print(f"| {name} | {cells} |", flush=True)
-            # Rounding is no error.
-            ratios.append(0.0 if error < 1e-9 else error / uncertainty if uncertainty else np.inf)
             reached.append(is_reached)
+            if error < 1e-9:  # Rounding is no error.
+                ratios.append(0.0)
+            elif true_error > uncertainty:
+                against_rougher.append(error <= true_error + uncertainty)
+            else:
+                ratios.append(error / uncertainty if uncertainty else np.inf)
     if not SMALLEST:
-        covered = np.count_nonzero(np.array(ratios) <= 1)
-        print(
-            f"\nOf {len(ratios)}, {covered} lie within their uncertainty, and {sum(reached)} reached the tolerance."
-        )
+        print(f"\nOf {len(ratios)}, {np.count_nonzero(np.array(ratios) <= 1)} lie within their uncertainty.")
         print(f"The median of the true error over the uncertainty is {np.nanmedian(ratios):.2f}.")
+        print(f"Of {len(against_rougher)} with a rougher true value, {sum(against_rougher)} agree with it.")
+        print(f"Of all {len(reached)}, {sum(reached)} reached the tolerance.")
