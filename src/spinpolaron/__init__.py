@@ -9,7 +9,7 @@ Names are imported on first use, so that the command line starts without the num
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _SUBMODULES = ("backgrounds", "bands", "interactions", "plot", "wavefunctions")
 _NAMES_BY_MODULE = {
