@@ -83,3 +83,15 @@ def test_the_quick_estimate_advises_a_tolerance_unless_that_would_change_the_que
     assert 5 <= result["uncertainty"] / float(result["uncertainty_remedy"].split()[-1]) < 12.5
     (result,) = invoke_json("solve --grid 4x4 --method exact --momentum 0,0")["results"]
     assert result["uncertainty_remedy"] == "spinpolaron solve --grid 6x6 --method exact --momentum 0,0"
+
+
+def test_levels_that_mix_are_converged_or_else_taken_as_a_group():
+    """At 4 T in GaAs the Coulomb energy is 8.7 meV, and the tolerance is a hundredth of it, rounded down."""
+
+    def remedy(line):
+        (result,) = invoke_json(line)["results"]
+        return next(each["remedy"] for each in result["doubts"] if each["code"] == "strong-interaction")
+
+    system = "solve --band landau:tesla=4,mass=0.067 --interaction coulomb:epsilon=12.9"
+    assert remedy(f"{system} --grid 3 --method exact") == f"spinpolaron {system} --tolerance 0.05"
+    assert "band_index=0..2" in remedy(f"{system} --grid 3 --method exact --momentum 0,0")

@@ -8,7 +8,7 @@ from spinpolaron._hamiltonian.flavours import Flavours
 from spinpolaron._hamiltonian.hartree_fock.search import search_warnings
 from spinpolaron._hamiltonian.relaxation import frozen_error
 from spinpolaron._sampling.sample import Layers, Sample
-from spinpolaron._support.advice import Advice, Advised, on_grids, small_grids
+from spinpolaron._support.advice import Advice, Advised, on_grids, small_grids, to_a_tolerance
 from spinpolaron._support.doubts import Doubt, DoubtCode
 from spinpolaron._support.errors import InputError
 from spinpolaron._support.specs import split_parameters
@@ -24,6 +24,8 @@ _BANDS_EACH_SIDE_OF_NEUTRALITY = 4
 NOTABLE_WEAKENING = 0.05
 # Here mixing lowers the gap of the Coulomb interaction by a tenth: `calibration/landau_mixing.py`.
 _NOTABLE_KAPPA = 0.3
+# The binding of one flip as a share of the Coulomb energy, roughly. An advised tolerance must resolve it.
+_TYPICAL_BINDING = 0.05
 
 
 def wider_group(magnet: "Ferromagnet") -> list[Advice]:
@@ -64,9 +66,12 @@ def mixing_warnings(magnet: "Ferromagnet") -> list[Doubt]:
         f"The interaction is kappa = {kappa:.3g} times the cyclotron energy, so the Landau levels mix, which one "
         "level leaves out. The gap is then too high, and holes and electrons differ."
     )
+    if not is_lowest:
+        return [Doubt(DoubtCode.STRONG_INTERACTION, message)]
+    converged = Advice("Let them mix, with {}.", to_a_tolerance(_TYPICAL_BINDING * strength).changes)
     group = {"band": {"band_index": "0..2"}, "method": "coupled-cluster"}
-    advice = on_grids("Let them mix, with {}.", [(4, 4), (3, 3)], **group) if is_lowest else []
-    return [Doubt(DoubtCode.STRONG_INTERACTION, message, *advice)]
+    few_levels = on_grids("Let three of them mix, with {}.", [(4, 4), (3, 3)], **group)
+    return [Doubt(DoubtCode.STRONG_INTERACTION, message, converged, *few_levels)]
 
 
 def input_warnings(magnet: "Ferromagnet") -> list[str]:
