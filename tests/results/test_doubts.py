@@ -5,7 +5,7 @@ import pytest
 
 import spinpolaron as sp
 from spinpolaron._studies.formats import code_of_wording
-from spinpolaron._support.doubts import MEANINGS, Doubt, gravest_first
+from spinpolaron._support.doubts import MEANINGS, Doubt
 
 
 def test_a_doubt_is_a_string_that_keeps_its_code_between_processes():
@@ -20,10 +20,8 @@ def test_a_doubt_is_a_value():
         doubt.code = sp.DoubtCode.METAL
 
 
-def test_every_code_is_explained_and_ranked():
+def test_every_code_is_explained():
     assert list(MEANINGS) == list(sp.DoubtCode)
-    mild, grave = Doubt(sp.DoubtCode.MOVING_LOWER, "a"), Doubt(sp.DoubtCode.UNSTABLE, "b")
-    assert gravest_first(["plain", mild, grave]) == [grave, mild, "plain"]
 
 
 def test_codes_reach_the_json_and_the_file(tmp_path):

@@ -33,6 +33,9 @@ from spinpolaron._hamiltonian.relaxation import hole_relaxation
 from spinpolaron._sampling.sample import Sample
 from spinpolaron._support.arrays import Array
 
+if TYPE_CHECKING:
+    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
+
 
 @dataclass(frozen=True, eq=False)
 class WholeFlavour:
@@ -56,10 +59,6 @@ class WholeFlavour:
         rotation = np.concatenate([filled, empty], axis=-1)
         one_body, fock = (rotation.conj().mT @ matrix @ rotation for matrix in (terms.one_body, fock))
         return cls(terms.filled, rotation, one_body, fock, terms.modes.rotated(rotation))
-
-
-if TYPE_CHECKING:
-    from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 
 
 @dataclass(frozen=True, eq=False)

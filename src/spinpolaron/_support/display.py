@@ -19,7 +19,7 @@ _LONGEST_MAPPING = 60
 _MOST_ROWS = 24
 
 
-def displayed(*names: str, more: Sequence[str] = (), columns: Sequence[str] = ()) -> Callable[[T], T]:
+def displayed(*names: str, more: Sequence[str] = ()) -> Callable[[T], T]:
     """Give a class a one-line repr and an HTML table. It goes above @dataclass.
 
     Each name is an attribute or a dotted path, with ":energy" or ":length" after it if it has that unit, which is
@@ -28,7 +28,6 @@ def displayed(*names: str, more: Sequence[str] = (), columns: Sequence[str] = ()
     Args:
         names: What both show.
         more: What only the table adds.
-        columns: Sequences of one length, which make a second table.
     """
 
     def short(self: Any) -> str:
@@ -41,11 +40,8 @@ def displayed(*names: str, more: Sequence[str] = (), columns: Sequence[str] = ()
         rows = [
             (name, f"{_cell(value)} {unit}".strip()) for name, value, unit in _entries(self, (*names, *more))
         ]
-        tables = [html_table(rows, caption=type(self).__name__)]
-        if listed := _entries(self, columns):
-            headers = [f"{name} ({unit})" if unit else name for name, _, unit in listed]
-            tables.append(html_table(zip(*(values for _, values, _ in listed), strict=True), headers))
-        return f"<div>{''.join(tables)}{html_warnings(getattr(self, 'warnings', ()))}</div>"
+        table = html_table(rows, caption=type(self).__name__)
+        return f"<div>{table}{html_warnings(getattr(self, 'warnings', ()))}</div>"
 
     def decorate(cls: Any) -> Any:
         cls.__repr__, cls._repr_html_ = short, html

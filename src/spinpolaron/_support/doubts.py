@@ -169,12 +169,6 @@ def code_of(warning: str) -> DoubtCode:
     return warning.code if isinstance(warning, Doubt) else DoubtCode.OTHER
 
 
-def gravest_first(warnings: Iterable[str]) -> list[str]:
-    """In the order of `DoubtCode`. Warnings of one kind keep their order."""
-    order = list(DoubtCode)
-    return sorted(warnings, key=lambda warning: order.index(code_of(warning)))
-
-
 def warning_summary(warnings: Iterable[str]) -> dict[str, list]:
     """The two JSON keys that every result has: `warnings`, and `doubts` with the code and the remedy of each."""
     listed = list(warnings)

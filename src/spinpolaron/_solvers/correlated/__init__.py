@@ -6,7 +6,6 @@ from spinpolaron._solvers.correlated.full import FullSpectrum
 from spinpolaron._solvers.correlated.spectrum import Spectrum
 
 _SPECTRA: dict[str, type[Spectrum]] = {kind.name: kind for kind in (CoupledClusterSpectrum, FullSpectrum)}
-RESPONDING_METHODS = tuple(_SPECTRA)
 
 
 def responding_spectrum(torus: Torus, method: str) -> Spectrum | None:
