@@ -236,7 +236,8 @@ def _checked(calculation: Calculation, flips: int | None) -> float:
     calculation.check(0)
     if not any(_particles(magnet, options.carrier, options.charge, 0)):
         raise InputError(
-            f"{options.charge} holes empty the band on the grid {magnet._torus.name}, which leaves no crystal.",
+            f"At charge {options.charge} the holes empty the band on the grid {magnet._torus.name}, so there is "
+            "no crystal.",
             *magnet._problem.larger_grids(),
         )
     largest = min(4 * options.charge, _most_flips(calculation)) if flips is None else flips
