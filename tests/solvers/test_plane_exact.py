@@ -1,11 +1,14 @@
 """Exact levels of a Landau level, against other codes and against the variational states."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 import spinpolaron as sp
+from spinpolaron._solvers.diagonalisation import plane_levels
+from spinpolaron._solvers.diagonalisation.eigen import lowest_levels
 from spinpolaron._solvers.diagonalisation.plane_levels import CutoffSeries
 from spinpolaron._solvers.diagonalisation.plane_operator import OrbitalScattering
 
@@ -85,3 +88,16 @@ def test_the_critical_zeeman_energy_is_the_exact_binding_of_one_flip():
 def test_more_flips_than_it_reaches_are_refused():
     with pytest.raises(sp.InputError, match="up to 3 flips"):
         sp.solve(plane(), 4, method="exact")
+
+
+@pytest.mark.parametrize(("charge", "flips"), [(1, 1), (2, 1)])
+def test_a_search_that_stops_short_is_reported(monkeypatch, charge, flips):
+    """Only the search for one charge fails. Two charges are compared with its level, and inherit the warning."""
+
+    def stopping_short(operator, count, scale, label, *more):
+        return replace(lowest_levels(operator, count, scale, label, *more), converged="charge 1" not in label)
+
+    monkeypatch.setattr(plane_levels, "lowest_levels", stopping_short)
+    polaron = sp.solve(sp.Ferromagnet("landau", "coulomb", "plane"), flips, charge=charge, method="exact")
+    assert not polaron.converged and "unconverged" in polaron.doubts
+    assert polaron.uncertainty is None

@@ -79,6 +79,7 @@ class CutoffSeries:
         self._mean_sums: list[float] = []
         self.cutoffs: list[int] = []
         self.energies: list[float] = []
+        self.converged = True
         for _ in range(3):
             self._solve_next()
         self.limit = self.energies[-1]
@@ -89,6 +90,7 @@ class CutoffSeries:
         start = np.pad(self._vector, (0, operator.shape[0] - len(self._vector)))
         scale, starts = self._scattering.flip_energy, start[None] if start.any() else None
         level = lowest_levels(operator, 1, scale, label, _RESIDUAL, starts)
+        self.converged &= level.converged
         return float(level.energies[0]), level.vectors[0]
 
     def _solve_next(self) -> None:
@@ -203,6 +205,8 @@ class PlaneDiagonalisation:
         self._levels = {
             (1, 0): ExactLevel(_bare_hole(hamiltonian.pinned_orbital), 0.0, True, uncertainty=_cut_off(0.0))
         }
+        self._searched: list[CutoffSeries] = []
+        """Every sector that was tried for the level in hand."""
 
     def lowest(self, charge: int, flips: int) -> ExactLevel:
         if (charge, flips) not in self._levels:
@@ -229,7 +233,7 @@ class PlaneDiagonalisation:
         return ExactLevel(
             replace(_bare_hole(), charge=2, flips=flips, bound_flips=bound, angular_momentum=None),
             first.energy + second.energy,
-            True,
+            first.converged and second.converged,
             warnings=(Doubt(DoubtCode.UNBOUND, text),),
             uncertainty=_cut_off(_error(first) + _error(second)),
         )
@@ -238,7 +242,12 @@ class PlaneDiagonalisation:
         """The cheapest way of falling apart, where the continuum of levels begins."""
         ways = [self._apart(flips, flips - n) for n in range(flips // 2 + 1)] if charge == 2 else []
         ways += [self._with_magnon(charge, flips)] if flips else []
-        return min(ways, key=lambda way: way.energy)
+        cheapest = min(ways, key=lambda way: way.energy)
+        return replace(cheapest, converged=all(way.converged for way in ways))
+
+    def _series(self, flips: int, charge: int, angular_momentum: int) -> CutoffSeries:
+        self._searched.append(CutoffSeries(self._scattering, flips, charge, angular_momentum))
+        return self._searched[-1]
 
     def _reach(self, charge: int, flips: int) -> int:
         """Up to this L the interaction has structure. In level N, one flip was seen to prefer L = 4 N + 1 at most."""
@@ -250,15 +259,15 @@ class PlaneDiagonalisation:
     def _candidates(self, charge: int, flips: int, threshold: float) -> list[CutoffSeries]:
         """The sectors whose lowest level is no copy, by rising L from the round state on."""
         first, reach, widest = _round(charge, flips), self._reach(charge, flips), self._widest(charge, flips)
-        found = [CutoffSeries(self._scattering, flips, charge, first)]
+        found = [self._series(flips, charge, first)]
         # An even step skips nothing, since each sector holds those below it.
         for angular_momentum in range(first + 2, widest + 1, 2):
             last = found[-1]
             if angular_momentum > max(reach, 1.5 * last.angular_momentum + 3):
                 break
-            series = CutoffSeries(self._scattering, flips, charge, angular_momentum)
+            series = self._series(flips, charge, angular_momentum)
             if series.centre_of_mass_quanta == 1:
-                series = CutoffSeries(self._scattering, flips, charge, angular_momentum - 1)
+                series = self._series(flips, charge, angular_momentum - 1)
             if series.centre_of_mass_quanta == 0:
                 found.append(series)
                 # Beyond the reach, the gains shrink as the charges move apart.
@@ -272,7 +281,7 @@ class PlaneDiagonalisation:
         """Every sector from L = 0 until the level has clearly turned upwards, but for those that are seen to lose."""
         found: list[CutoffSeries] = []
         for angular_momentum in range(self._widest(1, flips) + 1):
-            found.append(CutoffSeries(self._scattering, flips, 1, angular_momentum))
+            found.append(self._series(flips, 1, angular_momentum))
             best = min(found, key=lambda series: series.energies[-1]).angular_momentum
             if angular_momentum >= max(self._reach(1, flips) + self._hamiltonian.pinned_orbital, best + 2):
                 break
@@ -304,7 +313,7 @@ class PlaneDiagonalisation:
         may_be_a_copy = not is_pinned and best is not candidates[0] and best.at_most < threshold
         if may_be_a_copy and (quanta := best.centre_of_mass_quanta):
             # A wide state may show only at a large cut-off that it is a copy. Its original converges sooner.
-            best = CutoffSeries(self._scattering, flips, charge, best.angular_momentum - quanta)
+            best = self._series(flips, charge, best.angular_momentum - quanta)
             while best.error > self._tolerance and best.grow(most_states):
                 pass
         error = max(best.error, best.limit - min(map(at_least, (best, *rivals))))
@@ -315,6 +324,9 @@ class PlaneDiagonalisation:
     def _solved(self, charge: int, flips: int) -> ExactLevel:
         threshold = self._threshold(charge, flips)
         series, error = self._lowest_sector(charge, flips, threshold.energy)
+        # A sector that lost, or a threshold, may hide the lowest level if its search stopped short.
+        converged = threshold.converged and all(each.converged for each in self._searched)
+        self._searched.clear()
         energy, at_most = series.limit, series.at_most
         state = PlaneEigenstate(
             flips=flips,
@@ -334,6 +346,6 @@ class PlaneDiagonalisation:
                 energy, size = geminal.energy, geminal.state.mean_orbital
                 state = replace(state, mean_orbital=size, angular_momentum=_round(charge, flips))
         if at_most < threshold.energy - _error(threshold) - self._tolerance:
-            return ExactLevel(state, energy, True, uncertainty=_cut_off(error))
+            return ExactLevel(state, energy, converged, uncertainty=_cut_off(error))
         may_hide = max(threshold.energy - energy + series.error, 0.0)
-        return replace(threshold, uncertainty=_cut_off(_error(threshold) + may_hide))
+        return replace(threshold, converged=converged, uncertainty=_cut_off(_error(threshold) + may_hide))
