@@ -24,6 +24,7 @@ from spinpolaron.interactions import _INTERACTIONS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+A_FILE = re.compile(r'^```python title="(\w+\.py)"\n(.*?)^```', re.MULTILINE | re.DOTALL)
 IN_A_TABLE = re.compile(r"^\|.*\| `(spinpolaron [^`]+)` \|", re.MULTILINE)
 
 # Commands that show no output, and the study files that they read, are made small with these replacements.
@@ -38,8 +39,9 @@ SMALLER = [
     (r"--charge 2,3,4,6", "--charge 2,3"),
     (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
     (r"--field 2\.\.8", "--field 4 --max-flips 1"),
+    (r"(?m)^time_limit = .*| --time-limit \S+", ""),
     (r"(?m)^tolerance = .*", r"\g<0>\ntime_limit = 0.001"),
-    (r"--tolerance \S+(?!.*--time-limit) (?=.*--plot)", r"\g<0>--time-limit 0.001 --workers 1 "),
+    (r"--tolerance \S+", r"\g<0> --time-limit 0.001"),
     (r"^(?!.*--grid|.*--tolerance)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
     (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
 ]
@@ -62,7 +64,7 @@ def command(capsys, monkeypatch):
 
     def printed(line):
         words = shlex.split(line, comments=True)
-        if words[1] in ("sweep", "reproduce"):
+        if words[1] in ("sweep", "reproduce") or "--tolerance" in words:
             words += ["--workers", "1"]
         monkeypatch.setattr(sys, "argv", words)
         with pytest.raises(SystemExit) as stopped:
@@ -91,7 +93,8 @@ def run_shell(text, command):
         else:
             # CI installs the package and builds the site, and the benchmarks take too long for a test.
             assert re.match(
-                r"$|#|python3 -m venv|pip install|python (benchmarks|calibration)/|bash \.ci/", line
+                r"$|#|python3 -m venv|(\.|source) \.venv|pip install|pytest|python (benchmarks|calibration)/|bash \.ci/",
+                line,
             ), line
 
 
@@ -120,7 +123,10 @@ def run_python(script, capsys):
 def test_the_examples_run_and_print_what_is_shown(page, command, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     text = page.read_text("utf-8")
+    for name, source in A_FILE.findall(text):
+        Path(name).write_text(source, "utf-8")
     blocks = BLOCK.findall(text)
     for language, block in blocks:
         joined = re.sub(r"\\\n\s*", "", block)
