@@ -1,4 +1,4 @@
-"""The figures of docs/pairs.md. Times are CPU seconds on one thread.
+"""Checks of pairs and crystals (docs/pairs.md). Times are CPU seconds on one thread.
 
     python benchmarks/pairs.py [GROUP...]
 

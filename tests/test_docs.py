@@ -12,6 +12,7 @@ from unittest.mock import patch
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
+from clusters import cluster_in_this_process
 from nbclient import NotebookClient
 from shown_output import missing_rows
 
@@ -27,7 +28,7 @@ BLOCK = re.compile(r"^```(console|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTA
 A_FILE = re.compile(r'^```python title="(\w+\.py)"\n(.*?)^```', re.MULTILINE | re.DOTALL)
 IN_A_TABLE = re.compile(r"^\|.*\| `(spinpolaron [^`]+)` \|", re.MULTILINE)
 
-# Commands that show no output, and the study files that they read, are made small with these replacements.
+# Commands that show no output, and the studies and scripts that they run, are made small with these replacements.
 SMALLER = [
     (r"--grid 15x15 --charge 8 --flips 24", "--grid 4x4 --charge 2 --flips 4"),
     (r"--grid ([5-9]|\d\d)x\d+", "--grid 4x4"),
@@ -35,10 +36,14 @@ SMALLER = [
     (r"(?m)^grid = (?!\"plane\"|\[3\]).*", "grid = 3"),
     (r"(theta|band_index|strain) = (\[[^,\]]+), [^\]]+\]", r"\1 = \2]"),
     (r"(?m)^distance = \[(0.5|1), .*", "distance = [1, 5]"),
-    (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 2, 4]"),
+    (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 1, 2]"),
+    (r"stop = 0.3, step = 0.05", "stop = 0.3, step = 0.3"),
+    (r"flips=range\(13\)", "flips=[0, 1, 12]"),
+    (r"reduced_heights = .*", "reduced_heights = np.array([1.5, 25])"),
     (r"--charge 2,3,4,6", "--charge 2,3"),
     (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
-    (r"--field 2\.\.8", "--field 4 --max-flips 1"),
+    (r"--field 2\.\.8", "--field 4"),
+    (r"^spinpolaron gap (?!.*--max-flips).*", r"\g<0> --max-flips 1"),
     (r"(?m)^time_limit = .*| --time-limit \S+", ""),
     (r"(?m)^tolerance = .*", r"\g<0>\ntime_limit = 0.001"),
     (r"--tolerance \S+", r"\g<0> --time-limit 0.001"),
@@ -60,14 +65,20 @@ def assert_shown(shown, *streams):
 
 @pytest.fixture
 def command(capsys, monkeypatch):
-    """Runs a command line in this process, which saves starting an interpreter, and gives what it printed."""
+    """Runs a command line and its workers in this process, which saves starting interpreters, and gives what it printed."""
+
+    def one_thread(stack, workers, threads):
+        return stack.enter_context(cluster_in_this_process(1))
 
     def printed(line):
         words = shlex.split(line, comments=True)
         if words[1] in ("sweep", "reproduce") or "--tolerance" in words:
             words += ["--workers", "1"]
         monkeypatch.setattr(sys, "argv", words)
-        with pytest.raises(SystemExit) as stopped:
+        with (
+            pytest.raises(SystemExit) as stopped,
+            patch("spinpolaron._support.workers._local_cluster", one_thread),
+        ):
             main()
         output = capsys.readouterr()
         assert not stopped.value.code, f"{line}\n{output.err}"
@@ -88,8 +99,10 @@ def run_shell(text, command):
         if line.startswith("spinpolaron "):
             command(smaller(line))
         elif line.startswith("python examples/"):
+            script = Path(line.split()[1])
+            script.write_text(smaller(script.read_text("utf-8")), "utf-8")
             with patch.object(sys, "argv", line.split()[1:]):
-                runpy.run_path(sys.argv[0], run_name="__main__")
+                runpy.run_path(str(script), run_name="__main__")
         else:
             # CI installs the package and builds the site, and the benchmarks take too long for a test.
             assert re.match(
