@@ -28,6 +28,11 @@ BLOCK = re.compile(r"^```(console|python|sh)\n(.*?)^```", re.MULTILINE | re.DOTA
 A_FILE = re.compile(r'^```python title="(\w+\.py)"\n(.*?)^```', re.MULTILINE | re.DOTALL)
 IN_A_TABLE = re.compile(r"^\|.*\| `(spinpolaron [^`]+)` \|", re.MULTILINE)
 
+# CI installs the package and builds the site, and the benchmarks take too long for a test.
+NOT_RUN = re.compile(
+    r"$|#|python3 -m venv|(\.|source) \.venv|pip install|pytest|python (benchmarks|calibration)/|bash \.ci/"
+)
+
 # Commands that show no output, and the studies and scripts that they run, are made small with these replacements.
 SMALLER = [
     (r"--grid 15x15 --charge 8 --flips 24", "--grid 4x4 --charge 2 --flips 4"),
@@ -39,6 +44,7 @@ SMALLER = [
     (r"(?m)^flips = \[0, 1, 2, .*", "flips = [0, 1, 2]"),
     (r"stop = 0.3, step = 0.05", "stop = 0.3, step = 0.3"),
     (r"flips=range\(13\)", "flips=[0, 1, 12]"),
+    (r"MOST_FLIPS = 0.44, 12.9, 5", "MOST_FLIPS = 0.44, 12.9, 1"),
     (r"reduced_heights = .*", "reduced_heights = np.array([1.5, 25])"),
     (r"--charge 2,3,4,6", "--charge 2,3"),
     (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
@@ -48,7 +54,7 @@ SMALLER = [
     (r"(?m)^tolerance = .*", r"\g<0>\ntime_limit = 0.001"),
     (r"--tolerance \S+", r"\g<0> --time-limit 0.001"),
     (r"^(?!.*--grid|.*--tolerance)spinpolaron (solve|dispersion|magnons) ", r"spinpolaron \1 --grid 4x4 "),
-    (r"^spinpolaron reproduce .*--out", "spinpolaron reproduce geometry --quick --out"),
+    (r"^spinpolaron reproduce .*", "spinpolaron reproduce geometry --quick --out figures"),
 ]
 
 
@@ -63,22 +69,25 @@ def assert_shown(shown, *streams):
     assert not missing, "\n".join(["The page shows", *missing, "but the program prints", *streams])
 
 
+@pytest.fixture(autouse=True)
+def workers_are_threads(monkeypatch):
+    """Starting a worker process would take longer than any of these sweeps. tests/studies has real ones."""
+    monkeypatch.setattr(
+        "spinpolaron._support.workers._local_cluster",
+        lambda stack, workers, threads: stack.enter_context(cluster_in_this_process(1)),
+    )
+
+
 @pytest.fixture
 def command(capsys, monkeypatch):
-    """Runs a command line and its workers in this process, which saves starting interpreters, and gives what it printed."""
-
-    def one_thread(stack, workers, threads):
-        return stack.enter_context(cluster_in_this_process(1))
+    """Runs a command line in this process, which saves starting an interpreter, and gives what it printed."""
 
     def printed(line):
         words = shlex.split(line, comments=True)
         if words[1] in ("sweep", "reproduce") or "--tolerance" in words:
             words += ["--workers", "1"]
         monkeypatch.setattr(sys, "argv", words)
-        with (
-            pytest.raises(SystemExit) as stopped,
-            patch("spinpolaron._support.workers._local_cluster", one_thread),
-        ):
+        with pytest.raises(SystemExit) as stopped:
             main()
         output = capsys.readouterr()
         assert not stopped.value.code, f"{line}\n{output.err}"
@@ -95,20 +104,16 @@ def run_console(text, command):
 
 
 def run_shell(text, command):
-    for line in text.splitlines():
+    for line in dict.fromkeys(map(smaller, text.splitlines())):
         if line.startswith("spinpolaron "):
-            command(smaller(line))
+            command(line)
         elif line.startswith("python examples/"):
             script = Path(line.split()[1])
             script.write_text(smaller(script.read_text("utf-8")), "utf-8")
             with patch.object(sys, "argv", line.split()[1:]):
                 runpy.run_path(str(script), run_name="__main__")
         else:
-            # CI installs the package and builds the site, and the benchmarks take too long for a test.
-            assert re.match(
-                r"$|#|python3 -m venv|(\.|source) \.venv|pip install|pytest|python (benchmarks|calibration)/|bash \.ci/",
-                line,
-            ), line
+            assert NOT_RUN.match(line), line
 
 
 @contextmanager
