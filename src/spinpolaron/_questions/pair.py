@@ -140,7 +140,8 @@ class Pairing(PairVerdict, Estimate, Convergent):
             yield f"{subject} {verb} below the Zeeman energy {energy}, at first with n = {best.critical_flips}."
         if (row := best.at_zeeman) is not None:
             yield (
-                f"At {self.zeeman:g} the binding energy is {with_uncertainty(row.binding, row.uncertainty, 4)}, "
+                f"At {self.zeeman:g} the energy together less that apart is "
+                f"{with_uncertainty(row.binding, row.uncertainty, 4)}, "
                 f"for n = {row.flips} against {parts_text(row)}. Bound: {verdict_text(row)}"
             )
         yield from super().remarks()

@@ -301,7 +301,7 @@ def _unresolved(found: Binding, where: str) -> Doubt:
         reason = "its uncertainty is not known"
     else:
         reason = f"its uncertainty of {found.resolution:.2g} could change its sign"
-    text = f"{where} the binding energy is {found.binding:.2g}, but {reason}."
+    text = f"{where} the energy together less that apart is {found.binding:.2g}, but {reason}."
     size = max(abs(found.binding), found.uncertainty or 0.0)
     return Doubt(DoubtCode.UNRESOLVED, text, *[to_a_tolerance(size)] if 0 < size < np.inf else [])
 

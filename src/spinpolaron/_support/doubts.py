@@ -66,8 +66,8 @@ MEANINGS = {
         "The filled bands respond too strongly for coupled-cluster theory, so its energy is unreliable."
     ),
     DoubtCode.FROZEN_FLAVOUR: (
-        "The filled Hartree-Fock bands cannot respond to the added charge, an error that can change the sign of the "
-        "binding energy."
+        "The filled Hartree-Fock bands cannot respond to the added charge, an error that can change the sign of "
+        "`delta_e`."
     ),
     DoubtCode.UNCONVERGED: "An optimisation, an eigensolver or the Hartree-Fock search stopped before it converged.",
     DoubtCode.POINTS_FAILED: "Some points of a sweep failed, and this answer was made without them.",
@@ -85,7 +85,7 @@ MEANINGS = {
     DoubtCode.NOT_REACHED: (
         "The measured error is larger than `--tolerance`, because the time, the memory or the methods ran out."
     ),
-    DoubtCode.UNRESOLVED: "A binding energy is smaller than its uncertainty, so its sign is not known.",
+    DoubtCode.UNRESOLVED: "An energy difference is smaller than its uncertainty, so its sign is not known.",
     DoubtCode.LADDER_TOO_SHORT: (
         "The lowest state has the largest number of flips that was solved, so more flips may lie lower."
     ),
