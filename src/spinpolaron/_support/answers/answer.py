@@ -65,14 +65,19 @@ class Answer:
         return dict.fromkeys(text for answer in answers for text in answer.remarks())
 
     def __repr__(self) -> str:
+        count = len(self.warnings)
+        warnings = [f"{count} warning{'s' * (count > 1)}"] if count else []
+
+        def text(parts: list[str]) -> str:
+            return f"{type(self).__name__}({', '.join(parts + warnings)})"
+
         parts: list[str] = []
         for name in (*shown(self), *self.layout.settings):
             if (value := getattr(self, name)) is not None:
                 part = f"{name}={brief(value)}"
-                parts += [part] * (len(", ".join([*parts, part])) < _LONGEST_REPR - len(type(self).__name__))
-        if count := len(self.warnings):
-            parts.append(f"{count} warning{'s' * (count > 1)}")
-        return f"{type(self).__name__}({', '.join(parts)})"
+                if len(text([*parts, part])) < _LONGEST_REPR:
+                    parts.append(part)
+        return text(parts)
 
     def _repr_html_(self) -> str:
         units = unit_names(self)
