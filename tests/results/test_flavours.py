@@ -99,7 +99,7 @@ def test_a_saved_state_comes_back_in_another_gauge_without_solving_again(
     [
         ("--band haldane --filled 2", "more than the 1 that band_index names"),
         ("--band haldane:band_index=0..1 --filled 1 --background flat-hole", "Use normal-ordered or filling"),
-        ("--flipped time-reversed --method vortex", "use the method free or exact"),
+        ("--flipped time-reversed --method vortex", "ansatz for one band.*Use --method free"),
         ("--flipped time-reversed --method exact --spin own", "Total spin is no symmetry"),
         ("--flipped time-reversed --grid plane", "The plane is for one band"),
         ("--flipped reversed", "Did you mean 'time-reversed'"),

@@ -85,7 +85,7 @@ def test_free_ignores_the_gauge(rng):
 def test_another_chern_number_has_free_and_exact_but_no_closed_form():
     band = sp.bands.Hofstadter(p=2, q=5, orbital_width=0.4)
     magnet = sp.Ferromagnet(band, "dual-gate:distance=6", (2, 8), background="flat-hole")
-    with pytest.raises(sp.InputError, match=r"C = -2.*free or exact"):
+    with pytest.raises(sp.InputError, match=r"C = -2.*Use --method free"):
         sp.solve(magnet, method="vortex")
     for flips in (1, 2):
         exact, projected, localised = (
