@@ -7,9 +7,10 @@ from functools import cached_property
 from spinpolaron._hamiltonian.ferromagnet import Ferromagnet
 from spinpolaron._hamiltonian.problem import CARRIERS
 from spinpolaron._questions.flip_search import PolaronsByFlips
-from spinpolaron._questions.ladder import ZeemanLadder, responding_levels, zeeman_ladder
+from spinpolaron._questions.ladder import ZeemanLadder, zeeman_ladder
 from spinpolaron._results.calculation import Calculation
 from spinpolaron._results.polaron import Polaron
+from spinpolaron._solvers.correlated import responding_spectrum
 from spinpolaron._solvers.methods import checked_options
 from spinpolaron._support.advice import Advice, prefixed
 from spinpolaron._support.doubts import OF_ONE_RESULT, Doubt, DoubtCode, code_of
@@ -30,7 +31,7 @@ class GapSearch:
         self.memory = max(polarons.calculation.memory(1) for polarons in self._by_carrier.values())
         self._exact: dict[int, Polaron] = {}
         self._exact_flips = min(self._by_carrier["hole"].calculation.method.exact_flips, max_flips)
-        self._responding = responding_levels(magnet, method)
+        self._responding = responding_spectrum(magnet._problem, method)
         if self._responding:
             self.memory = max(self.memory, self._responding.check_carriers())
 

@@ -14,7 +14,6 @@ from spinpolaron._questions.flip_search import next_flips
 from spinpolaron._results.magnetic_field import zeeman_per_tesla
 from spinpolaron._results.polaron import Polaron
 from spinpolaron._solvers.correlated import responding_spectrum
-from spinpolaron._solvers.correlated.spectrum import Spectrum
 from spinpolaron._solvers.scales import bare_gap_error
 from spinpolaron._support.advice import Advice
 from spinpolaron._support.answers import Energy, Estimate, Layout, Quantity
@@ -426,7 +425,7 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
         )
     pair_gap, other_flavour = polarons[0].pair_gap, {}
     if len(binding) == 2 and magnet._is_partly_filled:
-        levels = responding_levels(magnet, polarons[0].method) or magnet._torus
+        levels = responding_spectrum(magnet._problem, polarons[0].method) or magnet._torus
         pair_gap, costs = levels.gap, {carrier: levels.bare_carriers(carrier) for carrier in CARRIERS}
         other_flavour = {
             carrier: cost[OTHER_FLAVOUR[carrier]] - cost[USUAL_FLAVOUR[carrier]]
@@ -437,8 +436,3 @@ def zeeman_ladder(polarons: Iterable[Polaron], *, g_factor: float = 2.0) -> Zeem
     return ZeemanLadder(
         magnet, binding, g_factor, budgets, np.nan if pair_gap is None else pair_gap, other_flavour
     )
-
-
-def responding_levels(magnet: Ferromagnet, method: str) -> Spectrum | None:
-    """The bare carriers and the magnons by this method, if it lets filled bands respond and there are any that can."""
-    return responding_spectrum(magnet._torus, method) if magnet._is_partly_filled else None
