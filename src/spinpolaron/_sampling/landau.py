@@ -17,7 +17,7 @@ from scipy.special import eval_genlaguerre, eval_laguerre, gammaln
 
 from spinpolaron._geometry.lattice import Lattice, as_complex, wedge
 from spinpolaron._geometry.weierstrass import Weierstrass, parity
-from spinpolaron._sampling.sample import EVERY, Sample, Transfers
+from spinpolaron._sampling.sample import EVERY, Sample, Transfers, VectorSample
 from spinpolaron._support.arrays import Array
 
 _SMALLEST_FORM_FACTOR = 1e-10
@@ -201,7 +201,7 @@ class LandauSample(Sample):
 
 
 @dataclass(kw_only=True, eq=False)
-class LevelGroupSample(Sample):
+class LevelGroupSample(VectorSample):
     """The lowest few Landau levels of a parabolic band, or combinations of them at each k."""
 
     highest: LandauSample
@@ -212,13 +212,6 @@ class LevelGroupSample(Sample):
     @property
     def transfers(self) -> Transfers:
         return self.highest.transfers
-
-    @property
-    def basis_components(self) -> Array:
-        return self.vectors.reshape(self.grid.size, self.bands, -1)
-
-    def rotated(self, mixing: Array) -> Self:
-        return replace(self, **self._rotated_fields(self.vectors, mixing))
 
     def time_reversed(self) -> Self:
         vectors, energies = self._reversed_states(self.vectors).conj(), self._reversed_states(self.energies)

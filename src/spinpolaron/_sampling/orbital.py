@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice
-from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, EVERY, Sample, Transfers
+from spinpolaron._sampling.sample import BYTES_PER_TRANSFER, EVERY, Transfers, VectorSample
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES
 
@@ -39,7 +39,7 @@ def orbital_bytes_per_momentum(lattice: Lattice, orbitals: int, orbital_width: f
 
 
 @dataclass(kw_only=True, eq=False)
-class OrbitalSample(Sample):
+class OrbitalSample(VectorSample):
     """lambda_q(k) = exp(-q^2 w^2 / 2) sum_o conj(u_o(k)) u_o(k+q) exp(-i q.tau_o), over the orbitals o."""
 
     vectors: Array
@@ -75,13 +75,6 @@ class OrbitalSample(Sample):
     def time_reversed(self) -> Self:
         vectors, energies = self._reversed_states(self.vectors).conj(), self._reversed_states(self.energies)
         return replace(self, vectors=vectors, energies=energies, chern=-self.chern)
-
-    @property
-    def basis_components(self) -> Array:
-        return self.vectors.reshape(self.grid.size, self.bands, -1)
-
-    def rotated(self, mixing: Array) -> Self:
-        return replace(self, **self._rotated_fields(self.vectors, mixing))
 
     def orbital_factors(self, momenta: slice = EVERY, transfers: Transfers | None = None) -> Array:
         """The Fourier transform of each orbital's density, [Q, G, o], by default at this sample's transfers."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from spinpolaron._geometry.lattice import Lattice, as_complex
-from spinpolaron._sampling.sample import EVERY, Sample, Transfers, rotated_table
+from spinpolaron._sampling.sample import EVERY, Transfers, VectorSample, rotated_table
 from spinpolaron._support.arrays import Array
 from spinpolaron._support.memory import COMPLEX_BYTES, require_memory
 from spinpolaron._support.progress import progress
@@ -81,7 +81,7 @@ class FormFactorBatch(NamedTuple):
 
 
 @dataclass(kw_only=True, eq=False)
-class PlaneWaveSample(Sample):
+class PlaneWaveSample(VectorSample):
     """Bloch functions psi_k(r) = sum_G u[k, G, :] exp(i (k+G).r), with k = `grid.momenta`."""
 
     vectors: Array
@@ -171,12 +171,8 @@ class PlaneWaveSample(Sample):
         energies = self._reversed_states(self.energies)
         return self._with_transfers(vectors=vectors, waves=waves, energies=energies, chern=-self.chern)
 
-    @property
-    def basis_components(self) -> Array:
-        return self.vectors.reshape(self.grid.size, self.bands, -1)
-
     def rotated(self, mixing: Array) -> Self:
-        turned = self._with_transfers(**self._rotated_fields(self.vectors, mixing))
+        turned = self._with_transfers(**self._rotated_fields(mixing))
         if "table" in vars(self):
             # Turning the table is far quicker than summing over the plane waves again.
             turned.table = rotated_table(self.table, self.grid, mixing)

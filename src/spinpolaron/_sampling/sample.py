@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -113,13 +113,6 @@ class Sample(ABC):
         """values[(-k, a)] at (k, a)."""
         return values.reshape(self.grid.size, self.bands, -1)[self.grid.negative].reshape(values.shape)
 
-    def _rotated_fields(self, vectors: Array, mixing: Array) -> dict[str, Any]:
-        """The fields that `rotated` changes. The Chern number is the whole group's, until it is counted again."""
-        count = mixing.shape[-1]
-        turned = mixing.mT @ vectors.reshape(self.grid.size, self.bands, -1)
-        means = self.energies.reshape(-1, 1, self.bands) @ np.abs(mixing) ** 2
-        return {"vectors": turned.reshape(-1, *vectors.shape[1:]), "energies": means.ravel(), "bands": count}
-
     @property
     def for_closed_forms(self) -> "Sample":
         """The sample, in the same gauge, from which the closed-form states are built."""
@@ -207,3 +200,23 @@ class Layers:
     def members(self, flavour: int) -> list[Array]:
         """The orbitals or components of one flavour that lie in each layer."""
         return [np.flatnonzero(self.numbers[flavour] == layer) for layer in range(self.count)]
+
+
+@dataclass(kw_only=True, eq=False)
+class VectorSample(Sample):
+    """Bands that are given by their vectors[state, ...] in a basis of orbitals, plane waves or Landau levels."""
+
+    vectors: Array
+
+    @property
+    def basis_components(self) -> Array:
+        return self.vectors.reshape(self.grid.size, self.bands, -1)
+
+    def rotated(self, mixing: Array) -> Self:
+        return replace(self, **self._rotated_fields(mixing))
+
+    def _rotated_fields(self, mixing: Array) -> dict[str, Any]:
+        """The fields that `rotated` changes. The Chern number is the whole group's, until it is counted again."""
+        vectors = (mixing.mT @ self.basis_components).reshape(-1, *self.vectors.shape[1:])
+        means = self.energies.reshape(-1, 1, self.bands) @ np.abs(mixing) ** 2
+        return {"vectors": vectors, "energies": means.ravel(), "bands": mixing.shape[-1]}
