@@ -66,8 +66,5 @@ def unit_names(units: Mapping[str, str], band: Mapping[str, Any]) -> dict[str, s
 def units_of(band: Any) -> dict[str, str]:
     """`unit_names` for a band itself."""
     known = {key: getattr(band, key, None) for key in ("name", "magnetic_length")}
-    return unit_names(band.units.describe(), known | {"vectors": _given_vectors(band)})
-
-
-def _given_vectors(band: Any) -> list | None:
-    return np.asarray(band.vectors).tolist() if hasattr(band, "vectors") else None
+    vectors = np.asarray(band.vectors).tolist() if hasattr(band, "vectors") else None
+    return unit_names(band.units.describe(), known | {"vectors": vectors})

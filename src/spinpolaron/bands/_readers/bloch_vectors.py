@@ -3,7 +3,6 @@
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -428,7 +427,9 @@ class BlochVectors(OwnBand):
             arrays["states"] = np.squeeze(arrays["states"], -1)
         if one_band and "energies" in arrays:
             arrays["energies"] = np.reshape(arrays["energies"], self._states.shape[:2])
-        write_arrays(Path(path), arrays, ONE_BAND_FORMAT if one_band else GROUP_FORMAT)
+        require_output(Path(path), (".npz",))
+        with replacing(Path(path), never_expendable) as temporary, temporary.open("wb") as file:
+            np.savez_compressed(file, format_version=ONE_BAND_FORMAT if one_band else GROUP_FORMAT, **arrays)
 
     @classmethod
     def load(cls, path: str | PathLike[str], **overrides: Any) -> "BlochVectors":
@@ -449,12 +450,6 @@ class BlochVectors(OwnBand):
             del described["band_index"]
         origin = getattr(self, "_origin", None)
         return described if origin is None else origin | {"contents": described}
-
-
-def write_arrays(path: Path, arrays: Mapping[str, Any], version: int) -> None:
-    require_output(path, (".npz",))
-    with replacing(path, never_expendable) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, format_version=version, **arrays)
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
