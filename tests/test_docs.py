@@ -47,7 +47,7 @@ SMALLER = [
     (r"MOST_FLIPS = 0.44, 12.9, 5", "MOST_FLIPS = 0.44, 12.9, 1"),
     (r"reduced_heights = .*", "reduced_heights = np.array([1.5, 25])"),
     (r"--charge 2,3,4,6", "--charge 2,3"),
-    (r"^spinpolaron pair .*", r"\g<0> --max-flips 1"),
+    (r"^spinpolaron pair (?!.*--max-flips).*", r"\g<0> --max-flips 1"),
     (r"--field 2\.\.8", "--field 4"),
     (r"^spinpolaron gap (?!.*--max-flips).*", r"\g<0> --max-flips 1"),
     (r"(?m)^time_limit = .*| --time-limit \S+", ""),
