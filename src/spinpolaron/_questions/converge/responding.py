@@ -33,6 +33,8 @@ from spinpolaron._support.uncertainty import BANDS, FILLED_BAND
 _CLUSTER, _SMALLEST_SIDE = "coupled-cluster", 3
 # The method full is a check and no term of the sum, so it gets no more time than this, by estimate.
 _SECONDS_FOR_A_CHECK = 15.0
+# Of the interpolated response. `python calibration/many_flips.py` finds that two flips differ from it by less.
+_MISSED_SHARE = 0.5
 
 
 class Recipe:
@@ -288,8 +290,7 @@ class Recipe:
         """The response beyond that of one flip, on the way to a large skyrmion, whose response the stiffness gives.
 
         The way is measured by the frozen energy. Both the difference and the ratio of the responding and the frozen
-        cost are interpolated. `python calibration/many_flips.py` compares them with two flips. It finds that they
-        can miss by as much as they predict, so the error is the whole prediction and the distance between the two.
+        cost are interpolated. The error is the distance between the two, and a share of what they predict.
         """
         reference, carrier = self._reference, energy.carrier
         one, many = (reference.binding(carrier, flips, 1).value for flips in (1, energy.flips))
@@ -308,9 +309,13 @@ class Recipe:
         ratio = first_ratio + way * (skyrmion.value / frozen_skyrmion.value - first_ratio)
         by_ratio = ratio * (half_gaps[1] + many) - half_gaps[0] - many - of_one.value
         mean = (by_difference.value + by_ratio) / 2
-        error = abs(mean) + abs(by_difference.value - by_ratio)
-        source = Source(f"response of further flips ({self.frozen.title(energy)})", FILLED_BAND, error)
-        return by_difference.at(mean) + Sum(0.0, {source: 1.0})
+        error = _MISSED_SHARE * abs(mean) + abs(by_difference.value - by_ratio)
+        return by_difference.at(mean) + Sum(0.0, {self._interpolation(carrier): error})
+
+    @once
+    def _interpolation(self, carrier: str) -> Source:
+        """It errs smoothly with the flips, so all polarons of a carrier share it, each with its error as the weight."""
+        return Source(f"response of further flips ({carrier}{self.frozen.label})", FILLED_BAND, 1.0)
 
     def _second_flip(self, energy: Energy, estimated: Sum) -> Sum:
         """Coupled cluster with two flips, if it has reached three grids and does better than the estimate."""
