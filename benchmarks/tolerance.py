@@ -3,7 +3,7 @@
 The systems were fixed before the method was run on any of them. If the method is changed because of what this script
 prints, they are no longer a fair test: replace them.
 
-The true values come from `solve` on a grid six cells wider than any that the converged answer used, or from the other
+The true values come from `solve` on a grid three to six cells wider than any that the converged answer used, or from the other
 geometry, and so owe nothing to the rule for the error. Each has an error of its own, which is what is left to
 extrapolate. Where that is the larger of the two, the answer is only checked against it, and counted apart.
 Each tolerance is a share of the exchange splitting.
@@ -112,7 +112,9 @@ def exact_flip(case, found, carrier):
         step.size for step in found.steps if step.size and step.method == "exact" and "flip" in step.quantity
     ]
     side = round(max(used, default=15))
-    sides = pick((side, side + 6), (3, 4))
+    # The cost grows as the sixth power of the side.
+    wider = 6 if side < 18 else 4 if "checkerboard" in case.band else 3
+    sides = pick((side + wider - 6, side + wider), (3, 4))
     first, last = (sp.solve(case.magnet(each), method="exact", carrier=carrier).delta_e for each in sides)
     remainder = (last - first) / ((sides[1] / sides[0]) ** 3 - 1)
     return last + remainder, abs(remainder)
