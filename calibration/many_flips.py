@@ -25,7 +25,9 @@ def ends(magnet, method):
 
 
 def interpolation():
-    print("| System | Frozen, n = 1, 2 | Response of one flip | Of the second | By difference | By ratio |")
+    print(
+        "| System | Frozen, n = 1, 2 | Response of one flip | Of the second | By difference | By ratio | In proportion |"
+    )
     for band, interaction, carrier in pick(SYSTEMS, SYSTEMS[:1]):
         magnet = sp.Ferromagnet(band, interaction, pick(4, (2, 3)), filled=1)
         one, two = sp.solve(magnet, [1, 2], method="coupled-cluster", carrier=carrier)
@@ -38,8 +40,9 @@ def interpolation():
         first_ratio = (gap + one.delta_e) / (frozen_gap + one.frozen_delta_e)
         ratio = first_ratio + way * (skyrmion / frozen_skyrmion - first_ratio)
         by_ratio = ratio * (frozen_gap + two.frozen_delta_e) - gap - two.frozen_delta_e - first
+        in_proportion = first * (two.frozen_delta_e / one.frozen_delta_e - 1)
         second = two.delta_e - two.frozen_delta_e - first
-        cells = " | ".join(f"{x:.4f}" for x in (first, second, by_difference, by_ratio))
+        cells = " | ".join(f"{x:.4f}" for x in (first, second, by_difference, by_ratio, in_proportion))
         print(
             f"| {band}, {interaction}, {carrier} | {one.frozen_delta_e:.4f}, {two.frozen_delta_e:.4f} | {cells} |",
             flush=True,

@@ -290,7 +290,8 @@ class Recipe:
         """The response beyond that of one flip, on the way to a large skyrmion, whose response the stiffness gives.
 
         The way is measured by the frozen energy. Both the difference and the ratio of the responding and the frozen
-        cost are interpolated. The error is the distance between the two, and a share of what they predict.
+        cost are interpolated, and a third estimate starts in proportion to the binding. The error is the range of the
+        three, and a share of what they predict.
         """
         reference, carrier = self._reference, energy.carrier
         one, many = (reference.binding(carrier, flips, 1).value for flips in (1, energy.flips))
@@ -308,8 +309,12 @@ class Recipe:
         first_ratio = (half_gaps[0] + one + of_one.value) / (half_gaps[1] + one)
         ratio = first_ratio + way * (skyrmion.value / frozen_skyrmion.value - first_ratio)
         by_ratio = ratio * (half_gaps[1] + many) - half_gaps[0] - many - of_one.value
-        mean = (by_difference.value + by_ratio) / 2
-        error = _MISSED_SHARE * abs(mean) + abs(by_difference.value - by_ratio)
+        # Where the response takes most of one flip's binding, it goes on to take the same share of the next.
+        further_binding = (many / one - 1) * (1 - way) if many < one < -reference.resolution else 0.0
+        in_proportion = min(of_one.value * further_binding, one - many) + way * by_difference.value
+        low, *_, high = sorted([by_difference.value, by_ratio, in_proportion])
+        mean = (low + high) / 2
+        error = _MISSED_SHARE * abs(mean) + high - low
         return by_difference.at(mean) + Sum(0.0, {self._interpolation(carrier): error})
 
     @once

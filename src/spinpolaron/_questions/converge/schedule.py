@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # Starting workers takes about as long as this, so shorter steps are taken in this process.
 _SECONDS_WORTH_A_WORKER = 4.0
-# A step must promise to remove this share of an error, or the larger one once the tolerance is out of reach.
+# A step must promise to remove this share of an error, and a long one the larger once the tolerance is out of reach.
 _LEAST_GAIN, _LEAST_GAIN_IN_VAIN = 0.01, 0.1
 _MOST_WORKERS = 8
 
@@ -167,9 +167,10 @@ class Schedule:
                 continue
             possible = {source: error for source, error in errors.items() if self._is_possible(source)}
             stuck = sum(error for source, error in errors.items() if source not in possible)
-            least = _LEAST_GAIN if stuck < self.goal.tolerance else _LEAST_GAIN_IN_VAIN
             known = sum(filter(math.isfinite, errors.values()))
             for source, error in possible.items():
+                is_long = sum(step.cost[0] for step in source.next_steps) > _SECONDS_WORTH_A_WORKER
+                least = _LEAST_GAIN_IN_VAIN if is_long and stuck >= self.goal.tolerance else _LEAST_GAIN
                 if math.isinf(error) or (math.isfinite(stuck) and error * source.removable > least * known):
                     gains[source.next_steps] += error * (source.removable or 1.0)
 
