@@ -3,9 +3,9 @@
 The systems were fixed before the method was run on any of them. If the method is changed because of what this script
 prints, they are no longer a fair test: replace them.
 
-The true values come from `solve` on a grid three to six cells wider than any that the converged answer used, or from the other
-geometry, and so owe nothing to the rule for the error. Each has an error of its own, which is what is left to
-extrapolate. Where that is the larger of the two, the answer is only checked against it, and counted apart.
+The true values come from `solve` on a grid three to six cells wider than any that the converged answer used, or from
+the other geometry, and so owe nothing to the rule for the error. Each has an error of its own, which is what is left
+to extrapolate. Where that is the larger of the two, the answer is only checked against it, and counted apart.
 Each tolerance is a share of the exchange splitting.
 """
 
@@ -173,10 +173,11 @@ def gaps():
 
 
 def groups():
-    """The true response is that of coupled cluster on 7x7, so what that method misses is not tested here."""
+    """The true response is that of coupled cluster on the next grid, so what that method misses is not tested here."""
     for case in pick(GROUPS, []):
         found, seconds = converged(case, 0.005, sp.solve, carrier=case.carrier)
-        cluster = sp.solve(case.magnet(7), method="coupled-cluster", carrier=case.carrier)
+        side = 1 + round(max(step.size for step in found.steps if step.term == "response"))
+        cluster = sp.solve(case.magnet(side), method="coupled-cluster", carrier=case.carrier)
         frozen, error = exact_flip(case, found, case.carrier)
         yield polaron_row(case, found, seconds, frozen + cluster.delta_e - cluster.frozen_delta_e, error)
 
