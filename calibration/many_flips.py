@@ -26,7 +26,7 @@ def ends(magnet, method):
 
 def interpolation():
     print(
-        "| System | Frozen, n = 1, 2 | Response of one flip | Of the second | By difference | By ratio | In proportion |"
+        "| System | Frozen, n = 1, 2 | Response of one | Of the second | By difference | By ratio | In proportion |"
     )
     for band, interaction, carrier in pick(SYSTEMS, SYSTEMS[:1]):
         magnet = sp.Ferromagnet(band, interaction, pick(4, (2, 3)), filled=1)
@@ -51,7 +51,7 @@ def interpolation():
 
 def against_full():
     print("| System | Second flip, frozen | By coupled cluster | By full |")
-    for band, interaction, carrier in pick(SYSTEMS[:1] + SYSTEMS[2:3], []):
+    for band, interaction, carrier in pick(SYSTEMS[:1], []):
         magnet = sp.Ferromagnet(band, interaction, 3, filled=1)
         methods = ("exact", "coupled-cluster", "full")
         gains = [

@@ -130,6 +130,27 @@ def test_the_response_and_a_wider_group_are_added(pretended):
     assert {step.bands for step in found.steps} == {2, 3}
 
 
+def test_a_response_that_only_rescales_the_interaction_is_interpolated_exactly(monkeypatch):
+    def frozen_binding(flips):
+        return -3 * (1 - (1 + flips / 2) ** -0.5)
+
+    def take(step):
+        scale = 0.8 if step.options.method in ("coupled-cluster", "full") else 1.0
+        values = {"resolution": 1e-9, "lean": 0.0, "lean spread": 0.0, "first magnon": 0.1 * scale}
+        values |= {"hole": 5 * scale, "electron": 5 * scale, "other electron": 9.0}
+        energy = {"polaron": frozen_binding(step.flips), "carriers": 10.0, "stiffness": 2.0}[step.subject]
+        return Measurement(values=values | {"energy": scale * energy}, chern=1)
+
+    monkeypatch.setattr(schedule, "take", take)
+    magnet = sp.Ferromagnet(TWO_BANDS, "dual-gate:distance=3", filled=1)
+    found = sp.activation_gap(magnet, zeeman=[0, 0.15], tolerance=0.01, workers=1, time_limit=1000)
+    costs = [0.8 * frozen_binding(n) + 0.15 * n for n in range(20)]
+    np.testing.assert_allclose(found.best_gap, [0.8 * 4, 0.8 * 10 + 0.15 + 2 * min(costs)], atol=1e-9)
+    fewest, most = found.hole_flips_range[1]
+    assert fewest <= np.argmin(costs) == found.hole_flips[1] <= most
+    assert found.skyrmions_win.all()
+
+
 def test_one_band_stays_one_band(pretended):
     magnet = sp.Ferromagnet("kagome:orbital_width=0.25", "coulomb", flipped="time-reversed")
     found = sp.solve(magnet, tolerance=0.1, workers=1)

@@ -111,7 +111,7 @@ class Step:
 
     def spectrum(self, magnet: Ferromagnet) -> Spectrum | None:
         """None if the filled bands are frozen."""
-        return responding_spectrum(magnet._torus, self.options.method) if magnet._problem.is_finite else None
+        return responding_spectrum(magnet._problem, self.options.method)
 
     def changes(self, spectrum: Spectrum) -> list[Change]:
         """The kinds of level that a responding method has to find."""
