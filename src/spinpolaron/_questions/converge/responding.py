@@ -233,14 +233,16 @@ class Recipe:
             title, MORE_BANDS, BANDS, rungs, energy.power - 1, rule=up_to_the_last_band
         )
 
-        def from_the_smallest(sizes: Sequence[float], values: Sequence[float], power: float) -> Limit:
-            return small_correction(sizes, [value - values[0] for value in values], power)
+        first = widened(smallest, 1, side_of(smallest))
 
-        rungs = (widened(shape, 1, side_of(shape)) for shape in (smallest, *larger))
+        def less_the_smallest(shape: Shape) -> Rung:
+            size, steps, read = widened(shape, 1, side_of(shape))
+            half = len(steps)
+            return Rung(size, steps + first.steps, lambda *found: read(*found[:half]) - read(*found[half:]))
+
+        rungs = (less_the_smallest(shape) for shape in (smallest, *larger))
         name = "more bands on larger grids"
-        return (
-            bands + self.ledger.sequence(title, name, BANDS, rungs, energy.power, rule=from_the_smallest)[0]
-        )
+        return bands + self.ledger.sequence(title, name, BANDS, rungs, energy.power, rule=small_correction)[0]
 
     def _with_mixing(self, energy: Energy) -> Sum:
         """Perturbation theory carries each of these steps to the plane, so that they need no frozen term."""

@@ -124,7 +124,7 @@ class Schedule:
             self._looked_up.add(step)
             if stored := checkpoints.recall(step.key, lasting=True):
                 self._ahead[step] = Measurement.restored(stored)
-        return [step for step in steps if step not in self.done and step not in self._ahead]
+        return [step for step in dict.fromkeys(steps) if step not in self.done and step not in self._ahead]
 
     def _seconds(self, source: Source) -> float:
         """Those that its next steps will take here, judged by how the estimate fared one size smaller."""
