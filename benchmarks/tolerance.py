@@ -79,11 +79,16 @@ TWO_FLIPS = [
     Case(UNIFORM, "keldysh:r0=0.5"),
     Case(UNIFORM, "single-gate:distance=1"),
     Case(UNIFORM, "coulomb:well_width=1.5"),
+    Case(UNIFORM, "dual-gate:distance=1.2"),
+    Case(UNIFORM, "keldysh:r0=6", "electron"),
+    Case(UNIFORM + ",angle=90", "single-gate:distance=4"),
 ]
 # With the Zeeman energy as a share of the exchange splitting.
 GAPS = [
     (Case(UNIFORM, "dual-gate:distance=5"), 0.035),
     (Case(UNIFORM, "keldysh:r0=1"), 0.07),
+    (Case(UNIFORM, "single-gate:distance=2"), 0.028),
+    (Case(UNIFORM, "coulomb:well_width=2"), 0.045),
     (Case("checkerboard:orbital_width=0.25", "dual-gate:distance=2", more=(REVERSED,)), 0.01),
     (Case("kagome:orbital_width=0.25", "coulomb", more=(REVERSED,)), 0.01),
     (Case("haldane", "hubbard:u=3", more=(REVERSED,)), 0.02),
