@@ -10,6 +10,7 @@ import ctypes
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 import uuid
@@ -95,6 +96,8 @@ class _Cancelled(BaseException):
 _lock = threading.Lock()
 _threads: dict[int, str] = {}
 """The key of the task that each thread of this process is running."""
+_stopping: dict[int, str] = {}
+"""The same for the tasks that were told to stop, until they have."""
 _cancelled: set[str] = set()
 
 
@@ -107,8 +110,35 @@ def _interrupt(keys: list[str]) -> None:
     with _lock:
         _cancelled.update(keys)
         for thread in [thread for thread, key in _threads.items() if key in keys]:
-            del _threads[thread]
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Cancelled))
+            _stopping[thread] = _threads.pop(thread)
+            if not isinstance(sys.unraisablehook, _CancelAgain):
+                sys.unraisablehook = _CancelAgain(sys.unraisablehook)
+            _raise_in(thread)
+
+
+def _raise_in(thread: int) -> None:
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Cancelled))
+
+
+@dataclass(frozen=True)
+class _CancelAgain:
+    """Python prints and then drops an exception that arrives in a callback of the garbage collector, as Dask has."""
+
+    otherwise: Callable[[Any], object]
+
+    def __call__(self, unraisable: Any) -> None:
+        if unraisable.exc_type is not _Cancelled:
+            self.otherwise(unraisable)
+            return
+        thread = threading.get_ident()
+        key = _stopping.get(thread)
+
+        def again() -> None:
+            with _lock:
+                if key is not None and _stopping.get(thread) == key:
+                    _raise_in(thread)
+
+        threading.Timer(5 * _POLL_SECONDS, again).start()
 
 
 @dataclass(frozen=True)
@@ -145,6 +175,7 @@ class _Call:
             finally:
                 with _lock:
                     _threads.pop(threading.get_ident(), None)
+                    _stopping.pop(threading.get_ident(), None)
                 self._announce(False)
 
 
